@@ -1,0 +1,1 @@
+"""What every layer shares: samples, moments, errors and argument checks."""

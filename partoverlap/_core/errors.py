@@ -1,0 +1,80 @@
+"""The library's error and warning, and the wording that their messages share."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Collection, Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_LONGEST_VALUE = 60
+
+
+class DataError(ValueError):
+    """The data cannot be analysed as they are. The message gives the cause and the remedy."""
+
+
+class PartOverWarning(UserWarning):
+    """A result needs care. The same text is in the result's ``notes`` and summary."""
+
+
+def warn(message: str) -> None:
+    """Issue a `PartOverWarning` that points at the user's line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PartOverWarning, stacklevel=level)
+
+
+def shorten(text: str, limit: int = _LONGEST_VALUE) -> str:
+    """Cut text to `limit` characters, so that no message grows with the input."""
+    return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def quote(value: object) -> str:
+    """Show a value as the user would type it."""
+    if isinstance(value, np.str_ | np.bytes_):
+        value = value.item()
+    return shorten(repr(value) if isinstance(value, str | bytes) else str(value))
+
+
+def listing(values: Collection[Any], limit: int = 5, show: Callable[[Any], str] = quote) -> str:
+    """List the first few values, and say how many more there are."""
+    shown = ", ".join(show(value) for value in islice(values, limit))
+    return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
+
+
+def plural(number: float, noun: str) -> str:
+    """Give a count with its noun: ``1 row``, ``2 rows``."""
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
+
+
+def nearest(name: object, known: Iterable[Any]) -> Any:
+    """Find the known name that `name` is most likely a slip for, or None."""
+    folded = {str(each).strip().casefold(): each for each in known}
+    close = difflib.get_close_matches(shorten(str(name)).casefold(), folded, n=1)
+    return folded[close[0]] if close else None
+
+
+def suggestion(name: object, known: Iterable[Any]) -> str:
+    """Ask about the nearest known name, if one is near."""
+    close = nearest(name, known)
+    return "" if close is None else f" Did you mean {quote(close)}?"
+
+
+def import_extra(module: str, package: str, extra: str) -> Any:
+    """Import an optional dependency, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {package}, which comes with the extra partoverlap[{extra}]. "
+            f"Install it with: pip install {package}"
+        ) from error

@@ -1,0 +1,92 @@
+"""What the data layer hands on: the values, and the user's names for them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from partoverlap._core.moments import Array
+from partoverlap._core.samples import Data
+
+DEFAULT_LEVELS = ("Sample 1", "Sample 2")
+
+
+class Note(NamedTuple):
+    """Something that was done to the user's data, and whether it deserves a warning."""
+
+    text: str
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Two levels of a factor: the first minus the second."""
+
+    levels: tuple[Any, Any] = DEFAULT_LEVELS
+    factor: str | None = None  # as written in the formula
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The levels as text."""
+        first, second = (level_name(level) for level in self.levels)
+        return first, second
+
+    @property
+    def parameter(self) -> str:
+        """The name that patsy's treatment coding gives this difference."""
+        if self.factor is None:
+            return " - ".join(self.names)
+        return f"{self.factor}[T.{self.levels[0]}]"
+
+
+def level_name(level: Any) -> str:
+    """Write a level as people would: no ``.0`` on a year, no midnight on a date."""
+    if isinstance(level, float):
+        return str(level).removesuffix(".0")
+    return level if isinstance(level, str) else str(level).removesuffix(" 00:00:00")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The user's names for a study's outcome, samples and arms."""
+
+    contrast: Contrast = Contrast()
+    outcome: str | None = None
+    event: str | None = None
+    arms: Contrast | None = None
+    has_interaction_arm_first: bool = False
+
+    @property
+    def samples(self) -> list[str]:
+        """A name for each sample of each arm."""
+        if self.arms is None:
+            return list(self.contrast.names)
+        return [f"{arm}, {level}" for arm in self.arms.names for level in self.contrast.names]
+
+    @property
+    def parameters(self) -> list[str]:
+        """The treatment-coded terms: the contrast, then any arm and their interaction."""
+        if self.arms is None:
+            return [self.contrast.parameter]
+        terms = [self.contrast.parameter, self.arms.parameter]
+        return [*terms, ":".join(reversed(terms) if self.has_interaction_arm_first else terms)]
+
+
+class UnitIds(NamedTuple):
+    """Which unit each value of one arm came from; `name` turns the codes into ids."""
+
+    unpaired1: Array
+    unpaired2: Array
+    paired: Array
+    name: Callable[[Array], Sequence[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The data of one arm or two, ready for any method."""
+
+    arms: tuple[Data, ...]
+    labels: Labels = Labels()
+    notes: tuple[Note, ...] = ()
+    ids: tuple[UnitIds, ...] | None = None
