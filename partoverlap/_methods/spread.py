@@ -1,0 +1,66 @@
+"""Tests of spread."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from partoverlap._core.moments import Array, Moments, divide
+from partoverlap._core.samples import Samples, quantile
+from partoverlap._methods.means import student, tnew1, tnew2
+from partoverlap._methods.pivot import Flag, Level, Pivot
+
+
+def tvar1(samples: Samples) -> Pivot:
+    """Apply `tnew1` to the absolute deviations from each sample's median."""
+    return tnew1(samples.derive(median_deviations).moments)
+
+
+def tvar2(samples: Samples) -> Pivot:
+    """Apply `tnew2` to the absolute deviations from each sample's median."""
+    return tnew2(samples.derive(median_deviations).moments)
+
+
+def brown_forsythe(samples: Samples) -> Pivot:
+    """Apply Student's test to the absolute deviations from each sample's median."""
+    return student(samples.derive(median_deviations).moments)
+
+
+def levene(samples: Samples) -> Pivot:
+    """Apply Student's test to the absolute deviations from each sample's mean."""
+    m = samples.moments
+    return student(_deviations(samples, m.in_units(m.sample1)[0], m.in_units(m.sample2)[0]).moments)
+
+
+def pitman_morgan(m: Moments) -> Pivot:
+    """Test the correlation between the sum and the difference of a pair."""
+    ss1, ss2, df = m.paired1.ss, m.paired2.ss, m.n_pairs - 2
+    std_error = 2 * np.sqrt(ss1 * ss2 * m.corr_gap * (1 + m.corr) / df)
+    noise = 2 * m.noise * np.sqrt(m.n_pairs * (ss1 + ss2))
+    return Pivot(ss1 - ss2, np.where(std_error * np.sqrt(df) <= noise, 0.0, std_error), df, noise)
+
+
+def f_test(m: Moments) -> Pivot:
+    """Test the ratio of the two variances."""
+    first, second = m.sample1, m.sample2
+    constant = Flag(
+        m.is_rounding(first.ss, first.n) | m.is_rounding(second.ss, second.n),
+        Level.UNDEFINED,
+        "The values used are constant in a sample, so the ratio of the variances says "
+        "nothing. Use 'tvar1'.",
+    )
+    ratio = divide(first.var, second.var)
+    return Pivot(ratio, np.nan, first.df, df_denominator=second.df).flagged(constant)
+
+
+def median_deviations(samples: Samples) -> Samples:
+    """Replace each value by its distance from its sample's median."""
+    return _deviations(samples, quantile(samples.sample1, 0.5), quantile(samples.sample2, 0.5))
+
+
+def _deviations(samples: Samples, centre1: Array, centre2: Array) -> Samples:
+    m = samples.moments
+    return samples.with_values(
+        np.abs(samples.sample1 - centre1[..., None]),
+        np.abs(samples.sample2 - centre2[..., None]),
+        noise=m.noise * m.scale,
+    )
