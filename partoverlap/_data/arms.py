@@ -1,0 +1,77 @@
+"""Read a long table of two arms measured at two times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from partoverlap._core.arguments import check_pair
+from partoverlap._core.errors import DataError, listing, quote
+from partoverlap._core.moments import Array
+from partoverlap._core.study import Labels, Study
+from partoverlap._data.factors import Factor
+from partoverlap._data.ids import Units, read_units
+from partoverlap._data.long import Request, read_factors, read_rows, sides
+from partoverlap._data.pairing import split, widen
+
+
+def read_two_arms(request: Request, contrast: Any, arms: Any) -> Study:
+    """Read ``outcome ~ time * arm``, with the factors in either order."""
+    table, outcomes, factors = read_factors(request, n_factors=2)
+    is_arm_first = _is_arm_first_by_labels(factors, contrast, arms)
+    if is_arm_first is None:
+        rows = read_rows(request, table, outcomes, factors, [None, None])
+        is_arm_first = _is_arm_first_by_ids(rows.factors, read_units(rows.ids, request.id_match))
+    time, arm = reversed(factors) if is_arm_first else factors
+    times = None if contrast is None else time.locate(contrast, "contrast")
+    chosen = None if arms is None else arm.locate(arms, "arms")
+    rows = read_rows(request, table, outcomes, [time, arm], [times, chosen])
+    time, arm = rows.factors
+    times, chosen = times or time.only_pair("contrast"), chosen or arm.only_pair("arms")
+
+    units = read_units(rows.ids, request.id_match)
+    _require_one_arm_each(arm, units, list(rows.ids))
+    cells = 2 * sides(arm, chosen) + sides(time, times)
+    wide, merged = widen(rows.values, units, cells, 4, request.duplicates)
+    name_units = units.without_rows().name
+    samples, ids = zip(
+        *(split(x1, x2, name_units) for x1, x2 in wide.reshape(2, 2, -1)), strict=True
+    )
+    ((name, outcome),) = rows.outcomes.items()
+    labels = Labels(time.contrast(times), str(name), None, arm.contrast(chosen), is_arm_first)
+    return Study(samples, labels, outcome.notes + rows.notes + units.notes + merged, ids)
+
+
+def _is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any) -> bool | None:
+    """Tell the factors apart by the levels that the user named, if only one has them."""
+    for argument, labels in (("arms", arms), ("contrast", contrast)):
+        if labels is not None:
+            pair = check_pair(argument, labels)
+            first, second = (all(f.find(label) is not None for label in pair) for f in factors)
+            if first != second:
+                return first == (argument == "arms")
+    return None
+
+
+def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units) -> bool:
+    """Take as the arm the factor that (nearly) never varies within an id, else the second."""
+    first, second = (len(_varying_units(factor, units)) for factor in factors)
+    return 4 * first < second
+
+
+def _varying_units(factor: Factor, units: Units) -> Array:
+    a_level = np.empty(units.size, dtype=factor.codes.dtype)
+    a_level[units.codes] = factor.codes
+    return np.unique(units.codes[a_level[units.codes] != factor.codes])
+
+
+def _require_one_arm_each(arm: Factor, units: Units, id_names: list[str]) -> None:
+    if len(both := _varying_units(arm, units)):
+        composite = ", ".join(f'"{name}"' for name in [arm.name, *id_names])
+        raise DataError(
+            f"Some ids are in both arms of {quote(arm.name)} ({len(both):,} in all): "
+            f"{listing(units.name(both[:5]))}. If each arm numbers its units afresh, use a "
+            f"composite id such as id=[{composite}]. Otherwise correct the arm of those rows."
+        )

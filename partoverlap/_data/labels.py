@@ -1,0 +1,132 @@
+"""When two labels, of units or of groups, are the same, and when they only nearly are."""
+
+from __future__ import annotations
+
+import datetime
+import enum
+import re
+import unicodedata
+import uuid
+from collections.abc import Hashable, Sequence
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.errors import listing, quote
+
+NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
+_WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
+_LEADING_ZEROS = re.compile(r"0(?<![0-9]0)(?<![0-9]\.0)0*(?=[0-9])")
+_MIDNIGHT = re.compile(r"(?<=^[0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00$")
+# Dashes, curly apostrophes and full-width forms stand for their ASCII originals.
+_ASCII_FORMS = (
+    dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+    | dict.fromkeys([0x2018, 0x2019], "'")
+    | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+)
+# Invisible, though Unicode does not class them as control or format characters.
+_FILLERS = {0x034F, 0x115F, 0x1160, 0x2800, 0x3164, 0xFFA0, *range(0xFE00, 0xFE10)}
+# Cyrillic and Greek letters that print like Latin ones.
+_LOOKALIKES = str.maketrans(
+    "\u0410\u0412\u0421\u0415\u041d\u0406\u041a\u041c\u041e\u0420\u0405\u0422\u0425"
+    "\u0430\u0441\u0435\u0456\u043e\u0440\u0455\u0445\u0443"
+    "\u0391\u0392\u0395\u0397\u0399\u039a\u039c\u039d\u039f\u03a1\u03a4\u03a7\u03a5\u0396\u03bf",
+    "ABCEHIKMOPSTXaceiopsxyABEHIKMNOPTXYZo",
+)
+
+
+def clean_text(text: str) -> str:
+    """Remove what cannot be seen or is not meant: stray spaces, invisible characters."""
+    if not (text.isascii() and text.isprintable()):
+        visible = "".join(char for char in text if _is_visible(char) or char.isspace())
+        text = unicodedata.normalize("NFC", visible.translate(_ASCII_FORMS))
+    return " ".join(text.split())
+
+
+def label_key(value: Any) -> Hashable:
+    """Give the key that all spellings of one label share, or None for a blank."""
+    if isinstance(value, enum.Enum):
+        return label_key(value.value)
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", "backslashreplace")
+    if isinstance(value, datetime.date | np.datetime64):
+        value = _date_text(value)
+    if isinstance(value, str):
+        text = clean_text(value)
+        if text.endswith("0"):
+            whole = _WHOLE_FLOAT.fullmatch(text)
+            text = whole[1] if whole else _MIDNIGHT.sub("", text)
+        return text or None
+    if isinstance(value, bool | np.bool_ | uuid.UUID):
+        return str(value)
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, Real | Decimal):
+        return _number_key(value)
+    if isinstance(value, tuple):
+        return tuple(label_key(member) for member in value)
+    return value
+
+
+def label_keys(values: Sequence[Any]) -> list[Hashable]:
+    """Give the key of each distinct value of a column.
+
+    Text such as ``"1.50"`` joins a number of that value only if the column holds one. Among
+    texts alone, ``"1.1"`` and ``"1.10"`` may well be two members of family 1.
+    """
+    keys = [label_key(value) for value in values]
+    numbers = {key for key, value in zip(keys, values, strict=True) if not isinstance(value, str)}
+    if not numbers:
+        return keys
+    for index, (key, value) in enumerate(zip(keys, values, strict=True)):
+        if isinstance(value, str) and isinstance(key, str) and key not in numbers:
+            is_number = NUMBER.fullmatch(key) and not _LEADING_ZEROS.match(key.lstrip("+-"))
+            if is_number and (as_number := _number_key(Decimal(key))) in numbers:
+                keys[index] = as_number
+    return keys
+
+
+def loose_key(key: Hashable) -> Hashable:
+    """Ignore letter case, leading zeros and look-alike letters as well."""
+    if isinstance(key, tuple):
+        return tuple(loose_key(member) for member in key)
+    if not isinstance(key, str):
+        return key
+    text = key if key.isascii() else key.translate(_LOOKALIKES)
+    return _LEADING_ZEROS.sub("", text.casefold())
+
+
+def clashes(values: Sequence[Any], keys: Sequence[Hashable]) -> list[tuple[Any, Any]]:
+    """List pairs of values that share a key."""
+    first: dict[Hashable, int] = {}
+    return [
+        (values[first[key]], values[index])
+        for index, key in enumerate(keys)
+        if key is not None and first.setdefault(key, index) != index
+    ]
+
+
+def show_clashes(pairs: Sequence[tuple[Any, Any]]) -> str:
+    """Show the first few pairs of spellings side by side."""
+    return listing(pairs, show=lambda pair: f"{quote(pair[0])} = {quote(pair[1])}")
+
+
+def _is_visible(char: str) -> bool:
+    return unicodedata.category(char) not in ("Cc", "Cf") and ord(char) not in _FILLERS
+
+
+def _date_text(value: Any) -> str:
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    return str(value)
+
+
+def _number_key(value: Any) -> str | None:
+    if value != value:
+        return None
+    if abs(value) < 1e300 and value == int(value):
+        return str(int(value))
+    return str(value.normalize() if isinstance(value, Decimal) else value)

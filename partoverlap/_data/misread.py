@@ -1,0 +1,43 @@
+"""Recognise a file that was read wrongly, from where a missing column name turns up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+_SEPARATORS = (";", "\t", ",", "|", " ")
+# A byte-order mark, read as Latin-1, or what is left of UTF-16.
+_WRONG_ENCODING = ("\xff\xfe", "\xfe\xff", "\xef\xbb\xbf", "\x00", "\ufffd")
+
+
+def misreading_hint(wanted: str, names: Sequence[object], cells: Sequence[object]) -> str:
+    """Say how to read the file again, given its column names and first cells; or nothing."""
+    if any(mark in str(name) for name in names for mark in _WRONG_ENCODING):
+        return (
+            " The names look garbled: read the file again with the right encoding=, such as "
+            '"utf-8-sig" or "utf-16".'
+        )
+    # A name with a space in it is no sign of trouble unless it is the only one.
+    separators = _SEPARATORS if len(names) == 1 else _SEPARATORS[:-1]
+    if separator := _separator_around(wanted, names, separators):
+        return (
+            " One column name holds several headers, so the file was split at the wrong "
+            f"character: read it again with sep={separator!r}."
+        )
+    separator = _separator_around(wanted, cells, separators)
+    if separator or any(isinstance(cell, str) and cell.strip() == wanted for cell in cells):
+        also = f", and sep={separator!r}" if separator else ""
+        return (
+            " That name is among the first rows of data, so the header was not the line taken "
+            f"for it. If a title stands above it, read the file again with skiprows={also}. "
+            "If not, use header=0."
+        )
+    return ""
+
+
+def _separator_around(wanted: str, texts: Iterable[object], separators: Sequence[str]) -> str:
+    for text in texts:
+        for separator in separators if isinstance(text, str) else ():
+            fields = [field.strip(" \"'") for field in str(text).split(separator)]
+            if len(fields) > 1 and wanted in fields:
+                return separator
+    return ""

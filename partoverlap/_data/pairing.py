@@ -1,0 +1,73 @@
+"""Lay rows out by unit and level, and split them into paired and unpaired values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.arguments import check_choice
+from partoverlap._core.errors import DataError, listing, plural
+from partoverlap._core.moments import Array
+from partoverlap._core.samples import Samples
+from partoverlap._core.study import Note, UnitIds
+from partoverlap._data.ids import Units
+
+_DUPLICATES = ("raise", "mean", "median", "first", "last")
+
+
+def widen(
+    values: Array, units: Units, levels: Array, n_levels: int, duplicates: str
+) -> tuple[Array, tuple[Note, ...]]:
+    """Arrange rows of outcomes as levels by units by outcomes, with NaN for a gap."""
+    check_choice("duplicates", duplicates, _DUPLICATES)
+    cells = np.multiply(levels, units.size, dtype=np.intp)
+    cells += units.codes
+    wide = np.full((n_levels * units.size, values.shape[1]), np.nan)
+    if values.shape[1] == 1:  # numpy scatters single numbers faster than rows
+        wide[:, 0][cells] = values[:, 0]
+    else:
+        wide[cells] = values
+    notes: tuple[Note, ...] = ()
+    if np.count_nonzero(wide == wide) < np.count_nonzero(
+        values == values
+    ):  # a value was overwritten
+        notes = _merge_repeats(wide, values, cells, units, duplicates)
+    return wide.reshape(n_levels, units.size, -1), notes
+
+
+def split(x1: Array, x2: Array, name: Callable[[Array], Sequence[Any]]) -> tuple[Samples, UnitIds]:
+    """Sort one wide study into its parts, and remember each value's unit."""
+    has1, has2 = x1 == x1, x2 == x2
+    only1, only2, both = (np.flatnonzero(mask) for mask in (has1 > has2, has2 > has1, has1 & has2))
+    return Samples(x1[only1], x2[only2], x1[both], x2[both]), UnitIds(only1, only2, both, name)
+
+
+def _merge_repeats(
+    wide: Array, values: Array, cells: Array, units: Units, duplicates: str
+) -> tuple[Note, ...]:
+    """Redo the cells that several rows share. Rows that fill different outcomes do not clash."""
+    is_shared = np.bincount(cells)[cells] > 1
+    grouped = pd.DataFrame(values[is_shared]).groupby(cells[is_shared])
+    most = grouped.count().max(axis=1)
+    repeated = most[most > 1]
+    if duplicates == "raise" and len(repeated):
+        codes = np.unique(repeated.index.to_numpy() % units.size)
+        shown = listing(units.name(codes[:5]))
+        raise DataError(
+            f"Some ids are repeated within one level ({len(codes):,} in all): {shown}. If these "
+            "are different units, give a composite id such as id=['site', 'subject']. If they "
+            'are repeated measurements, pass duplicates="mean", "median", "first" or "last".'
+        )
+    merged = grouped.agg("first" if duplicates == "raise" else duplicates)
+    wide[merged.index] = merged.to_numpy()
+    if not len(repeated):
+        return ()
+    return (
+        Note(
+            f"An id was repeated within a level in {plural(len(repeated), 'case')} "
+            f"({plural(repeated.sum(), 'value')}); each was reduced to its {duplicates} value."
+        ),
+    )
