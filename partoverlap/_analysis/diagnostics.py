@@ -1,0 +1,61 @@
+"""Figures that bear on the tests' assumptions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._analysis.descriptives import sample_part, sample_values
+from partoverlap._analysis.fit import Fit, require_values
+from partoverlap._core.moments import Detail, Moments, Part, Uses
+from partoverlap._core.samples import Data, Samples
+from partoverlap._methods.inference import infer
+from partoverlap._methods.registry import METHODS
+
+FENCE = 3  # interquartile ranges beyond a quartile, past which a value is extreme
+
+
+def diagnose(fit: Fit) -> pd.DataFrame:
+    """Give a row of figures for each sample of each arm."""
+    if fit.study.arms[0].detail < Detail.MOMENTS:
+        require_values(fit.study, "diagnostics()")
+    with np.errstate(all="ignore"):
+        rows = [
+            dict(_figures(arm, side, fit.family.is_binary))
+            for arm in fit.study.arms
+            for side in (0, 1)
+        ]
+    return pd.DataFrame(rows, index=fit.study.labels.samples)
+
+
+def _figures(arm: Data, side: int, is_binary: bool) -> Iterator[tuple[str, object]]:
+    m = arm.moments
+    paired, unpaired = ((m.paired1, m.unpaired1), (m.paired2, m.unpaired2))[side]
+    yield "n_paired", int(paired.n)
+    yield "n_unpaired", int(unpaired.n)
+    yield "mean_paired", float(m.in_units(paired)[0])
+    yield "mean_unpaired", float(m.in_units(unpaired)[0])
+    yield "pvalue", _compare_parts(m, paired, unpaired, "z1" if is_binary else "welch_all")
+    yield "corr", float(m.corr) if m.has_corr else np.nan
+    yield "variance_ratio", float(sample_part(arm, side).var / sample_part(arm, 1 - side).var)
+    skewness, extreme = np.nan, []
+    if isinstance(arm, Samples) and not is_binary:
+        values = sample_values(arm, side)
+        mean, sd = m.in_units(sample_part(arm, side))
+        standardised = (values - mean) / sd
+        skewness = float(np.mean(standardised**3) / np.mean(standardised**2) ** 1.5)
+        low, high = np.quantile(values, [0.25, 0.75])
+        distance = np.maximum(low - values, values - high)
+        is_extreme = (distance > FENCE * (high - low)) & (high > low)
+        extreme = values[is_extreme][np.argsort(-distance[is_extreme])].tolist()
+    yield "skewness", skewness
+    yield "n_extreme", len(extreme)
+    yield "extreme", tuple(extreme[:5])
+
+
+def _compare_parts(m: Moments, paired: Part, unpaired: Part, key: str) -> float:
+    two_groups = replace(m.only(Uses.UNPAIRED), unpaired1=paired, unpaired2=unpaired)
+    return float(infer(METHODS[key], [two_groups]).pvalue(0.0, "two-sided"))

@@ -1,0 +1,189 @@
+"""One method applied to one study, or to a batch of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from partoverlap._core.arguments import check_alternative, check_number
+from partoverlap._core.errors import DataError, plural, quote
+from partoverlap._core.moments import Array, Moments, divide
+from partoverlap._core.samples import Samples
+from partoverlap._core.study import Labels, Note, Study
+from partoverlap._methods.estimands import EFFECTS, Estimand
+from partoverlap._methods.inference import Inference, count_used, infer, refusal
+from partoverlap._methods.method import Family, Method
+from partoverlap._methods.pivot import Level
+from partoverlap._methods.registry import family_of
+
+
+@dataclass(frozen=True)
+class Question:
+    """What the user asked of a method."""
+
+    value: float = 0.0
+    alternative: str = "two-sided"
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A study, the question put to it, and a method's answer."""
+
+    study: Study
+    question: Question
+    inference: Inference
+
+    @property
+    def method(self) -> Method:
+        """The method that answered."""
+        return self.inference.method
+
+    @property
+    def family(self) -> Family:
+        """The method's family."""
+        return family_of(self.method)
+
+    @property
+    def estimand(self) -> Estimand:
+        """What the estimate is of."""
+        return EFFECTS.get(self.question.options.get("effect", ""), self.method.estimand)
+
+    @property
+    def value(self) -> float:
+        """The null value; the user's 0 stands for no difference on any scale."""
+        return self.question.value or self.estimand.null
+
+    @property
+    def moments(self) -> list[Moments]:
+        """The moments of each arm."""
+        return [arm.moments for arm in self.study.arms]
+
+    @cached_property
+    def statistic(self) -> Array:
+        """The test statistic."""
+        return self.inference.statistic(self.value)
+
+    @cached_property
+    def pvalue(self) -> Array:
+        """The p-value."""
+        return self.inference.pvalue(self.value, self.question.alternative)
+
+    @property
+    def counts(self) -> dict[str, Array]:
+        """The numbers of pairs and of unpaired values, over all arms."""
+        return {
+            "n_pairs": sum(m.n_pairs for m in self.moments),
+            "n_unpaired1": sum(m.unpaired1.n for m in self.moments),
+            "n_unpaired2": sum(m.unpaired2.n for m in self.moments),
+        }
+
+    @property
+    def n_used(self) -> Array:
+        """The number of values that the method took."""
+        return count_used(self.method, self.study.arms)
+
+    @property
+    def corr(self) -> Array:
+        """The correlation of the pairs, pooled within the arms; NaN if there are none."""
+        largest = np.max([m.scale for m in self.moments], axis=0)
+        spreads = [
+            [np.sqrt(part.ss) * m.scale / largest for part in (m.paired1, m.paired2)]
+            for m in self.moments
+        ]
+        cross = sum(m.corr * sd1 * sd2 for m, (sd1, sd2) in zip(self.moments, spreads, strict=True))
+        pooled = divide(cross, np.prod(np.linalg.norm(spreads, axis=0), axis=0))
+        return np.where(self.counts["n_pairs"] > 0, np.clip(pooled, -1, 1), np.nan)
+
+    def interval(self, alpha: float) -> tuple[Array, Array]:
+        """Give the confidence limits that agree with the p-value."""
+        return self.inference.interval(alpha, self.question.alternative)
+
+    def remarks(self, least: Level = Level.NOTE) -> Iterator[tuple[Array, str]]:
+        """Give each of the method's remarks, with the positions in the batch that it is for."""
+        for flag in self.inference.remarks:
+            if flag.level < least:
+                continue
+            rows = np.flatnonzero(flag.where)
+            if flag.count is None:
+                yield rows, flag.text
+                continue
+            counts = np.broadcast_to(flag.count, flag.where.shape).ravel()[rows]
+            for count in np.unique(counts):
+                yield rows[counts == count], flag.text.format(f"{int(count):,}")
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done to one study's data, and the method's remarks on it."""
+        return [note.text for note in self.study.notes] + [text for _, text in self.remarks()]
+
+    def require_result(self, purpose: str) -> None:
+        """Refuse to go on from a fit that has no result."""
+        for _, reason in self.remarks(Level.UNDEFINED):
+            raise DataError(
+                f"{self.method.key!r} has no result, so there is no {purpose}. {reason}"
+            )
+
+    def member(self, index: int, labels: Labels, notes: tuple[Note, ...]) -> Fit:
+        """Take one study out of a batch."""
+        arms = tuple(arm.member(index) for arm in self.study.arms if isinstance(arm, Samples))
+        return replace(
+            self, study=Study(arms, labels, notes), inference=self.inference.member(index)
+        )
+
+
+def ask(value: Any, alternative: Any, **options: Any) -> Question:
+    """Check the arguments that every ``fit`` shares."""
+    return Question(check_number("value", value), check_alternative(alternative), options)
+
+
+def value_objection(method: Method, value: float, argument: str = "value") -> str:
+    """Say why a method cannot test against this null value; nothing if it can."""
+    estimand = method.estimand
+    if value in (0, estimand.null):
+        return ""
+    if not method.takes_value:
+        able = next(each.key for each in family_of(method).methods if each.takes_value)
+        return (
+            f"{method.key!r} tests only for no difference, so it cannot take {argument}="
+            f"{value:g}. Use a method that can, such as {able!r}."
+        )
+    if abs(value) >= estimand.limit:
+        return (
+            f"{argument} is on the scale of the estimate, a {estimand.name} between "
+            f"-{estimand.limit:g} and {estimand.limit:g}, so it cannot be {value:g}."
+        )
+    return ""
+
+
+def fit_study(study: Study, method: Method, question: Question) -> Fit:
+    """Apply a method; where it does not apply, the fit is NaN with the reason."""
+    if objection := value_objection(method, question.value):
+        return Fit(study, question, refusal(method, study.arms, objection))
+    return Fit(study, question, infer(method, study.arms, question.options))
+
+
+def require_values(study: Study, purpose: str) -> tuple[Samples, ...]:
+    """Give the values of each arm, if the model was built from them."""
+    arms = tuple(arm for arm in study.arms if isinstance(arm, Samples))
+    if not arms:
+        raise DataError(
+            f"{purpose} needs the values, and this model was built from summary statistics. "
+            "Build it with from_formula, from_samples or two arrays."
+        )
+    return arms
+
+
+def require_two_values(study: Study) -> None:
+    """Refuse a study in which some sample has no spread to estimate."""
+    sizes = [part.n for arm in study.arms for part in (arm.moments.sample1, arm.moments.sample2)]
+    for name, n in zip(study.labels.samples, sizes, strict=True):
+        if n < 2:
+            raise DataError(
+                f"Each sample needs at least 2 values, but {quote(name)} has {plural(n, 'value')}. "
+                "Check its rows for missing values, and any subset= or filter."
+            )

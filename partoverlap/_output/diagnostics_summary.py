@@ -1,0 +1,89 @@
+"""Diagnostic figures, and what they mean in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from partoverlap._analysis.diagnostics import FENCE
+from partoverlap._core.errors import listing, plural
+from partoverlap._output import numbers
+from partoverlap._output.columns import number_column
+from partoverlap._output.document import Column, Document, Style
+
+_SKEWED, _UNEQUAL, _STRONG, _DOUBTFUL = 1.0, 2.0, 0.7, 0.05
+_LIMITS = (
+    "The tests assume that values are missing completely at random. These figures can cast "
+    "doubt on that, but cannot prove it: they say nothing of the values that were never seen. "
+    "They do not change the test, which is best chosen before looking at them."
+)
+
+
+def findings(frame: pd.DataFrame) -> list[str]:
+    """Put the figures into words."""
+    samples = list(frame.itertuples())
+    found = [text for sample in samples for text in _about_sample(sample)]
+    for first, second in zip(samples[::2], samples[1::2], strict=True):
+        found += _about_arm(first, second)
+    return [*found, _LIMITS]
+
+
+def diagnostics_document(frame: pd.DataFrame, style: Style) -> Document:
+    """Lay out the figures above their reading."""
+
+    def column(key: str, header: str, write: Any) -> Column:
+        return number_column(key, header, frame[key], lambda value: write(value, style.digits))
+
+    table = [
+        Column("sample", "Sample", list(frame.index), is_number=False),
+        number_column("n_paired", "Paired", frame["n_paired"], numbers.whole),
+        column("mean_paired", "Mean", numbers.number),
+        number_column("n_unpaired", "Unpaired", frame["n_unpaired"], numbers.whole),
+        column("mean_unpaired", "Mean", numbers.number),
+        column("pvalue", "p", numbers.probability),
+        column("skewness", "Skewness", numbers.fixed),
+        number_column("n_extreme", "Extreme", frame["n_extreme"], numbers.whole),
+    ]
+    return style.document("Diagnostics", [], [table], findings(frame))
+
+
+def _about_sample(sample: Any) -> Iterator[str]:
+    name, p = sample.Index, numbers.p_equals(sample.pvalue, 3)
+    if pd.isna(sample.pvalue):
+        yield f"{name}: there are too few paired or unpaired values to compare the two."
+    elif sample.pvalue < _DOUBTFUL:
+        direction = "higher" if sample.mean_unpaired > sample.mean_paired else "lower"
+        yield (
+            f"{name}: the unpaired units are {direction} than the paired ones ({p}), which casts "
+            "doubt on values being missing completely at random."
+        )
+    else:
+        yield f"{name}: these data show no clear gap between paired and unpaired units ({p})."
+    if abs(sample.skewness) > _SKEWED:
+        yield (
+            f"{name} is skewed (skewness {sample.skewness:.2f}). With lopsided sizes, a t-test can "
+            "then reject too often, where permutation_test() and the rank tests hold better."
+        )
+    if sample.n_extreme:
+        yield (
+            f"{name} has {plural(sample.n_extreme, 'extreme value')}, over {FENCE} interquartile "
+            f"ranges beyond a quartile, led by {listing(sample.extreme, show='{:g}'.format)}. Check "
+            "for errors; one such value can hide a real difference from a t-test."
+        )
+
+
+def _about_arm(first: Any, second: Any) -> Iterator[str]:
+    if pd.isna(first.corr):
+        yield f"The correlation of {first.Index} with {second.Index} cannot be estimated."
+    else:
+        remark = ""
+        if first.corr > _STRONG and first.n_unpaired + second.n_unpaired:
+            remark = " For means, 'mmrm' makes better use of such strong pairing than 'tnew2'."
+        yield f"The correlation of {first.Index} with {second.Index} is {first.corr:.2f}.{remark}"
+    if 0 < (ratio := first.variance_ratio) < float("inf"):
+        remark = " Methods that pool the variances can mislead." * (
+            max(ratio, 1 / ratio) > _UNEQUAL
+        )
+        yield f"The variance of {first.Index} is {ratio:.3g} times that of {second.Index}.{remark}"

@@ -1,0 +1,65 @@
+"""The summary of one fit."""
+
+from __future__ import annotations
+
+import math
+
+import pandas as pd
+
+from partoverlap._analysis.descriptives import DESCRIPTIVES, describe
+from partoverlap._analysis.fit import Fit
+from partoverlap._analysis.intervals import interval_advice
+from partoverlap._analysis.rows import rows_of
+from partoverlap._output import numbers, wording
+from partoverlap._output.columns import count_columns, descriptive, inference_columns, number_column
+from partoverlap._output.document import Column, Document, Style
+
+_DEFAULT_COLUMNS = ("estimate", "std_error", "ci", "statistic", "df", "pvalue")
+
+
+def fit_document(fit: Fit, alpha: float, style: Style) -> Document:
+    """Lay out the hypotheses, the design, the samples and the test."""
+    rows, names = rows_of([fit], pd.DataFrame(index=[0])), wording.words(fit.study.labels, style)
+    columns = inference_columns(rows, alpha, style)
+    columns += count_columns(rows, [names["first"], names["second"]])
+    known = {column.key for column in columns if column.cells[0] not in ("", numbers.MISSING)}
+    default = [key for key in _DEFAULT_COLUMNS if key in known or key == "pvalue"]
+    label = Column("outcome", "Outcome", [names["outcome"]], is_number=False)
+    test = [label] * bool(fit.study.labels.outcome) + style.select(columns, default)
+
+    design = f"Units: {wording.design(fit, style)}"
+    if not math.isnan(corr := float(fit.corr)):
+        design += f"; correlation {numbers.fixed(corr, style.digits)}"
+    notes = [wording.scale_note(fit, style)] * ("estimate" in known) + fit.notes
+    is_advised, advice = interval_advice(fit, alpha)
+    notes += [advice] * bool(is_advised)
+    notes.append(f"Method: {fit.method.key} ({fit.method.citation}).")
+    lines = [headline(fit, style), *wording.hypotheses(fit, style), design + "."]
+    return style.document(fit.method.label, lines, [_samples_table(fit, style), test], notes)
+
+
+def headline(fit: Fit, style: Style) -> str:
+    """Give the subtraction and its test in one line."""
+    estimate, expression = float(fit.inference.estimate), wording.expression(fit, style)
+    if math.isnan(fit.pvalue):
+        return f"{expression}: no result"
+    value = ":" if math.isnan(estimate) else f" = {numbers.number(estimate, style.digits)},"
+    return f"{expression}{value} {wording.test_result(fit, style.digits)}"
+
+
+def _samples_table(fit: Fit, style: Style) -> list[Column]:
+    labels = fit.study.labels
+    table = [Column("sample", "Sample", wording.sample_names(labels, style), is_number=False)]
+    for key in ("n", *fit.family.descriptives):
+        cells = [descriptive(key, float(value), style.digits) for value in describe(fit, key)]
+        table.append(Column(key, DESCRIPTIVES[key].header, cells))
+    if labels.arms:  # the line of counts above the table gives only their totals
+        paired = [m.n_pairs for m in fit.moments for _ in range(2)]
+        unpaired = [part.n for m in fit.moments for part in (m.unpaired1, m.unpaired2)]
+        corr = [m.corr if m.n_pairs else math.nan for m in fit.moments for _ in range(2)]
+        table += [
+            number_column("paired", "Paired", paired, numbers.whole),
+            number_column("unpaired", "Unpaired", unpaired, numbers.whole),
+            number_column("corr", "Correlation", corr, lambda r: numbers.fixed(r, style.digits)),
+        ]
+    return table

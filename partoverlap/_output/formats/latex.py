@@ -1,0 +1,130 @@
+"""LaTeX with booktabs rules."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from partoverlap._output.document import Column, Document, ems
+
+_LONGEST_FLOAT = 45  # rows that fit on a page
+_WIDEST_TEXT = 16  # ems, past which a text column wraps
+# The widest table, in ems, that fits between one-inch margins at each size.
+_SIZES = ((47, ""), (52, r"\small"), (58, r"\footnotesize"), (float("inf"), r"\scriptsize"))
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
+    "sigma tau upsilon phi chi psi omega"
+).split()
+_CAPITALS = (
+    r"A B \Gamma \Delta E Z H \Theta I K \Lambda M N \Xi O \Pi P . \Sigma T \Upsilon \Phi X \Psi \Omega"
+).split()
+_MATH = {0x2212: "-", 0x2264: r"\leq", 0x2265: r"\geq", 0x2260: r"\neq", 0x2248: r"\approx"}
+_MATH |= {0x221E: r"\infty", 0x2032: "'", 0x207A: "^+", 0x207B: "^-", 0x2070: "^0"}
+_MATH |= {0x2070 + digit: f"^{digit}" for digit in range(4, 10)}
+_MATH |= {0x2080 + digit: f"_{digit}" for digit in range(10)}
+_MATH |= {0x3B1 + i: name if name == "o" else f"\\{name}" for i, name in enumerate(_GREEK)}
+_MATH |= {0x391 + i: name for i, name in enumerate(_CAPITALS)}
+_ESCAPES = str.maketrans(
+    {char: f"\\{char}" for char in "&%$#_{}"}
+    | {char: f"{{{char}}}" for char in "[]*"}  # after \\ these would start an option
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\UseTextSymbol{T1}{\textquotedbl}",
+    }
+    | {chr(code): f"${symbol}$" for code, symbol in _MATH.items()}  # pdflatex lacks these as text
+)
+_MATHEMATICS = re.compile(r"-?inf|-[0-9.]*|[<>]")
+_LIGATURE = re.compile(r"([-,'])(?=\1)")
+
+
+def render(document: Document) -> str:
+    """Write a table float, or a longtable if it would not fit on a page."""
+    is_long = any(len(table[0].cells) > _LONGEST_FLOAT for table in document.tables)
+    widest = max(sum(_width(column) + 1 for column in table) for table in document.tables)
+    size = next(command for limit, command in _SIZES if widest <= limit)
+    setup = size + r"\setlength{\tabcolsep}{.5em}"
+    caption = [rf"\caption{{{escape(document.caption)}}}"] * bool(document.caption)
+    if is_long:
+        lines = [r"% Needs \usepackage{booktabs,longtable}.", r"\begingroup" + setup]
+        for table in document.tables:
+            header, body = _header(table), _body(table)
+            lines += [rf"\begin{{longtable}}{{{_specification(table)}}}"]
+            lines += [line + r"\\" for line in caption] + [*header, r"\endfirsthead"]
+            lines += [*header, r"\endhead", *body, r"\end{longtable}"]
+        lines += [*_prose([*document.lines, *document.notes]), r"\endgroup"]
+        return "\n".join(lines) + "\n"
+
+    lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table}[htbp]", *caption, setup]
+    lines += _prose(document.lines)
+    for table in document.tables:
+        # The box centres a table that is wider than the text, instead of pushing it off the page.
+        lines += [r"\medskip\noindent\makebox[\linewidth]{%"]
+        lines += [rf"\begin{{tabular}}{{{_specification(table)}}}", *_header(table), *_body(table)]
+        lines += [r"\end{tabular}}\par"]
+    return "\n".join([*lines, *_prose(document.notes), r"\end{table}"]) + "\n"
+
+
+def escape(text: str) -> str:
+    """Make text print as it is."""
+    return _LIGATURE.sub(r"\1{}", unicodedata.normalize("NFC", text).translate(_ESCAPES))
+
+
+def _prose(paragraphs: Sequence[str]) -> list[str]:
+    lines = [rf"\noindent {escape(paragraph)}\par" for paragraph in paragraphs]
+    return [r"\medskip{\raggedright", *lines, "}"] if lines else []
+
+
+def _width(column: Column) -> float:
+    width = max(map(ems, [column.header, *column.cells]))
+    return width if column.is_number else min(width, _WIDEST_TEXT)
+
+
+def _specification(table: Sequence[Column]) -> str:
+    return "".join(
+        "c"
+        if column.is_number
+        else "l"
+        if _width(column) < _WIDEST_TEXT
+        else f"p{{{_WIDEST_TEXT}em}}"
+        for column in table
+    )
+
+
+def _header(table: Sequence[Column]) -> list[str]:
+    return [
+        r"\toprule",
+        " & ".join(escape(column.header) for column in table) + r" \\",
+        r"\midrule",
+    ]
+
+
+def _body(table: Sequence[Column]) -> list[str]:
+    rows = zip(*map(_cells, table), strict=True)
+    return [*(" & ".join(row) + r" \\" for row in rows), r"\bottomrule"]
+
+
+def _cells(column: Column) -> list[str]:
+    if not column.is_number:
+        return [escape(cell) for cell in column.cells]
+    return [
+        _phantom(before) + _number(cell) + _phantom(after)
+        for cell, (before, after) in zip(column.cells, column.padding(), strict=True)
+    ]
+
+
+def _number(text: str) -> str:
+    """Set a minus or an inequality in mathematics, so that it is no hyphen or inverted mark."""
+    return _MATHEMATICS.sub(lambda match: f"${match[0]}$".replace("inf", r"\infty"), text)
+
+
+def _phantom(text: str) -> str:
+    each = ("\\ " if char == " " else _number(char) for char in text)
+    return rf"\hphantom{{{''.join(each)}}}" if text else ""

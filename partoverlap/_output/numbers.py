@@ -1,0 +1,75 @@
+"""How numbers are written. Nothing is rounded anywhere else."""
+
+from __future__ import annotations
+
+import math
+
+MISSING = "NA"
+STARS_NOTE = "* p < .05, ** p < .01, *** p < .001."
+
+
+def number(value: float, digits: int) -> str:
+    """Write `digits` decimals, with more for a small value and fewer for a large one."""
+    if math.isnan(value):
+        return MISSING
+    if math.isinf(value) or value == 0:
+        return f"{value + 0.0:.{digits}f}"
+    exponent = math.floor(math.log10(abs(value)))
+    if not -5 <= exponent < 15:
+        return f"{value:.{max(digits - 1, 1)}e}"
+    if exponent < 0:
+        return f"{value:.{max(digits, 1) - exponent - 1}f}"
+    return f"{value:.{min(digits, max(digits + 3 - exponent, 0))}f}"
+
+
+def fixed(value: float, digits: int) -> str:
+    """Write a quantity that has no units, whose small values need no further digits."""
+    return (
+        number(value, digits) if not abs(value) < 1 else f"{round(value, digits) + 0.0:.{digits}f}"
+    )
+
+
+def whole(value: float) -> str:
+    """Write a count."""
+    return MISSING if math.isnan(value) else str(int(value))
+
+
+def degrees(df: float, df_denominator: float = math.nan) -> str:
+    """Write degrees of freedom; a z-test has none."""
+    if not math.isnan(df_denominator):
+        return f"{degrees(df)}, {degrees(df_denominator)}"
+    if not math.isfinite(df):
+        return MISSING if math.isnan(df) else ""
+    return f"{df:.2f}".removesuffix(".00")
+
+
+def probability(p: float, digits: int) -> str:
+    """Write a p-value as APA style does: no leading zero, and never as zero."""
+    if math.isnan(p):
+        return MISSING
+    digits = max(digits, 3)
+    if p < 10**-digits:
+        return f"< {10**-digits:.{digits}f}".replace("0.", ".")
+    text = f"{p:.{digits}f}"
+    return f"> .{'9' * digits}" if text[0] == "1" and p < 1 else text.removeprefix("0")
+
+
+def p_equals(p: float, digits: int) -> str:
+    """Write ``p = .026`` or ``p < .001``."""
+    text = probability(p, digits)
+    return f"p {text}" if text[0] in "<>" else f"p = {text}"
+
+
+def stars(p: float) -> str:
+    """Mark a p-value as `STARS_NOTE` explains."""
+    return "*" * sum(bool(p < level) for level in (0.05, 0.01, 0.001))
+
+
+def interval(lower: str, upper: str) -> str:
+    """Join two written limits."""
+    return MISSING if lower == upper == MISSING else f"[{lower}, {upper}]"
+
+
+def confidence(alpha: float) -> str:
+    """Name an interval by its level."""
+    return f"{100 * (1 - alpha):.10g}% CI"

@@ -1,0 +1,113 @@
+"""The summary that users print and save.
+
+Import this module late: statsmodels' base class takes a quarter of a second to load.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from statsmodels.iolib import summary
+from statsmodels.iolib.table import SimpleTable
+
+from partoverlap._core.arguments import check_choice
+from partoverlap._output.document import Document, one_line
+from partoverlap._output.formats import csv, html, latex, markdown, text, word
+
+_SCREEN_ROWS = 60
+_RENDERERS = {
+    ".txt": lambda document: text.render(document) + "\n",
+    ".html": html.render_page,
+    ".htm": html.render_page,
+    ".tex": latex.render,
+    ".md": markdown.render,
+    ".csv": csv.render,
+}
+
+
+class Summary(summary.Summary):
+    """A table with its caption and notes, to print or to put in a paper.
+
+    Every format keeps your labels as text. On the screen a long table shows its first rows
+    and its size; every other format holds all rows.
+    """
+
+    def __init__(self, document: Document) -> None:
+        self._original = document
+        self.extra_txt: str | None = None
+
+    @property
+    def tables(self) -> list[SimpleTable]:
+        """A copy of each table, as statsmodels holds them."""
+        return [
+            SimpleTable(
+                list(zip(*(column.cells for column in table), strict=True)),
+                headers=[column.header for column in table],
+            )
+            for table in self._original.tables
+        ]
+
+    @property
+    def _document(self) -> Document:
+        extra = map(one_line, (self.extra_txt or "").splitlines())  # from add_extra_txt
+        return replace(self._original, notes=[*self._original.notes, *extra])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return html.render(self._document.head(_SCREEN_ROWS))
+
+    def _repr_latex_(self) -> str:
+        return latex.render(self._document.head(_SCREEN_ROWS))
+
+    def as_text(self, max_rows: int | None = _SCREEN_ROWS) -> str:
+        """Render as plain text.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            A longer table shows only its first rows. None shows all.
+
+        Returns
+        -------
+        str
+        """
+        return text.render(self._document.head(max_rows))
+
+    def as_html(self) -> str:
+        """Render as a fragment of HTML."""
+        return html.render(self._document)
+
+    def as_latex(self) -> str:
+        """Render as a LaTeX table. Its first line names the packages that it needs."""
+        return latex.render(self._document)
+
+    def as_markdown(self) -> str:
+        """Render as GitHub-flavoured Markdown."""
+        return markdown.render(self._document)
+
+    def as_csv(self) -> str:
+        """Render as CSV, with an apostrophe before any text that could run as a formula."""
+        return csv.render(self._document)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file, in the format that its extension names.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Ends in ``.docx``, ``.tex``, ``.html``, ``.md``, ``.csv`` or ``.txt``. Word needs
+            the ``docx`` extra.
+        """
+        path = Path(path).expanduser()
+        suffix = check_choice("file extension", path.suffix.lower(), [".docx", *_RENDERERS])
+        if suffix == ".docx":
+            word.save(self._document, path)
+            return
+        content = _RENDERERS[suffix](self._document)
+        # Without a byte-order mark, Excel garbles the accents in a CSV file.
+        needs_mark = suffix == ".csv" and not content.isascii()
+        path.write_text(content, encoding="utf-8-sig" if needs_mark else "utf-8")
