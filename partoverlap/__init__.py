@@ -1,0 +1,32 @@
+"""Compare two samples in which some units were measured in both conditions and some in one.
+
+The names in ``__all__`` are the public interface. Modules that start with an underscore are
+private and may change.
+"""
+
+from partoverlap import datasets
+from partoverlap._core.errors import DataError, PartOverWarning
+from partoverlap._models.multi import PartOverMultiTest
+from partoverlap._models.proportions import PartOverProportionTest
+from partoverlap._models.two_arms import PartOverDiffInDiff
+from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, PartOverVarianceTest
+from partoverlap._results.collect import summary_table
+from partoverlap._results.results import PartOverResults
+from partoverlap._results.table import ResultsTable
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DataError",
+    "PartOverDiffInDiff",
+    "PartOverMultiTest",
+    "PartOverProportionTest",
+    "PartOverRankTest",
+    "PartOverResults",
+    "PartOverTTest",
+    "PartOverVarianceTest",
+    "PartOverWarning",
+    "ResultsTable",
+    "datasets",
+    "summary_table",
+]

@@ -1,0 +1,1 @@
+"""The public models: thin classes that join the data layer to the methods."""

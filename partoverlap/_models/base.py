@@ -1,0 +1,199 @@
+"""What the models share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeVar
+
+from partoverlap._analysis.fit import Question, ask, fit_study, require_two_values, value_objection
+from partoverlap._core.arguments import check_choice
+from partoverlap._core.errors import DataError, warn
+from partoverlap._core.study import Study
+from partoverlap._data.expressions import capture_environment
+from partoverlap._data.long import Request, read_two_samples
+from partoverlap._data.outcomes import code_numbers
+from partoverlap._data.wide import read_four_samples, read_wide
+from partoverlap._methods.method import Family, Method
+from partoverlap._methods.pivot import Level
+from partoverlap._methods.registry import find_method
+from partoverlap._results.results import PartOverResults
+
+Self = TypeVar("Self", bound="Model")
+TwoSamples = TypeVar("TwoSamples", bound="TwoSampleModel")
+
+
+class Model:
+    """One study, and the family of methods that can test it."""
+
+    _family: ClassVar[Family]
+    _study: Study
+
+    @property
+    def endog_names(self) -> str:
+        """The outcome's name."""
+        return self._study.labels.outcome or "y"
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The name of the parameter that is tested."""
+        return self._study.labels.parameters[-1:]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.endog_names} by {self.exog_names[0]}>"
+
+    @classmethod
+    def _holding(cls: type[Self], study: Study) -> Self:
+        model = cls.__new__(cls)
+        model._study = study
+        return model
+
+    @classmethod
+    def _from_study(cls: type[Self], study: Study) -> Self:
+        return cls._holding(accepted(study))
+
+    def _fit(self, method: Method, question: Question) -> PartOverResults:
+        if objection := value_objection(method, question.value):
+            raise ValueError(objection)
+        fit = fit_study(self._study, method, question)
+        for _, reason in fit.remarks(Level.REFUSED):
+            raise DataError(f"Cannot fit {method.key!r}. {reason}")
+        for _, text in fit.remarks(Level.WARNING):
+            warn(text)
+        return PartOverResults(self, fit)
+
+    def _choose(self, method: str | None, usevar: str | None = None) -> Method:
+        if usevar is not None:
+            if method is not None:
+                raise ValueError("Give method or usevar, not both: each of them picks the test.")
+            method = self._family.usevar[check_choice("usevar", usevar, self._family.usevar)]
+        return self._family.methods[0] if method is None else find_method(method, self._family)
+
+
+class TwoSampleModel(Model):
+    """The constructors and the ``fit`` of the four two-sample models."""
+
+    def __init__(self, x1: Any, x2: Any, *, labels: Sequence[Any] | None = None) -> None:
+        self._study = accepted(read_wide(x1, x2, code_numbers, labels))
+
+    @classmethod
+    def from_formula(
+        cls: type[TwoSamples],
+        formula: str,
+        data: Any,
+        id: Any,
+        *,
+        contrast: Sequence[Any] | None = None,
+        subset: Any = None,
+        duplicates: str = "raise",
+        id_match: str | None = None,
+        eval_env: Any = 0,
+    ) -> TwoSamples:
+        """Build the model from a long table, with a row for each unit and condition.
+
+        Parameters
+        ----------
+        formula : str
+            ``"outcome ~ group"``. It is Python code, as in statsmodels, so never take one from
+            a source that you do not trust. The group is always categorical.
+        data : DataFrame
+            A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
+        id : str, list of str or array_like
+            What identifies a unit: a column or index level, several together, or one id for
+            each row.
+        contrast : pair of labels, optional
+            ``("post", "pre")`` means post minus pre, out of any number of levels. By default
+            the reference level (the first category, or the first in sorted order) is subtracted.
+        subset : array_like, optional
+            A boolean for each row, or labels of the index.
+        duplicates : {"raise", "mean", "median", "first", "last"}
+            What to do with an id that has several values within one level.
+        id_match : {"loose", "exact"}, optional
+            Whether ids that differ only in letter case or leading zeros are one unit or two.
+            By default they are an error.
+        eval_env : int or patsy.EvalEnvironment
+            Where the formula's functions and constants are found; 0 is the caller.
+
+        Returns
+        -------
+        model
+
+        Raises
+        ------
+        DataError
+            If the table cannot be analysed as it is. The message gives the remedy.
+        """
+        environment = capture_environment(eval_env)
+        request = Request(
+            formula, data, id, subset, duplicates, id_match, environment, code_numbers
+        )
+        return cls._from_study(read_two_samples(request, contrast))
+
+    @classmethod
+    def from_samples(
+        cls: type[TwoSamples],
+        unpaired1: Any,
+        unpaired2: Any,
+        paired1: Any,
+        paired2: Any,
+        *,
+        labels: Sequence[Any] | None = None,
+    ) -> TwoSamples:
+        """Build the model from four samples, in the order of R's Partiallyoverlapping.
+
+        Parameters
+        ----------
+        unpaired1, unpaired2 : array_like or None
+            The values of the units that are in one sample only.
+        paired1, paired2 : array_like or None
+            The values of the units that are in both, in matching order.
+        labels : pair of str, optional
+            Names for the two samples.
+
+        Returns
+        -------
+        model
+        """
+        samples = unpaired1, unpaired2, paired1, paired2
+        return cls._from_study(read_four_samples(samples, code_numbers, labels))
+
+    def fit(
+        self,
+        method: str | None = None,
+        *,
+        usevar: str | None = None,
+        value: float = 0.0,
+        alternative: str = "two-sided",
+    ) -> PartOverResults:
+        """Test Sample 1 minus Sample 2.
+
+        Parameters
+        ----------
+        method : str, optional
+            One of the keys that the class lists.
+        usevar : {"pooled", "unequal"}, optional
+            Picks the method by its assumption on the variances, in place of `method`.
+        value : float
+            The null value, on the estimate's scale.
+        alternative : {"two-sided", "larger", "smaller"}
+            How the difference compares with `value`. scipy's ``"greater"`` and ``"less"`` work.
+
+        Returns
+        -------
+        PartOverResults
+
+        Raises
+        ------
+        DataError
+            If the design lacks what the method needs, such as pairs. A method that suits the
+            design but breaks down on these values gives NaN and a warning.
+        """
+        return self._fit(self._choose(method, usevar), ask(value, alternative))
+
+
+def accepted(study: Study) -> Study:
+    """Warn of what was done to the data, and refuse a study that is too small to test."""
+    require_two_values(study)
+    for note in study.notes:
+        if note.is_warning:
+            warn(note.text)
+    return study

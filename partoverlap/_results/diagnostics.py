@@ -1,0 +1,43 @@
+"""The result of `PartOverResults.diagnostics`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from partoverlap._output.diagnostics_summary import diagnostics_document, findings
+from partoverlap._output.document import Style
+from partoverlap._results.display import ShownAsSummary, as_summary
+
+if TYPE_CHECKING:
+    from partoverlap._output.summary import Summary
+
+
+class Diagnostics(ShownAsSummary):
+    """Figures that bear on the assumptions, with their reading. Print it."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The findings in plain words."""
+        return tuple(findings(self._frame))
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Give the figures, with a row for each sample.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The count and mean of the paired and of the unpaired values, and the ``pvalue``
+            of Welch's test (a z-test for proportions) between them; ``corr``; the sample's
+            variance over the other's; ``skewness``; and the number of extreme values, with
+            up to five of them.
+        """
+        return self._frame.copy()
+
+    def summary(self) -> Summary:
+        """Give the figures and the findings as a table."""
+        return as_summary(diagnostics_document(self._frame, Style()))

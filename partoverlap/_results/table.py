@@ -1,0 +1,148 @@
+"""A set of results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import pandas as pd
+
+from partoverlap._analysis.rows import Rows
+from partoverlap._core.arguments import check_alpha
+from partoverlap._core.errors import listing, quote, suggestion
+from partoverlap._output.document import Document, Style, make_style
+from partoverlap._output.plots.forest import table_plot
+from partoverlap._results.display import ShownAsSummary, as_summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from partoverlap._output.summary import Summary
+
+Member = TypeVar("Member")
+
+
+class ResultsTable(ShownAsSummary, Generic[Member]):
+    """Several results, as from ``compare()``, `summary_table` and `PartOverMultiTest`.
+
+    It is not built directly. ``table[key]`` gives one `PartOverResults`, ``len(table)`` counts
+    them, and iteration gives the keys. A result that could not be computed is a row of NaN
+    whose note gives the reason.
+    """
+
+    def __init__(
+        self,
+        rows: Rows,
+        index: pd.Index,
+        member: Callable[[int], Member],
+        layout: Callable[[Rows, float, Style], Document],
+    ) -> None:
+        self._rows, self._index, self._member, self._layout = rows, index, member, layout
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._index)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return len(self._find(key)) == 1
+
+    def __getitem__(self, key: Hashable) -> Member:
+        found = self._find(key)
+        if len(found) == 1:
+            return self._member(found[0])
+        if found:
+            raise KeyError(
+                f"{quote(key)} fits several rows. Use one of {listing(self._index[found])}."
+            )
+        raise KeyError(
+            f"The table has no row {quote(key)}.{suggestion(key, self._index[:1000])} "
+            f"Its keys are {listing(self._index)}."
+        )
+
+    def keys(self) -> list[Any]:
+        """List the key of each row."""
+        return list(self)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give the unrounded results, indexed by their keys.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals, which are not adjusted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `PartOverResults.summary_frame`. Except in a comparison of methods,
+            they are followed by those that name the row, and by ``pvalue_adj``.
+        """
+        frame = self._rows.frame(check_alpha(alpha))
+        if "outcome" in self._rows.keys:
+            frame = pd.concat([frame, self._rows.keys], axis=1)
+            frame["pvalue_adj"] = self._rows.adjusted
+        return frame.set_axis(self._index)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        digits: int = 3,
+        columns: Sequence[str] | None = None,
+        labels: Mapping[Any, str] | None = None,
+        caption: str | None = None,
+        notes: str | Sequence[str] | None = None,
+        stars: bool = False,
+    ) -> Summary:
+        """Make the table, to print or to save.
+
+        Parameters
+        ----------
+        alpha, digits, columns, labels, caption, notes, stars
+            As for `PartOverResults.summary`. The columns that name the rows are always shown.
+            A table of outcomes also offers the columns ``contrast``, ``descriptives`` and
+            ``pvalue_adj``. Stars follow the adjusted p-value, if there is one.
+
+        Returns
+        -------
+        Summary
+        """
+        style = make_style(digits, columns, labels, caption, notes, stars)
+        return as_summary(self._layout(self._rows, check_alpha(alpha), style))
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        effect_size: bool = False,
+    ) -> Figure:
+        """Draw the estimates. This needs the ``plot`` extra.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; a new figure by default.
+        alpha : float
+            One minus the level of the intervals, and the volcano plot's threshold.
+        kind : {"forest", "volcano"}, optional
+            By default a forest plot for up to 50 rows, and a volcano plot for more.
+        effect_size : bool
+            Draw the effect sizes instead, which suits outcomes in different units.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return table_plot(self._rows, check_alpha(alpha), kind, effect_size, ax)
+
+    def _find(self, key: Any) -> list[int]:
+        """Find the rows with this key, or whose naming columns begin with it."""
+        columns = [column.tolist() for _, column in self._rows.keys.items()]
+        parts = key if isinstance(key, tuple) and key not in columns[0] else (key,)
+        starts = zip(*columns[: len(parts)], strict=True)
+        return [row for row, start in enumerate(starts) if start == parts]
