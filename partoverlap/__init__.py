@@ -10,6 +10,8 @@ from partoverlap._models.multi import PartOverMultiTest
 from partoverlap._models.proportions import PartOverProportionTest
 from partoverlap._models.two_arms import PartOverDiffInDiff
 from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, PartOverVarianceTest
+from partoverlap._planning.power import PartOverProportionPower, PartOverTTestPower
+from partoverlap._planning.simulation import simulate
 from partoverlap._results.collect import summary_table
 from partoverlap._results.results import PartOverResults
 from partoverlap._results.table import ResultsTable
@@ -20,13 +22,16 @@ __all__ = [
     "DataError",
     "PartOverDiffInDiff",
     "PartOverMultiTest",
+    "PartOverProportionPower",
     "PartOverProportionTest",
     "PartOverRankTest",
     "PartOverResults",
     "PartOverTTest",
+    "PartOverTTestPower",
     "PartOverVarianceTest",
     "PartOverWarning",
     "ResultsTable",
     "datasets",
+    "simulate",
     "summary_table",
 ]

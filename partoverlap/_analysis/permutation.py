@@ -82,9 +82,9 @@ def permutation_test(
     with progress_bar(total, "Permutations", progress) as bar:
         for swaps, dealt in batches:
             values = infer(method, [_arranged(samples, swaps, dealt)], options).statistic(null)
-            below += np.count_nonzero(~(values > observed + tolerance))
-            above += np.count_nonzero(~(values < observed - tolerance))
-            undefined += np.count_nonzero(np.isnan(values))
+            below += int(np.sum(~(values > observed + tolerance)))
+            above += int(np.sum(~(values < observed - tolerance)))
+            undefined += int(np.isnan(values).sum())
             bar.update(len(values))
     if undefined:
         warn(
@@ -98,9 +98,7 @@ def permutation_test(
     pvalue = float(tail_probability(tails[0], tails[1], alternative))
     sides = 2 if alternative == "two-sided" else 1
     error = 0.0 if exact else sides * math.sqrt(pvalue / sides * (1 - pvalue / sides) / total)
-    return Permutation(
-        pvalue, observed, method.key, alternative, total, exact, error, int(undefined)
-    )
+    return Permutation(pvalue, observed, method.key, alternative, total, exact, error, undefined)
 
 
 def _statistic_method(fit: Fit, statistic: str | None) -> Method:

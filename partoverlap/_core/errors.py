@@ -9,7 +9,7 @@ import os
 import warnings
 from collections.abc import Callable, Collection, Iterable
 from itertools import islice
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 
@@ -51,14 +51,14 @@ def listing(values: Collection[Any], limit: int = 5, show: Callable[[Any], str] 
     return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
 
 
-def plural(number: float, noun: str) -> str:
+def plural(number: SupportsInt, noun: str) -> str:
     """Give a count with its noun: ``1 row``, ``2 rows``."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def nearest(name: object, known: Iterable[Any]) -> Any:
     """Find the known name that `name` is most likely a slip for, or None."""
-    folded = {str(each).strip().casefold(): each for each in known}
+    folded = {str(each).strip().casefold(): each for each in islice(known, 20_000)}
     close = difflib.get_close_matches(shorten(str(name)).casefold(), folded, n=1)
     return folded[close[0]] if close else None
 

@@ -53,7 +53,7 @@ class Factor:
             if (index := self.find(label)) is None:
                 raise DataError(
                     f"{argument} names {quote(label)}, which is not a level of {quote(self.name)}."
-                    f"{suggestion(label, self.levels[:1000])} Its levels are {listing(self.levels)}."
+                    f"{suggestion(label, self.levels)} Its levels are {listing(self.levels)}."
                 )
             found.append(index)
         first, second = found
@@ -112,7 +112,7 @@ def read_factor(expression: Expression) -> Factor:
     """Evaluate a term after the ``~``. It is categorical whatever its type."""
     columns = expression.read()
     if expression.column is not None:
-        return code_factor(*columns.values(), expression.code)
+        return code_factor(expression.evaluate(columns).data, expression.code)
     is_complete = np.all([column.notna().to_numpy() for column in columns.values()], axis=0)
     coded = expression.evaluate({key: column[is_complete] for key, column in columns.items()})
     factor = code_factor(coded.data, expression.code)
@@ -150,7 +150,7 @@ def code_factor(column: pd.Series, name: str) -> Factor:
     return Factor(name, codes, [spelling[key] for key in order], notes=notes)
 
 
-def other_levels_note(factor: Factor, kept: Sequence[int], n_rows: int) -> Note:
+def other_levels_note(factor: Factor, kept: Sequence[int], n_rows: Array) -> Note:
     """Say which levels were not asked for."""
     others = [level_name(x) for index, x in enumerate(factor.levels) if index not in kept]
     return Note(
@@ -169,8 +169,8 @@ def _refuse_near_matches(name: str, spelling: dict[Hashable, Any]) -> None:
     if near := clashes(list(spelling.values()), [loose_key(key) for key in spelling]):
         raise DataError(
             f"Labels of {quote(name)} differ only in letter case, leading zeros or look-alike "
-            f"letters: {show_clashes(near)}. If they mean one condition, unify them, with .str.lower() "
-            "for example. If not, give them distinct names."
+            f"letters: {show_clashes(near)}. If they mean one condition, unify them, with "
+            ".str.lower() for example. If not, give them distinct names."
         )
 
 
@@ -213,5 +213,5 @@ def _reference(factor: Factor, contrast: Any) -> int | None:
         return int(label) % n_levels
     raise DataError(
         f"Treatment() names {quote(label)}, which is not among the levels: "
-        f"{listing(factor.levels)}.{suggestion(label, factor.levels[:1000])}"
+        f"{listing(factor.levels)}.{suggestion(label, factor.levels)}"
     )

@@ -63,9 +63,10 @@ def id_columns(table: Table, id: Any) -> dict[str, pd.Series]:
         raise TypeError('id must name the column that identifies a unit, as in id="subject".')
     if id in table or not np.iterable(id) or isinstance(id, str | bytes):
         return {str(id): table.column(id)}
-    is_short_list = isinstance(id, list | tuple | pd.Index) and 0 < len(id) <= len(table.names)
-    if is_short_list and (len(id) != table.source_rows or all(name in table for name in id)):
-        return {str(name): table.column(name) for name in id}
+    if isinstance(id, list | tuple | pd.Index) and 0 < len(id) <= len(table.names):
+        is_names = len(id) != table.source_rows or all(name in table for name in id)
+        if is_names:
+            return {str(name): table.column(name) for name in id}
     return {"id": table.aligned(id, "id")}
 
 
@@ -98,10 +99,10 @@ def read_units(columns: dict[str, pd.Series], id_match: str | None, within: Arra
 def _read_column(column: pd.Series, name: str, id_match: str | None) -> tuple[Units, Array]:
     """Number one column's ids; also map the codes to those of their near matches, if any."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and len(column):
-        values = column.to_numpy()
-        low, high = int(values.min()), int(values.max())
-        if high - low < _SPARSEST * len(values) and high < 2**63 - 1:
-            codes = np.subtract(values, low, dtype=np.int64, casting="unsafe")
+        numbers = column.to_numpy()
+        low, high = int(numbers.min()), int(numbers.max())
+        if high - low < _SPARSEST * len(numbers) and high < 2**63 - 1:
+            codes = np.subtract(numbers, low, dtype=np.int64, casting="unsafe")
             return Units(codes, high - low + 1, pd.RangeIndex(low, high + 1)), None
     codes, distinct = factorize(column, f"The id column {quote(name)}")
     _refuse_inexact(distinct, column.dtype, name)
@@ -138,7 +139,7 @@ def _refuse_inexact(distinct: pd.Index, dtype: Any, name: str) -> None:
         large = distinct[np.abs(distinct) >= _exact_below(getattr(stored, "numpy_dtype", stored))]
     elif distinct.dtype == object and distinct.inferred_type != "string":
         floats = (x for x in distinct if isinstance(x, float | np.floating))
-        large = [x for x in floats if abs(x) >= _exact_below(type(x))]
+        large = [x for x in floats if abs(float(x)) >= _exact_below(type(x))]
     else:
         return
     if len(large):

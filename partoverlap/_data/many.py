@@ -152,7 +152,7 @@ def _code_matrices(
         rows.append(values)
         if outcome.notes or outcome.event:
             details[name] = outcome._replace(values=None)
-    both = np.array(rows)
+    both: Array = np.array(rows)
     return both[:, 0], both[:, 1], details
 
 

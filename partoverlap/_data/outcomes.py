@@ -125,8 +125,8 @@ def not_numbers(name: str, texts: list[Any], has_numbers: bool) -> DataError:
         )
     if sample and not has_numbers and not any("," in text for text in sample):
         remedies.append(
-            f"If they are ordered answers, declare the order: pandas.Categorical(data[{quote(name)}]"
-            ", categories=[lowest, ..., highest], ordered=True). For a yes/no outcome, use a test "
+            "If they are ordered answers, declare the order: pandas.Categorical(column, "
+            "categories=[lowest, ..., highest], ordered=True). For a yes/no outcome, use a test "
             "of proportions (PartOverProportionTest) with event=."
         )
     return DataError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -37,9 +37,7 @@ class Table:
         """The number of rows in the user's table."""
         if not isinstance(self._data, Mapping):
             return len(self._data)
-        sized = (
-            each for each in self._data.values() if np.iterable(each) and not isinstance(each, str)
-        )
+        sized = (x for x in self._data.values() if isinstance(x, Sized) and not isinstance(x, str))
         return len(self._anchor[1] if self._anchor else next(sized, ()))
 
     def column(self, name: Hashable) -> pd.Series:

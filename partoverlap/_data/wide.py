@@ -29,9 +29,9 @@ def read_wide(x1: Any, x2: Any, coder: Coder, labels: Any) -> Study:
 
 def read_four_samples(samples: tuple[Any, Any, Any, Any], coder: Coder, labels: Any) -> Study:
     """Read the unpaired values of each sample, then the paired ones."""
-    a, b, x, y = ([] if values is None else values for values in samples)
-    columns = [as_column(a, "unpaired1"), as_column(b, "unpaired2")]
-    columns += _side_by_side(x, y, ("paired1", "paired2"))
+    given: list[Any] = [[] if values is None else values for values in samples]
+    columns = [as_column(given[0], "unpaired1"), as_column(given[1], "unpaired2")]
+    columns += _side_by_side(given[2], given[3], ("paired1", "paired2"))
     (a, b, x, y), outcome = code_together(columns, "the samples", coder)
     notes = outcome.notes
     if n_broken := np.count_nonzero(np.isnan(x) != np.isnan(y)):

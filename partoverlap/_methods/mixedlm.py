@@ -72,7 +72,7 @@ def long_form(arms: Sequence[Samples]) -> tuple[Array, Array, Array]:
         n_units = sum(sizes[:3])
         time = np.repeat([1.0, 0.0, 1.0, 0.0], sizes)
         columns = [np.ones_like(time), time, np.full_like(time, is_first_arm), time * is_first_arm]
-        values.extend(arm.parts)
+        values.append(np.concatenate(arm.parts))
         design.append(np.column_stack(columns[: 2 * len(arms)]))
         units.append(first + np.r_[:n_units, n_units - sizes[3] : n_units])
         first += n_units

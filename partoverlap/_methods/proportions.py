@@ -62,7 +62,7 @@ def overlapping_z(m: Moments, *, correlation: Correlation, pooled: bool) -> Pivo
 
 def choi_stablein(m: Moments) -> Pivot:
     """Test with the covariance that the pooled proportion implies."""
-    p, (a, b, c, _) = shares(m)[2], counts_of(m)[:4]
+    p, (_, b, c, _) = shares(m)[2], counts_of(m)[:4]
     # p(1-p)(1/n1 + 1/n2) - 2 n_pairs (a/n_pairs - p^2) / (n1 n2), in counts.
     unpaired = events(m, m.unpaired1) + events(m, m.unpaired2)
     total = b + c + unpaired - p**2 * m.n_unpaired

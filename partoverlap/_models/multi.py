@@ -194,9 +194,9 @@ def _warn_once(studies: Studies, rows: Rows, index: pd.Index) -> None:
         affected = np.unique(np.concatenate(list(remarks.values())))
         reason = next(text for text, at in remarks.items() if affected[0] in at)
         texts.append(
-            f"{len(affected):,} of {len(rows):,} rows need care, and {np.isnan(rows.pvalues).sum():,} "
-            f"of them could not be tested: {listing(index[affected])}. For the first: {reason} "
-            "Each row's note has its reason."
+            f"{len(affected):,} of {len(rows):,} rows need care: {listing(index[affected])}. "
+            f"Of those, {np.isnan(rows.pvalues).sum():,} could not be tested. Each row's note "
+            f"gives its reason; the first is: {reason}"
         )
     if texts:
         warn(" ".join(texts))

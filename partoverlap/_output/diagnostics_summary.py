@@ -69,8 +69,8 @@ def _about_sample(sample: Any) -> Iterator[str]:
     if sample.n_extreme:
         yield (
             f"{name} has {plural(sample.n_extreme, 'extreme value')}, over {FENCE} interquartile "
-            f"ranges beyond a quartile, led by {listing(sample.extreme, show='{:g}'.format)}. Check "
-            "for errors; one such value can hide a real difference from a t-test."
+            f"ranges beyond a quartile, led by {listing(sample.extreme, show='{:g}'.format)}. "
+            "Check for errors; one such value can hide a real difference from a t-test."
         )
 
 

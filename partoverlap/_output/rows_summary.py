@@ -86,9 +86,8 @@ def results_document(rows: Rows, alpha: float, style: Style) -> Document:
             n_tested < len(rows)
         )
         family = f"a family of {plural(n_tested, 'test')}{left_out}"
-        notes.append(
-            f"Adjusted p: {adjustment_name(rows.adjust)}, over {family}. The intervals are not adjusted."
-        )
+        name = adjustment_name(rows.adjust)
+        notes.append(f"Adjusted p: {name}, over {family}. The intervals are not adjusted.")
     return style.document("Results", [], [table], [*notes, *_row_notes(rows, alpha, labels)])
 
 
@@ -158,7 +157,7 @@ def _definitions(rows: Rows, shown: set[str], labels: Sequence[str]) -> Iterator
     is_binary = rows.gather(lambda fit: fit.family.is_binary, bool)
     events = [
         (f"The event is {rows.labels(row).event}.", labels[row])
-        for row in np.flatnonzero(is_binary)
+        for row in np.flatnonzero(is_binary).tolist()
     ]
     yield from _grouped(events, everything=len(rows))
 

@@ -108,9 +108,8 @@ def sentence(fit: Fit, alpha: float, digits: int) -> str:
     outcome = names["outcome"] + (f" = {names['event']}" if fit.family.is_binary else "")
     subject = f"For {outcome}, the" if fit.study.labels.outcome else "The"
     contrast = f"{fit.estimand.name} ({expression(fit)}; {design(fit)})"
-    clauses = [
-        f"{subject} {contrast} was {'tested' if math.isnan(estimate) else numbers.number(estimate, digits)}"
-    ]
+    found = "tested" if math.isnan(estimate) else numbers.number(estimate, digits)
+    clauses = [f"{subject} {contrast} was {found}"]
     lower, upper = (numbers.number(float(limit), digits) for limit in fit.interval(alpha))
     if lower != numbers.MISSING:
         clauses.append(f"{numbers.confidence(alpha)} {numbers.interval(lower, upper)}")

@@ -58,7 +58,7 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
                 f"{quote(key)} fits several rows. Use one of {listing(self._index[found])}."
             )
         raise KeyError(
-            f"The table has no row {quote(key)}.{suggestion(key, self._index[:1000])} "
+            f"The table has no row {quote(key)}.{suggestion(key, self._index)} "
             f"Its keys are {listing(self._index)}."
         )
 

@@ -27,12 +27,13 @@ def render(document: Document) -> str:
 def render_page(document: Document) -> str:
     """Write a whole page."""
     head = f'<meta charset="utf-8">\n<title>{escape(document.caption)}</title>'
-    return f"<!DOCTYPE html>\n<html>\n<head>\n{head}\n</head>\n<body>\n{render(document)}\n</body>\n</html>\n"
+    body = f"<body>\n{render(document)}\n</body>"
+    return f"<!DOCTYPE html>\n<html>\n<head>\n{head}\n</head>\n{body}\n</html>\n"
 
 
 def _table(table: Sequence[Column]) -> str:
     header = "".join(
-        f'<th scope="col" style="{_style(column)};border-bottom:1px solid">{escape(column.header)}</th>'
+        f'<th style="{_style(column)};border-bottom:1px solid">{escape(column.header)}</th>'
         for column in table
     )
     rows = [f"<tr>{''.join(row)}</tr>" for row in zip(*map(_cells, table), strict=True)]

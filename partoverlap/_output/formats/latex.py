@@ -13,19 +13,20 @@ _WIDEST_TEXT = 16  # ems, past which a text column wraps
 # The widest table, in ems, that fits between one-inch margins at each size.
 _SIZES = ((47, ""), (52, r"\small"), (58, r"\footnotesize"), (float("inf"), r"\scriptsize"))
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
-    "sigma tau upsilon phi chi psi omega"
-).split()
-_CAPITALS = (
-    r"A B \Gamma \Delta E Z H \Theta I K \Lambda M N \Xi O \Pi P . \Sigma T \Upsilon \Phi X \Psi \Omega"
-).split()
+_GREEK = r"""
+    \alpha \beta \gamma \delta \epsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o \pi
+    \rho \varsigma \sigma \tau \upsilon \phi \chi \psi \omega
+"""
+_GREEK_CAPITALS = r"""
+    A B \Gamma \Delta E Z H \Theta I K \Lambda M N \Xi O \Pi P \Sigma \Sigma T \Upsilon \Phi X \Psi
+    \Omega
+"""
 _MATH = {0x2212: "-", 0x2264: r"\leq", 0x2265: r"\geq", 0x2260: r"\neq", 0x2248: r"\approx"}
 _MATH |= {0x221E: r"\infty", 0x2032: "'", 0x207A: "^+", 0x207B: "^-", 0x2070: "^0"}
 _MATH |= {0x2070 + digit: f"^{digit}" for digit in range(4, 10)}
 _MATH |= {0x2080 + digit: f"_{digit}" for digit in range(10)}
-_MATH |= {0x3B1 + i: name if name == "o" else f"\\{name}" for i, name in enumerate(_GREEK)}
-_MATH |= {0x391 + i: name for i, name in enumerate(_CAPITALS)}
+_MATH |= enumerate(_GREEK.split(), start=0x3B1)
+_MATH |= enumerate(_GREEK_CAPITALS.split(), start=0x391)
 _ESCAPES = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
     | {char: f"{{{char}}}" for char in "[]*"}  # after \\ these would start an option

@@ -1,0 +1,127 @@
+"""The designs of a simulation, checked and crossed into a grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sized
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from partoverlap._core.arguments import check_choice, check_count, check_number
+from partoverlap._planning.populations import DISTRIBUTIONS, Population, Transform
+
+MAX_DESIGNS = 10_000
+MAX_VALUES = 1_000_000  # in one arm of one study; this keeps the memory under 1 GB
+
+
+@dataclass(frozen=True)
+class Design:
+    """One cell of the grid. The fields are the arguments of `simulate`."""
+
+    n_pairs: int
+    n_unpaired1: int
+    n_unpaired2: int
+    corr: float
+    shift: float
+    loc: float
+    std1: float
+    std2: float
+    distribution: tuple[str | Transform, str | Transform]
+    value: float
+    prop1: float | None
+    prop2: float | None
+
+    @property
+    def nobs(self) -> int:
+        """The number of values in one study."""
+        return 2 * self.n_pairs + self.n_unpaired1 + self.n_unpaired2
+
+    @property
+    def populations(self) -> tuple[Population, Population]:
+        """What Sample 1 and Sample 2 are drawn from."""
+        return (
+            Population(self.distribution[0], self.loc + self.shift, self.std1, self.prop1),
+            Population(self.distribution[1], self.loc, self.std2, self.prop2),
+        )
+
+    def arms(self, n_arms: int) -> list[Design]:
+        """Give this design, and for a second arm the same without the shift."""
+        return [self, replace(self, shift=0.0, prop1=self.prop2)][:n_arms]
+
+    def describe(self) -> dict[str, Any]:
+        """Give the design's columns in a table."""
+        names = (getattr(each, "__name__", str(each)) for each in self.distribution)
+        return vars(self) | {"distribution": " / ".join(dict.fromkeys(names))}
+
+
+def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
+    """Check every argument, and cross those that are lists."""
+    axes = {name: _axis(name, value) for name, value in arguments.items()}
+    if (size := math.prod(map(len, axes.values()))) > MAX_DESIGNS:
+        raise ValueError(
+            f"The grid has {size:,} designs, and the limit is {MAX_DESIGNS:,}. Shorten the lists, "
+            "or split the grid over several calls."
+        )
+    checked = [[_CHECKS[name](name, value) for value in axis] for name, axis in axes.items()]
+    designs = [Design(**dict(zip(axes, values, strict=True))) for values in product(*checked)]
+    is_binary = any("binary" in design.distribution for design in designs)
+    n_props = sum(arguments[name] is not None for name in ("prop1", "prop2"))
+    if n_props != 2 * is_binary:
+        raise ValueError('prop1 and prop2 go together with distribution="binary": give all three.')
+    for design in designs:
+        _check_sizes(design)
+    return designs
+
+
+def _axis(name: str, value: Any) -> Any:
+    is_single = isinstance(value, str) or (name == "distribution" and isinstance(value, tuple))
+    if is_single or not np.iterable(value):
+        return [value]
+    axis = value if isinstance(value, Sized) else list(value)
+    if not len(axis):
+        raise ValueError(f"{name} is an empty list. Give at least one value.")
+    return axis
+
+
+def _distribution(name: str, value: Any) -> tuple[Any, ...]:
+    pair = value if isinstance(value, tuple) else (value, value)
+    if len(pair) != 2:
+        raise ValueError(
+            "A tuple gives the distributions of Sample 1 and Sample 2, so it must have two "
+            "members. For a grid of distributions, use a list."
+        )
+    return tuple(
+        each if callable(each) else check_choice(name, each, DISTRIBUTIONS) for each in pair
+    )
+
+
+def _proportion(name: str, value: Any) -> float | None:
+    return None if value is None else check_number(name, value, 0, 1, closed=True)
+
+
+def _check_sizes(design: Design) -> None:
+    n1, n2 = design.n_pairs + design.n_unpaired1, design.n_pairs + design.n_unpaired2
+    if min(n1, n2) < 2:
+        raise ValueError(
+            f"Each sample needs at least 2 values, but one design gives them {n1} and {n2}. "
+            "Raise n_pairs or the unpaired counts."
+        )
+    if design.nobs > MAX_VALUES:
+        raise ValueError(
+            f"A design has {design.nobs:,} values, and the limit is {MAX_VALUES:,}. At such sizes "
+            "the formula in PartOverTTestPower is accurate."
+        )
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    **dict.fromkeys(["n_pairs", "n_unpaired1", "n_unpaired2"], check_count),
+    **dict.fromkeys(["shift", "loc", "value"], check_number),
+    **dict.fromkeys(["std1", "std2"], partial(check_number, low=0)),
+    **dict.fromkeys(["prop1", "prop2"], _proportion),
+    "corr": partial(check_number, low=-1, high=1, closed=True),
+    "distribution": _distribution,
+}

@@ -1,0 +1,150 @@
+"""What the two power calculators share. Each method takes the arguments by name."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from partoverlap._core.arguments import check_alternative, check_choice, check_number
+from partoverlap._core.errors import listing
+from partoverlap._core.moments import Array
+from partoverlap._output.plots.curves import power_curves
+from partoverlap._planning.solver import first_crossing, smallest_size
+
+SIZES = ("n_pairs", "n_unpaired1", "n_unpaired2")
+# The limits of each argument, and whether it may equal them.
+_LIMITS = {
+    **dict.fromkeys(SIZES, (0, 1e14, True)),
+    **dict.fromkeys(["alpha", "power", "prop1", "prop2"], (0, 1, False)),
+    **dict.fromkeys(["missing1", "missing2"], (0, 0.999, True)),
+    "corr": (-1, 1, True),
+    "effect_size": (-math.inf, math.inf, False),
+    "std_ratio": (0, math.inf, False),
+}
+_EFFECTS = np.append(0, np.geomspace(1e-6, 1e3, 200))
+
+
+@dataclass(frozen=True)
+class Recruitment:
+    """How many units to recruit, and what is expected of them.
+
+    Attributes
+    ----------
+    n_units : int
+        The smallest number that reaches the target.
+    n_pairs, n_unpaired1, n_unpaired2 : float
+        The expected numbers that give both values, the first only and the second only.
+    power : float
+        The power of that design.
+    """
+
+    n_units: int
+    n_pairs: float
+    n_unpaired1: float
+    n_unpaired2: float
+    power: float
+
+
+def design_arguments(*values: Any) -> dict[str, Any]:
+    """Name the three sizes, the correlation and alpha."""
+    return dict(zip((*SIZES, "corr", "alpha"), values, strict=True))
+
+
+class PowerCalculator:
+    """Evaluate, solve and plot one power formula."""
+
+    _formula: ClassVar[Callable[..., Array]]
+
+    def _power(self, alternative: str, **arguments: Any) -> Any:
+        power = self._evaluate(check_alternative(alternative), self._checked(arguments))
+        if np.isnan(power).any():
+            raise ValueError(
+                "Each sample needs at least 2 values. Raise n_pairs or the unpaired counts."
+            )
+        return float(power) if np.ndim(power) == 0 else power
+
+    def _solve(self, alternative: str, **arguments: Any) -> float:
+        unknown = [name for name, value in arguments.items() if value is None]
+        if len(unknown) != 1:
+            raise ValueError(
+                "Leave exactly one argument as None, to solve for it. "
+                + (f"These are None: {listing(unknown)}." if unknown else "All were given.")
+            )
+        (name,), alternative = unknown, check_alternative(alternative)
+        known = self._checked({k: check_number(k, v) for k, v in arguments.items() if k != name})
+        if name == "power":
+            return self._power(alternative, **known)
+        target = float(known.pop("power"))
+
+        def power(x: Array) -> Array:
+            return self._evaluate(alternative, known | {name: x})
+
+        if name in SIZES:
+            return smallest_size(power, target, name)
+        return first_crossing(power, _search_points(name, known, alternative), target, name)
+
+    def _recruit(self, alternative: str, **arguments: Any) -> Recruitment:
+        known = self._checked({name: check_number(name, x) for name, x in arguments.items()})
+        gap1, gap2, target = (float(known.pop(name)) for name in ("missing1", "missing2", "power"))
+        shares = (1 - gap1) * (1 - gap2), (1 - gap1) * gap2, gap1 * (1 - gap2)
+        alternative = check_alternative(alternative)
+
+        def power(n: Array) -> Array:
+            sizes = {name: n * share for name, share in zip(SIZES, shares, strict=True)}
+            return self._evaluate(alternative, known | sizes)
+
+        n = smallest_size(power, target, "number of units")
+        return Recruitment(n, n * shares[0], n * shares[1], n * shares[2], float(power(n)))
+
+    def _plot(self, dep_var: str, ax: Any, alternative: str, **arguments: Any) -> Any:
+        dep_var = check_choice("dep_var", dep_var, arguments)
+        if absent := [name for name, value in arguments.items() if value is None]:
+            raise ValueError(f"plot_power needs a value for {listing(absent)}.")
+        x = np.sort(np.ravel(arguments[dep_var]))
+        listed = [name for name, value in arguments.items() if np.ndim(value) and name != dep_var]
+        if len(x) < 2 or len(listed) > 1:
+            raise ValueError(
+                f"Give {dep_var}, the dep_var, a list of values for the horizontal axis. One "
+                "other argument may be a list too, for a curve at each of its values."
+            )
+        name = listed[0] if listed else next(each for each in arguments if each != dep_var)
+        curves = {
+            f"{name} = {value:g}": (
+                x,
+                self._power(alternative, **arguments | {dep_var: x, name: value}),
+            )
+            for value in np.ravel(arguments[name])
+        }
+        return power_curves(curves, dep_var, ax)
+
+    def _checked(self, arguments: dict[str, Any]) -> dict[str, Array]:
+        checked = {}
+        for name, value in arguments.items():
+            low, high, closed = _LIMITS[name]
+            each = [
+                check_number(name, x, low, high, closed=closed) for x in np.ravel(value).tolist()
+            ]
+            checked[name] = np.reshape(each, np.shape(value))
+        return checked
+
+    def _evaluate(self, alternative: str, arguments: dict[str, Array]) -> Array:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # scipy's, where a tail underflows
+            return type(self)._formula(alternative=alternative, **arguments)
+
+
+def _search_points(name: str, known: dict[str, Array], alternative: str) -> Array:
+    """Give the values to try for an argument, from low power towards high."""
+    if name == "effect_size":
+        return -_EFFECTS if alternative == "smaller" else _EFFECTS
+    if name == "alpha":
+        return np.geomspace(1e-15, 1 - 1e-9, 200)
+    if name == "corr":
+        return np.linspace(-1, 1 - 1e-9, 400)
+    other, falls_if = ("prop2", "smaller") if name == "prop1" else ("prop1", "larger")
+    return np.linspace(known[other], 1e-9 if alternative == falls_if else 1 - 1e-9, 1000)

@@ -1,0 +1,228 @@
+"""Run methods on simulated studies."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from partoverlap._analysis.fit import value_objection
+from partoverlap._core.arguments import check_alpha, check_alternative, check_count
+from partoverlap._core.moments import Array, Detail
+from partoverlap._core.progress import progress_bar
+from partoverlap._core.samples import Data
+from partoverlap._methods.inference import infer
+from partoverlap._methods.method import Method, Reports
+from partoverlap._methods.registry import METHODS, family_of, find_method
+from partoverlap._planning.design import Design, design_grid
+from partoverlap._planning.draws import draw_moments, draw_samples
+from partoverlap._planning.rates import SimulationResults, rates_frame
+from partoverlap._planning.truth import true_value
+
+_TASK_REPS = 5_000
+_MOST_PENDING = 256
+
+
+def simulate(
+    methods: str | Sequence[str],
+    *,
+    n_pairs: Any,
+    n_unpaired1: Any,
+    n_unpaired2: Any,
+    corr: Any = 0.0,
+    shift: Any = 0.0,
+    loc: Any = 0.0,
+    std1: Any = 1.0,
+    std2: Any = 1.0,
+    distribution: Any = "normal",
+    value: Any = 0.0,
+    prop1: Any = None,
+    prop2: Any = None,
+    reps: int = 10_000,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    rng: int | np.random.Generator | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> SimulationResults:
+    """Measure the error rate, power and coverage of methods on simulated studies.
+
+    Every method sees the same studies, through the same code as ``fit``. A list for any
+    argument from `n_pairs` to `prop2` makes a factorial grid, of at most 10,000 designs.
+
+    Parameters
+    ----------
+    methods : str or list of str
+        Keys of any model. A two-arm method gets two arms of the design, with `shift` (and
+        `prop1`) in the first only.
+    n_pairs, n_unpaired1, n_unpaired2 : int
+        The sizes, for at most 1,000,000 values in a study.
+    corr : float
+        The correlation of the standard normal pairs, before any transform.
+    shift, loc : float
+        `loc` is added to both samples and `shift` to Sample 1.
+    std1, std2 : float
+        Multiply each sample. They are its SD only if the distribution's own is 1.
+    distribution : str, callable or tuple of two
+        ``"normal"``, ``"gumbel"``, ``"exponential"``, ``"lognormal"`` or ``"mixed_normal"``, each
+        centred on 0; ``"likert5"``, ``"likert7"`` or ``"binary"``, cut from the normal after it
+        is scaled and shifted; or your own function of an array of standard normal values.
+        A tuple gives one for Sample 1 and one for Sample 2.
+    value : float
+        The null value.
+    prop1, prop2 : float, optional
+        The two proportions of a binary outcome.
+    reps : int
+        The number of studies of each design.
+    alpha : float
+        The significance level.
+    alternative : {"two-sided", "larger", "smaller"}
+        As for ``fit``.
+    rng : int or numpy.random.Generator, optional
+        A seed. The result is the same with any `executor`.
+    executor : concurrent.futures.Executor, optional
+        Runs the work in parallel: a process pool, or Dask's ``client.get_executor()``.
+    progress : bool, optional
+        Whether to show a progress bar; by default only on a long run.
+
+    Returns
+    -------
+    SimulationResults
+
+    Examples
+    --------
+    >>> sim = simulate("tnew2", n_pairs=10, n_unpaired1=10, n_unpaired2=10, corr=0.5, rng=1)
+    >>> sim.summary_frame()[["method", "bradley_liberal"]]
+      method  bradley_liberal
+    0  tnew2             True
+    """
+    keys = [methods] if isinstance(methods, str) else list(methods)
+    chosen = list({method.key: method for method in map(find_method, keys)}.values())
+    sizes = {"n_pairs": n_pairs, "n_unpaired1": n_unpaired1, "n_unpaired2": n_unpaired2}
+    shape = {"corr": corr, "shift": shift, "loc": loc, "std1": std1, "std2": std2}
+    rest = {"distribution": distribution, "value": value, "prop1": prop1, "prop2": prop2}
+    designs = design_grid(sizes | shape | rest)
+    _check_methods(chosen, designs)
+    reps, alpha = check_count("reps", reps, low=1), check_alpha(alpha)
+    alternative = check_alternative(alternative)
+    truths = [
+        tuple(true_value(m.estimand, design, family_of(m).n_arms) for m in chosen)
+        for design in designs
+    ]
+
+    entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
+    keys = [method.key for method in chosen]
+    tasks = (
+        _Task(
+            design,
+            keys,
+            truths[index],
+            alpha,
+            alternative,
+            entropy,
+            index,
+            start,
+            min(_TASK_REPS, reps - start),
+        )
+        for index, design in enumerate(designs)
+        for start in range(0, reps, _TASK_REPS)
+    )
+    counts = np.zeros((len(designs), len(chosen), 3), dtype=np.int64)
+    with progress_bar(reps * len(designs), "Studies", progress) as bar:
+        for task, result in _results(tasks, executor):
+            counts[task.index] += result
+            bar.update(task.reps)
+    frame = rates_frame(designs, chosen, np.array(truths), counts, reps, alpha)
+    return SimulationResults(frame, reps, alpha, alternative)
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Some studies of one design. Its seed depends on nothing but its place in the work."""
+
+    design: Design
+    keys: list[str]
+    truths: tuple[float, ...]
+    alpha: float
+    alternative: str
+    entropy: list[int]
+    index: int
+    start: int
+    reps: int
+
+
+def _check_methods(methods: Sequence[Method], designs: Sequence[Design]) -> None:
+    if not methods:
+        raise ValueError("methods is empty. Give at least one key, such as 'tnew2'.")
+    named = {each for design in designs for each in design.distribution if isinstance(each, str)}
+    for method in methods:
+        if family_of(method).is_binary and named - {"binary"}:
+            raise ValueError(
+                f'{method.key!r} tests proportions: give distribution="binary", prop1 and prop2.'
+            )
+        for value in {design.value for design in designs}:
+            if objection := value_objection(method, value):
+                raise ValueError(objection)
+
+
+def _results(tasks: Iterable[_Task], executor: Executor | None) -> Iterator[tuple[_Task, Array]]:
+    """Run the tasks, with few enough pending that their number costs no memory."""
+    if executor is None:
+        yield from ((task, _run(task)) for task in tasks)
+        return
+    pending: deque[tuple[_Task, Future[Array]]] = deque()
+    try:
+        for task in tasks:
+            pending.append((task, executor.submit(_run, task)))
+            if len(pending) > _MOST_PENDING:
+                done, future = pending.popleft()
+                yield done, future.result()
+        while pending:
+            done, future = pending.popleft()
+            yield done, future.result()
+    finally:
+        for _, future in pending:
+            future.cancel()
+
+
+def _run(task: _Task) -> Array:
+    """Count, for each method, the studies that are defined, rejected and covered."""
+    methods = [METHODS[key] for key in task.keys]
+    arms = [
+        (
+            design,
+            task.reps,
+            np.random.SeedSequence(task.entropy, spawn_key=(task.index, task.start, arm)),
+        )
+        for arm, design in enumerate(task.design.arms(max(family_of(m).n_arms for m in methods)))
+    ]
+    counts = np.zeros((len(methods), 3), dtype=np.int64)
+    moments = [m for arm in arms if (m := draw_moments(*arm)) is not None]
+    on_values = []
+    for row, method in enumerate(methods):
+        if moments and method.reads < Detail.VALUES:
+            counts[row] = _count(task, row, moments)
+        else:
+            on_values.append(row)
+    if on_values:
+        for batch in zip(*(draw_samples(*arm) for arm in arms), strict=True):
+            for row in on_values:
+                counts[row] += _count(task, row, batch)
+    return counts
+
+
+def _count(task: _Task, row: int, arms: Sequence[Data]) -> list[Any]:
+    method, truth = METHODS[task.keys[row]], task.truths[row]
+    inference = infer(method, arms[: family_of(method).n_arms], {"progress": False})
+    null = task.design.value or method.estimand.null
+    pvalues = at_truth = inference.pvalue(null, task.alternative)
+    if truth != null and method.reports is Reports.INTERVAL and not math.isnan(truth):
+        # An interval covers exactly the values that its test does not reject.
+        at_truth = inference.pvalue(truth, task.alternative)
+    outcomes = ~np.isnan(pvalues), pvalues < task.alpha, at_truth >= task.alpha
+    return [np.count_nonzero(outcome) for outcome in outcomes]

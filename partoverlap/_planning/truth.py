@@ -1,0 +1,105 @@
+"""The true value of what a method estimates, in a simulated design."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from partoverlap._core.moments import Array
+from partoverlap._methods import estimands
+from partoverlap._methods.estimands import Estimand
+from partoverlap._methods.trimmed import TRIMMED_SHARE
+from partoverlap._planning.design import Design
+from partoverlap._planning.populations import Population
+
+_SYMMETRIC = ("normal", "mixed_normal")
+_Summary = Callable[[Array, Array], float]
+
+
+def true_value(estimand: Estimand, design: Design, n_arms: int) -> float:
+    """Give the true value, or NaN where it has no simple form."""
+    first, *second = (_TRUTHS[estimand](*arm.populations) for arm in design.arms(n_arms))
+    truth, null = first - sum(second), design.value or estimand.null
+    # The populations are summed on a grid, so a true null comes out only nearly exact.
+    tolerance = 1e-9 * min(max(design.std1, design.std2, abs(null)), estimand.limit)
+    return null if abs(truth - null) <= tolerance else truth
+
+
+def _mean(values: Array, weights: Array) -> float:
+    return float(np.sum(values * weights))
+
+
+def _variance(values: Array, weights: Array) -> float:
+    return _mean((values - _mean(values, weights)) ** 2, weights)
+
+
+def _mean_deviation(values: Array, weights: Array) -> float:
+    return _mean(np.abs(values - _mean(values, weights)), weights)
+
+
+def _median_deviation(values: Array, weights: Array) -> float:
+    return _mean(np.abs(values - values[np.searchsorted(np.cumsum(weights), 0.5)]), weights)
+
+
+def _trimmed_mean(values: Array, weights: Array) -> float:
+    kept = np.diff(
+        np.clip(np.cumsum(weights), TRIMMED_SHARE, 1 - TRIMMED_SHARE), prepend=TRIMMED_SHARE
+    )
+    return _mean(values, kept / kept.sum())
+
+
+@lru_cache(maxsize=1024)
+def _summarise(summary: _Summary, population: Population) -> float:
+    return summary(*population.support())
+
+
+def _difference(summary: _Summary) -> Callable[[Population, Population], float]:
+    return lambda first, second: _summarise(summary, first) - _summarise(summary, second)
+
+
+def _variance_ratio(first: Population, second: Population) -> float:
+    denominator = _summarise(_variance, second)
+    return _summarise(_variance, first) / denominator if denominator else math.nan
+
+
+@lru_cache(maxsize=1024)
+def _superiority(first: Population, second: Population) -> float:
+    if _paired_centre(first, second) == 0:
+        return 0.0
+    (values, weights), (others, other_weights) = first.support(), second.support()
+    below = np.concatenate([[0], np.cumsum(other_weights)])
+    share = sum(below[np.searchsorted(others, values, side)] for side in ("left", "right")) / 2
+    return _mean(share, weights) - 0.5
+
+
+def _paired_centre(first: Population, second: Population) -> float:
+    """Give the centre of the paired differences, where they are symmetric about one."""
+    is_shifted_copy = replace(first, location=second.location) == second and not first.is_ordinal
+    are_symmetric = first.distribution in _SYMMETRIC and second.distribution in _SYMMETRIC
+    if first == second or is_shifted_copy or are_symmetric:
+        return first.location - second.location
+    return math.nan
+
+
+def _known_under_null(first: Population, second: Population) -> float:
+    return 0.0 if _paired_centre(first, second) == 0 else math.nan
+
+
+_TRUTHS: dict[Estimand, Callable[[Population, Population], float]] = {
+    estimands.MEAN: _difference(_mean),
+    estimands.PROPORTION: _difference(_mean),
+    estimands.EFFECTS["interaction"]: _difference(_mean),
+    estimands.TRIMMED_MEAN: _difference(_trimmed_mean),
+    estimands.TRIMMED_CHANGE: _paired_centre,
+    estimands.SUPERIORITY: _superiority,
+    estimands.NORMAL_SCORE: _known_under_null,
+    estimands.SIGNED_RANK: _known_under_null,
+    estimands.MEDIAN_DEVIATION: _difference(_median_deviation),
+    estimands.MEAN_DEVIATION: _difference(_mean_deviation),
+    estimands.VARIANCE: _difference(_variance),
+    estimands.VARIANCE_RATIO: _variance_ratio,
+}
