@@ -78,11 +78,8 @@ class Rows:
         """Give the columns that every ``summary_frame()`` has."""
         lower, upper = self.gather_several(lambda fit: fit.interval(alpha), 2)
         counts = self.gather_several(lambda fit: fit.counts.values(), 3).astype(np.int64)
-        notes = np.full(len(self), "", dtype=object)
-        for text, rows in self.remarks().items():
-            notes[rows] += np.where(notes[rows] == "", text, " " + text).astype(object)
         columns = [
-            self.gather(lambda fit: fit.method.key, object),
+            self._method_keys(),
             self.gather(lambda fit: fit.inference.estimate),
             self.gather(lambda fit: fit.inference.std_error),
             self.gather(lambda fit: fit.statistic),
@@ -91,9 +88,22 @@ class Rows:
             lower,
             upper,
             *counts,
-            notes,
+            self._joined_notes(),
         ]
         return pd.DataFrame(dict(zip(FRAME_COLUMNS, columns, strict=True)))
+
+    def _method_keys(self) -> Any:
+        keys = list(dict.fromkeys(fit.method.key for _, fit in self.fits))
+        return pd.Index(keys).take(self.gather(lambda fit: keys.index(fit.method.key), int))
+
+    def _joined_notes(self) -> Any:
+        """Join each row's notes, writing each distinct combination only once."""
+        texts, chosen = [""], np.zeros(len(self), dtype=int)
+        for text, rows in self.remarks().items():
+            before, position = np.unique(chosen[rows], return_inverse=True)
+            chosen[rows] = len(texts) + position
+            texts += [f"{texts[index]} {text}".lstrip() for index in before]
+        return pd.Index(texts).take(chosen)
 
 
 def rows_of(fits: list[Fit], keys: pd.DataFrame, adjust: str | None = None) -> Rows:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, ClassVar, TypeAlias
 
@@ -95,15 +95,6 @@ class Samples:
 Data: TypeAlias = Samples | Moments
 
 
-def padded_samples(x1: Array, x2: Array) -> Samples:
-    """Split a batch of wide studies, in which NaN marks a gap."""
-    # Adding NaN blanks a value without the mispredicted branches of numpy.where.
-    unless_paired = 0 * x1 + 0 * x2
-    with np.errstate(invalid="ignore"):
-        if_paired = 0.0 / np.isnan(unless_paired)
-    return Samples(x1 + if_paired, x2 + if_paired, x1 + unless_paired, x2 + unless_paired)
-
-
 def count(values: Array) -> Array:
     """Count the values of each study in a padded batch."""
     return (~np.isnan(values)).sum(axis=-1, dtype=float)
@@ -128,8 +119,8 @@ def order_statistic(ordered: Array, position: Array) -> Array:
 def _restricted(samples: Samples, uses: Uses) -> Samples:
     empty = samples.paired1[..., :0]
     if uses is Uses.PAIRS:
-        return replace(samples, unpaired1=empty, unpaired2=empty)
-    return replace(samples, paired1=empty, paired2=empty)
+        return Samples(empty, empty, samples.paired1, samples.paired2, samples.noise)
+    return Samples(samples.unpaired1, samples.unpaired2, empty, empty, samples.noise)
 
 
 def _moments(samples: Samples) -> Moments:
@@ -151,20 +142,19 @@ def _moments(samples: Samples) -> Moments:
 
 def _centred(values: Array, low: Array, centre: Array, scale: Array) -> tuple[Part, Array]:
     """Summarise one part, and give its deviations from its mean with 0 for the padding."""
+    present = values == values
+    is_padded = not present.all()
     deviations = values * (1 / scale)[..., None]
     deviations -= low[..., None]
-    total = np.einsum("...i->...", deviations)
-    if np.isnan(total).any():
-        present = deviations == deviations
-        n = present.sum(axis=-1, dtype=np.int32).astype(float)
+    if is_padded:
+        n = present.sum(axis=-1, dtype=np.min_scalar_type(values.shape[-1])).astype(float)
         np.fmax(deviations, 0.0, out=deviations)
-        mean = divide(np.einsum("...i->...", deviations), n)
-        deviations -= mean[..., None]
-        deviations *= present
     else:
-        n = np.full(total.shape, float(values.shape[-1]))[()]
-        mean = divide(total, n)
-        deviations -= mean[..., None]
+        n = np.full(low.shape, float(values.shape[-1]))[()]
+    mean = divide(np.einsum("...i->...", deviations), n)
+    deviations -= mean[..., None]
+    if is_padded:
+        deviations *= present
     mean = np.where(n > 0, (low - centre) + mean, 0.0)[()]
     return Part(n, mean, _dot(deviations, deviations)), deviations
 

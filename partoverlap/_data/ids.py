@@ -19,6 +19,7 @@ from partoverlap._core.moments import Array
 from partoverlap._core.study import Note
 from partoverlap._data.columns import factorize, recode
 from partoverlap._data.labels import clashes, label_keys, loose_key, show_clashes
+from partoverlap._data.long_text import factorize_long_text
 from partoverlap._data.screen import MISSING_TEXTS, needs_no_cleaning
 from partoverlap._data.table import Table
 
@@ -104,7 +105,7 @@ def _read_column(column: pd.Series, name: str, id_match: str | None) -> tuple[Un
         if high - low < _SPARSEST * len(numbers) and high < 2**63 - 1:
             codes = np.subtract(numbers, low, dtype=np.int64, casting="unsafe")
             return Units(codes, high - low + 1, pd.RangeIndex(low, high + 1)), None
-    codes, distinct = factorize(column, f"The id column {quote(name)}")
+    codes, distinct = factorize_long_text(column) or factorize(column, quote(name))
     _refuse_inexact(distinct, column.dtype, name)
     if distinct.dtype.kind in "biufmM" or needs_no_cleaning(distinct):
         return Units(codes, len(distinct), distinct), None

@@ -14,7 +14,8 @@ import pandas as pd
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import DataError, listing, quote
 from partoverlap._core.moments import Array
-from partoverlap._core.samples import BATCH_VALUES, Samples, padded_samples
+from partoverlap._core.padded import PaddedSamples
+from partoverlap._core.samples import BATCH_VALUES, Samples
 from partoverlap._core.study import Contrast, Labels, Note
 from partoverlap._data.columns import as_column, library_of, require_same_index
 from partoverlap._data.factors import Factor, code_factor
@@ -138,9 +139,8 @@ def _code_matrices(
     first: pd.DataFrame, second: pd.DataFrame, outcomes: pd.Index, coder: Coder
 ) -> tuple[Array, Array, dict[Hashable, Outcome]]:
     """Give both matrices as outcomes by units."""
-    dtypes = set(first.dtypes.to_numpy().tolist()) | set(second.dtypes.to_numpy().tolist())
-    if coder is code_numbers and all(isinstance(t, np.dtype) and t.kind in "biuf" for t in dtypes):
-        x1, x2 = first.to_numpy(dtype=float).T, second.to_numpy(dtype=float).T
+    if coder is code_numbers and _is_numeric(first) and _is_numeric(second):
+        x1, x2 = first.to_numpy(float, na_value=np.nan).T, second.to_numpy(float, na_value=np.nan).T
         for matrix in (x1, x2):
             if np.isinf(matrix).any():
                 index = np.isinf(matrix).any(axis=1).argmax()
@@ -154,6 +154,11 @@ def _code_matrices(
             details[name] = outcome._replace(values=None)
     both: Array = np.array(rows)
     return both[:, 0], both[:, 1], details
+
+
+def _is_numeric(frame: pd.DataFrame) -> bool:
+    # A row's type is the common type of the columns, found without listing all 20,000.
+    return frame.iloc[0].dtype.kind in "biuf"
 
 
 def _listed_pairs(group: Factor, contrasts: Any) -> list[tuple[int, int]]:
@@ -219,7 +224,7 @@ def _batches(
 
 
 def _chunks(numbers: Array, x1: Array, x2: Array) -> Iterator[tuple[Array, Samples]]:
-    step = max(1, BATCH_VALUES // x1.shape[-1])
+    step = max(1, 4 * BATCH_VALUES // x1.shape[-1])
     for start in range(0, len(numbers), step):
         chunk = slice(start, start + step)
-        yield numbers[chunk], padded_samples(x1[chunk], x2[chunk])
+        yield numbers[chunk], PaddedSamples(x1[chunk], x2[chunk])

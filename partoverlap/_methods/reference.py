@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy import special
 
 from partoverlap._core.moments import Array
@@ -64,8 +65,20 @@ def open_ended(
 def critical_value(df: Array, tail: Array) -> Array:
     """Find the t, or with infinite df the z, that has probability `tail` above it."""
     is_normal = np.isinf(df)
-    student = special.stdtrit(np.where(is_normal, np.nan, df), tail)
+    student = _t_quantile(np.where(is_normal, np.nan, df), tail)
     return -np.where(is_normal, special.ndtri(tail), student)
+
+
+def _t_quantile(df: Array, tail: Array) -> Array:
+    """Invert t. Over a large batch, interpolate in 1/df if that is exact to 12 digits."""
+    if np.size(df) > 1000 and np.ndim(tail) == 0:
+        inverse = 1 / df
+        span = np.fmin.reduce(inverse, axis=None), 1.001 * np.fmax.reduce(inverse, axis=None)
+        if span[0] > 0:
+            curve = Chebyshev.interpolate(lambda x: special.stdtrit(1 / x, tail), 12, span)
+            if np.abs(curve.coef[-2:]).max() < 1e-13 * abs(curve.coef[0]):
+                return curve(inverse)
+    return special.stdtrit(df, tail)
 
 
 def _symmetric_tails(p: Pivot, statistic: Array) -> tuple[Array, Array]:

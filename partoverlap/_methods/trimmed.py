@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from partoverlap._core.moments import ROUNDING, Array, Moments, Part
@@ -28,7 +26,7 @@ def yuen_paired(samples: Samples) -> Pivot:
 def yuen_unpaired(samples: Samples) -> Pivot:
     """Compare the trimmed means of the unpaired values."""
     a, b = _winsorised(samples.unpaired1), _winsorised(samples.unpaired2)
-    m = replace(samples, unpaired1=a, unpaired2=b).moments
+    m = Samples(a, b, samples.paired1, samples.paired2).moments
     mean1, variance1, df1 = _trimmed(m, m.unpaired1, a)
     mean2, variance2, df2 = _trimmed(m, m.unpaired2, b)
     df = satterthwaite((variance1, df1), (variance2, df2))

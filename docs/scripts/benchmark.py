@@ -1,0 +1,187 @@
+"""Time each job beside its baseline, and print the tables of docs/performance.md.
+
+python docs/scripts/benchmark.py
+"""
+
+import gc
+import os
+import platform
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from functools import partial
+from importlib.metadata import version
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from scipy import special, stats
+
+from partoverlap import PartOverMultiTest, PartOverTTest, simulate
+
+
+def long_table(n_rows, text_ids=False):
+    """Make shuffled rows of units that each miss either time with probability 0.2."""
+    rng = np.random.default_rng(0)
+    n_units = round(n_rows / 1.6)
+    kept = rng.permutation(2 * n_units)[:n_rows]
+    unit = kept // 2
+    return pd.DataFrame(
+        {
+            "subject": [f"P{number:07d}" for number in unit] if text_ids else unit,
+            "time": np.array(["pre", "post"])[kept % 2],
+            "score": rng.normal(size=n_units)[unit] + rng.normal(size=n_rows),
+        }
+    )
+
+
+def matrices(n_outcomes):
+    rng = np.random.default_rng(0)
+    both = rng.normal(size=(60, n_outcomes)) + rng.normal(size=(2, 60, n_outcomes))
+    both[rng.random(both.shape) < 0.2] = np.nan
+    return both[0], both[1]
+
+
+def fit(data, method="tnew2"):
+    return PartOverTTest.from_formula("score ~ time", data, id="subject").fit(method).pvalue
+
+
+def fit_many(x1, x2, method="tnew2"):
+    return PartOverMultiTest(x1, x2).fit(method).summary_frame()["pvalue"].to_numpy()
+
+
+def pivot_and_paired_test(data):
+    wide = data.pivot(index="subject", columns="time", values="score").dropna()
+    return stats.ttest_rel(wide["pre"], wide["post"]).pvalue
+
+
+def statsmodels_mixedlm(data):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return smf.mixedlm("score ~ time", data, groups="subject").fit()
+
+
+def scipy_loop(reps=10_000):
+    rng = np.random.default_rng(0)
+    return [stats.ttest_ind(*rng.normal(size=(2, 20))).pvalue for _ in range(reps)]
+
+
+def bare_tnew2(x1, x2):
+    """Compute tnew2 along the first axis in plain numpy, with no checks, interval or table."""
+
+    def centred(x, present):
+        n = present.sum(axis=0)
+        mean = np.where(present, x, 0).sum(axis=0) / n
+        deviations = np.where(present, x - mean, 0)
+        return n, mean, deviations, (deviations**2).sum(axis=0)
+
+    has1, has2 = ~np.isnan(x1), ~np.isnan(x2)
+    (n1, mean1, _, ss1), (n2, mean2, _, ss2) = centred(x1, has1), centred(x2, has2)
+    (n, _, dx, ssx), (_, _, dy, ssy) = centred(x1, has1 & has2), centred(x2, has1 & has2)
+    r = (dx * dy).sum(axis=0) / np.sqrt(ssx * ssy)
+    v1, v2 = ss1 / (n1 - 1) / n1, ss2 / (n2 - 1) / n2
+    t = (mean1 - mean2) / np.sqrt(v1 + v2 - 2 * r * n * np.sqrt(v1 * v2 / (n1 * n2)))
+    welch = (v1 + v2) ** 2 / (v1**2 / (n1 - 1) + v2**2 / (n2 - 1))
+    return 2 * special.stdtr(n - 1 + (welch - n + 1) * (1 - 2 * n / (n1 + n2)), -np.abs(t))
+
+
+def bare_long(data):
+    units, ids = pd.factorize(data["subject"])
+    wide = np.full((2, len(ids)), np.nan)
+    wide[pd.factorize(data["time"])[0], units] = data["score"].to_numpy()
+    return bare_tnew2(*wide)
+
+
+def run_import(module):
+    subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
+
+
+def seconds(*jobs):
+    """Give each job's best time, taking turns so that a busy moment hits them alike."""
+    best = [float("inf")] * len(jobs)
+    for _ in range(5):
+        for index, job in enumerate(jobs):
+            gc.collect()
+            deadline = time.perf_counter() + 0.3
+            while (start := time.perf_counter()) < deadline:
+                job()
+                best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def megabytes(job):
+    """Give the peak of what Python and numpy allocate; Arrow's own pool is not traced."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def ms(value):
+    return f"{1000 * value:,.0f}" if value > 0.1 else f"{1000 * value:.3g}"
+
+
+def print_table(header, rows):
+    for row in (header, ["---"] + ["---:"] * (len(header) - 1), *rows):
+        print("| " + " | ".join(row) + " |")
+    print(flush=True)
+
+
+def speed_row(name, target, ours, baseline, bare=None):
+    if bare is not None:
+        np.testing.assert_allclose(ours(), bare(), rtol=1e-6)  # it must be the same job
+    own, base, *plain = seconds(ours, baseline, *[bare] * (bare is not None))
+    against_bare = f"{own / plain[0]:.2f}" if plain else ""
+    return [name, ms(own), ms(base), f"{base / own:,.1f}", f"{target:g}", against_bare]
+
+
+def speed():
+    for name, target, data in [
+        ("1M rows, integer ids", 3, long_table(10**6)),
+        ("1M rows, text ids", 2.5, long_table(10**6, text_ids=True)),
+        ("30 rows", 2, long_table(30)),
+    ]:
+        jobs = (partial(job, data) for job in (fit, pivot_and_paired_test, bare_long))
+        yield speed_row(name, target, *jobs)
+    data = long_table(1600)
+    jobs = partial(fit, data, "reml"), partial(statsmodels_mixedlm, data)
+    yield speed_row("`reml`, 1,000 units", 200, *jobs)
+    x = matrices(20_000)
+    baseline = partial(stats.ttest_rel, *x, nan_policy="omit")
+    jobs = partial(fit_many, *x), baseline, partial(bare_tnew2, *x)
+    yield speed_row("20,000 outcomes, `tnew2`", 50, *jobs)
+    yield speed_row("20,000 outcomes, `mmrm`", 3, partial(fit_many, *x, "mmrm"), baseline)
+    job = partial(simulate, "tnew2", n_pairs=10, n_unpaired1=10, n_unpaired2=10, rng=0)
+    yield speed_row("`simulate`, 10,000 studies", 300, lambda: job().summary_frame(), scipy_loop)
+    jobs = partial(run_import, "partoverlap"), partial(run_import, "statsmodels.api")
+    yield speed_row("`import partoverlap`", 2, *jobs)
+
+
+def growth():
+    for name, make in [
+        ("100k to 1M rows, integer ids", lambda k: partial(fit, long_table(k * 10**5))),
+        ("100k to 1M rows, text ids", lambda k: partial(fit, long_table(k * 10**5, True))),
+        ("20,000 to 200,000 outcomes", lambda k: partial(fit_many, *matrices(k * 20_000))),
+    ]:
+        small, large = make(1), make(10)
+        before, after = seconds(small, large)
+        yield [name, f"{after / before:.1f}", f"{megabytes(large) / megabytes(small):.1f}"]
+
+
+def memory():
+    for name, text_ids in [("1M rows, integer ids", False), ("1M rows, text ids", True)]:
+        data = long_table(10**6, text_ids)
+        peaks = (megabytes(partial(job, data)) for job in (fit, pivot_and_paired_test))
+        yield [name, *(f"{peak:.0f}" for peak in peaks)]
+
+
+if __name__ == "__main__":
+    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "pandas", "statsmodels"))
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {packages}\n")
+    header = ["job", "ours, ms", "baseline, ms", "times faster", "target", "ours / bare numpy"]
+    print_table(header, speed())
+    print_table(["ten times the work", "time ratio", "memory ratio"], growth())
+    print_table(["peak memory", "ours, MB", "baseline, MB"], memory())
