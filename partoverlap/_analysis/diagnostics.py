@@ -28,7 +28,7 @@ def diagnose(fit: Fit) -> pd.DataFrame:
             for arm in fit.study.arms
             for side in (0, 1)
         ]
-    return pd.DataFrame(rows, index=fit.study.labels.samples)
+    return pd.DataFrame(rows, index=fit.study.labels.sample_names())
 
 
 def _figures(arm: Data, side: int, is_binary: bool) -> Iterator[tuple[str, object]]:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from partoverlap._analysis.fit import Fit, value_objection
+from partoverlap._analysis.fit import Fit, only_no_difference, value_objection
 from partoverlap._core.arguments import check_number
 
 
@@ -48,6 +48,8 @@ def tost(fit: Fit, low: Any, upp: Any, alpha: Any) -> Equivalence:
         raise ValueError(
             f"low must be below upp, and one of them finite, but they are {low:g} and {upp:g}."
         )
+    if not fit.method.takes_value:
+        raise ValueError(only_no_difference(fit.method, "test equivalence"))
     for name, bound in (("low", low), ("upp", upp)):
         if math.isfinite(bound) and (objection := value_objection(fit.method, bound, name)):
             raise ValueError(objection)

@@ -18,6 +18,7 @@ from partoverlap._methods.estimands import EFFECTS, Estimand
 from partoverlap._methods.inference import Inference, count_used, infer, refusal
 from partoverlap._methods.method import Family, Method
 from partoverlap._methods.pivot import Level
+from partoverlap._methods.reference import open_ended, tail_size
 from partoverlap._methods.registry import family_of
 
 
@@ -28,6 +29,7 @@ class Question:
     value: float = 0.0
     alternative: str = "two-sided"
     options: Mapping[str, Any] = field(default_factory=dict)
+    ci_method: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +101,15 @@ class Fit:
         pooled = divide(cross, np.prod(np.linalg.norm(spreads, axis=0), axis=0))
         return np.where(self.counts["n_pairs"] > 0, np.clip(pooled, -1, 1), np.nan)
 
-    def interval(self, alpha: float) -> tuple[Array, Array]:
-        """Give the confidence limits that agree with the p-value."""
-        return self.inference.interval(alpha, self.question.alternative)
+    def interval(self, alpha: float, name: str | None = None) -> tuple[Array, Array]:
+        """Give the limits that agree with the p-value, unless another kind was asked for."""
+        name, alternative = name or self.question.ci_method, self.question.alternative
+        if name is None:
+            return self.inference.interval(alpha, alternative)
+        with np.errstate(all="ignore"):
+            m = self.moments[0].only(self.method.uses)
+            lower, upper = self.family.intervals[name](m, tail_size(alpha, alternative))
+        return open_ended(lower, upper, alternative, -self.estimand.limit, self.estimand.limit)
 
     def remarks(self, least: Level = Level.NOTE) -> Iterator[tuple[Array, str]]:
         """Give each of the method's remarks, with the positions in the batch that it is for."""
@@ -147,17 +155,22 @@ def value_objection(method: Method, value: float, argument: str = "value") -> st
     if value in (0, estimand.null):
         return ""
     if not method.takes_value:
-        able = next(each.key for each in family_of(method).methods if each.takes_value)
-        return (
-            f"{method.key!r} tests only for no difference, so it cannot take {argument}="
-            f"{value:g}. Use a method that can, such as {able!r}."
-        )
+        return only_no_difference(method, f"take {argument}={value:g}")
     if abs(value) >= estimand.limit:
         return (
             f"{argument} is on the scale of the estimate, a {estimand.name} between "
             f"-{estimand.limit:g} and {estimand.limit:g}, so it cannot be {value:g}."
         )
     return ""
+
+
+def only_no_difference(method: Method, task: str) -> str:
+    """Explain that a method has no other null value, and name one that has."""
+    able = next(each.key for each in family_of(method).methods if each.takes_value)
+    return (
+        f"{method.key!r} tests only for no difference, so it cannot {task}. Use a method that "
+        f"can, such as {able!r}."
+    )
 
 
 def fit_study(study: Study, method: Method, question: Question) -> Fit:
@@ -181,7 +194,7 @@ def require_values(study: Study, purpose: str) -> tuple[Samples, ...]:
 def require_two_values(study: Study) -> None:
     """Refuse a study in which some sample has no spread to estimate."""
     sizes = [part.n for arm in study.arms for part in (arm.moments.sample1, arm.moments.sample2)]
-    for name, n in zip(study.labels.samples, sizes, strict=True):
+    for name, n in zip(study.labels.sample_names(), sizes, strict=True):
         if n < 2:
             raise DataError(
                 f"Each sample needs at least 2 values, but {quote(name)} has {plural(n, 'value')}. "

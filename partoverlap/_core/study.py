@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from partoverlap._core.moments import Array
 from partoverlap._core.samples import Data
 
 DEFAULT_LEVELS = ("Sample 1", "Sample 2")
+_SMALL_NUMBER = re.compile(r"-?[0-9.]{1,3}")
 
 
 class Note(NamedTuple):
@@ -25,11 +28,14 @@ class Contrast:
 
     levels: tuple[Any, Any] = DEFAULT_LEVELS
     factor: str | None = None  # as written in the formula
+    column: str | None = None
 
     @property
     def names(self) -> tuple[str, str]:
-        """The levels as text."""
+        """The levels as text, small numbers with their column: "2 - 1 = 0.3" would baffle."""
         first, second = (level_name(level) for level in self.levels)
+        if self.column and _SMALL_NUMBER.fullmatch(first) and _SMALL_NUMBER.fullmatch(second):
+            return f"{self.column} {first}", f"{self.column} {second}"
         return first, second
 
     @property
@@ -57,12 +63,12 @@ class Labels:
     arms: Contrast | None = None
     has_interaction_arm_first: bool = False
 
-    @property
-    def samples(self) -> list[str]:
-        """A name for each sample of each arm."""
-        if self.arms is None:
-            return list(self.contrast.names)
-        return [f"{arm}, {level}" for arm in self.arms.names for level in self.contrast.names]
+    def sample_names(
+        self, names: Callable[[Contrast], Sequence[str]] = attrgetter("names")
+    ) -> list[str]:
+        """Name each sample of each arm."""
+        arms = [f"{arm}, " for arm in names(self.arms)] if self.arms else [""]
+        return [arm + level for arm in arms for level in names(self.contrast)]
 
     @property
     def parameters(self) -> list[str]:

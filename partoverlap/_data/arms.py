@@ -23,7 +23,8 @@ def read_two_arms(request: Request, contrast: Any, arms: Any) -> Study:
     is_arm_first = _is_arm_first_by_labels(factors, contrast, arms)
     if is_arm_first is None:
         rows = read_rows(request, table, outcomes, factors, [None, None])
-        is_arm_first = _is_arm_first_by_ids(rows.factors, read_units(rows.ids, request.id_match))
+        units = read_units(rows.ids, request.id_match)
+        is_arm_first = _is_arm_first_by_ids(rows.factors, units, list(rows.ids))
     time, arm = reversed(factors) if is_arm_first else factors
     times = None if contrast is None else time.locate(contrast, "contrast")
     chosen = None if arms is None else arm.locate(arms, "arms")
@@ -55,10 +56,26 @@ def _is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any)
     return None
 
 
-def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units) -> bool:
-    """Take as the arm the factor that (nearly) never varies within an id, else the second."""
-    first, second = (len(_varying_units(factor, units)) for factor in factors)
-    return 4 * first < second
+def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units, id_names: list[str]) -> bool:
+    """Take as the arm the factor that never varies within an id; the second if neither does."""
+    first, second = (_varying_units(factor, units) for factor in factors)
+    if len(first) and len(second):
+        # The data cannot tell which is the arm, and the wrong composite id would run.
+        rarer = min(second, first, key=len)
+        remedies = (
+            f"{_composite(f, id_names)} if {quote(f.name)} is the arm" for f in factors[::-1]
+        )
+        raise DataError(
+            "Some ids are in both arms, for neither factor is constant within each id: "
+            f"{listing(units.name(rarer[:5]))}. If each arm numbers its units afresh, use a "
+            f"composite id: {', or '.join(remedies)}. Otherwise correct the arm of those rows."
+        )
+    return len(second) > 0
+
+
+def _composite(arm: Factor, id_names: list[str]) -> str:
+    names = ", ".join(f'"{name}"' for name in [arm.column or arm.name, *id_names])
+    return f"id=[{names}]"
 
 
 def _varying_units(factor: Factor, units: Units) -> Array:
@@ -69,9 +86,9 @@ def _varying_units(factor: Factor, units: Units) -> Array:
 
 def _require_one_arm_each(arm: Factor, units: Units, id_names: list[str]) -> None:
     if len(both := _varying_units(arm, units)):
-        composite = ", ".join(f'"{name}"' for name in [arm.name, *id_names])
         raise DataError(
             f"Some ids are in both arms of {quote(arm.name)} ({len(both):,} in all): "
             f"{listing(units.name(both[:5]))}. If each arm numbers its units afresh, use a "
-            f"composite id such as id=[{composite}]. Otherwise correct the arm of those rows."
+            f"composite id such as {_composite(arm, id_names)}. Otherwise correct the arm of "
+            "those rows."
         )

@@ -55,13 +55,10 @@ class Expression(ast.NodeTransformer):
         self.words: set[str] = set()  # every function and attribute that it mentions
         self._table, self._namespace = table, environment.namespace
         self._values: dict[str, Any] = {}
-        if code.isidentifier():
-            self._tree: ast.AST = self._column(code)
-            return
+        self._texts: list[str] = []
         try:
-            tree = ast.parse(code, mode="eval").body
-            self._bound = _bound_names(tree)
-            self._tree = self.visit(tree)
+            tree = self._column(code) if code.isidentifier() else self.visit(_parse(code))
+            self._source = tree.id if isinstance(tree, ast.Name) else ast.unparse(tree)
         except (SyntaxError, RecursionError, MemoryError):
             raise ValueError(
                 f"The term {quote(code)} is not a column name or a simple Python expression. "
@@ -74,7 +71,12 @@ class Expression(ast.NodeTransformer):
     @property
     def column(self) -> Hashable | None:
         """The column's name, if the term is no more than a column."""
-        return self.inputs.get(self._tree.id) if isinstance(self._tree, ast.Name) else None
+        return self.inputs.get(self._source)
+
+    @property
+    def texts(self) -> list[str]:
+        """The strings that the term mentions, in its code or through the caller's names."""
+        return self._texts + [value for value in self._values.values() if isinstance(value, str)]
 
     def read(self) -> dict[str, pd.Series]:
         """Fetch the columns that the term needs, by placeholder."""
@@ -89,7 +91,7 @@ class Expression(ast.NodeTransformer):
             self._refuse_data(name, value, n_rows)
         # Copies, so that no function of the user's can change their frame.
         data = {key: column.reset_index(drop=True).copy() for key, column in columns.items()}
-        factor, state = patsy.EvalFactor(ast.unparse(self._tree)), dict[str, Any]()
+        factor, state = patsy.EvalFactor(self._source), dict[str, Any]()
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore", RuntimeWarning)  # what it warns of is checked
@@ -116,25 +118,28 @@ class Expression(ast.NodeTransformer):
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         self.words.add(node.func.id)
-        if node.func.id not in self._bound:
-            self._bind(node.func.id, is_called=True)
+        self._bind(node.func.id, is_called=True)
         return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         """Let ``np.log`` mean the module even if a column is called ``np``."""
         self.words.add(node.attr)
-        base = node.value
-        if isinstance(base, ast.Name) and isinstance(self._find(base.id), types.ModuleType):
-            is_method = base.id in self._table and hasattr(pd.Series, node.attr)
-            if not is_method:
-                self._bind(base.id)
+        if isinstance(node.value, ast.Name):
+            module = self._find(node.value.id)
+            is_module = isinstance(module, types.ModuleType)
+            if is_module and (node.value.id not in self._table or hasattr(module, node.attr)):
+                self._bind(node.value.id)
                 return node
         return self.generic_visit(node)
 
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        """Keep track of the strings."""
+        if isinstance(node.value, str):
+            self._texts.append(node.value)
+        return node
+
     def visit_Name(self, node: ast.Name) -> ast.AST:
         """Prefer a column to anything else of that name."""
-        if node.id in self._bound:
-            return node
         for name in self._table.names:
             # Python reads a micro sign in a name as a Greek mu, and the like.
             if isinstance(name, str) and unicodedata.normalize("NFKC", name) == node.id:
@@ -196,10 +201,11 @@ class Expression(ast.NodeTransformer):
         return column
 
 
-def _bound_names(tree: ast.AST) -> set[str]:
-    """Find the names that a lambda or a comprehension defines for itself."""
-    nodes = list(ast.walk(tree))
-    arguments = {node.arg for node in nodes if isinstance(node, ast.arg)}
-    return arguments | {
-        node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
-    }
+def _parse(code: str) -> ast.AST:
+    tree = ast.parse(code, mode="eval").body
+    if any(isinstance(node, ast.Lambda | ast.comprehension) for node in ast.walk(tree)):
+        raise ValueError(
+            f"The term {quote(code)} has a lambda or a comprehension, which patsy cannot "
+            "evaluate. Define a function, and call that."
+        )
+    return tree

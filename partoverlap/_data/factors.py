@@ -21,6 +21,7 @@ from partoverlap._data.expressions import Expression
 from partoverlap._data.labels import (
     clashes,
     clean_text,
+    cleaned_labels,
     label_key,
     label_keys,
     loose_key,
@@ -37,6 +38,7 @@ class Factor:
     levels: list[Any]
     reference: int | None = None  # set by Treatment() in the formula
     notes: tuple[Note, ...] = ()
+    column: str | None = None  # if the term takes its levels from one
 
     def find(self, label: Any) -> int | None:
         """Locate a level, however the user spells it."""
@@ -101,7 +103,7 @@ class Factor:
 
     def contrast(self, pair: tuple[int, int]) -> Contrast:
         """Name the difference between two levels."""
-        return Contrast((self.levels[pair[0]], self.levels[pair[1]]), self.name)
+        return Contrast((self.levels[pair[0]], self.levels[pair[1]]), self.name, self.column)
 
     def where(self, mask: Array) -> Factor:
         """Keep the rows at which `mask` is true."""
@@ -111,14 +113,18 @@ class Factor:
 def read_factor(expression: Expression) -> Factor:
     """Evaluate a term after the ``~``. It is categorical whatever its type."""
     columns = expression.read()
+    column = str(*expression.inputs.values()) if len(columns) == 1 else None
     if expression.column is not None:
-        return code_factor(expression.evaluate(columns).data, expression.code)
+        factor = code_factor(expression.evaluate(columns).data, expression.code)
+        return replace(factor, column=column)
+    if not expression.words <= {"C", "Treatment"}:  # those pass the labels on as they are
+        columns = {key: cleaned_labels(each, expression.code) for key, each in columns.items()}
     is_complete = np.all([column.notna().to_numpy() for column in columns.values()], axis=0)
     coded = expression.evaluate({key: column[is_complete] for key, column in columns.items()})
     factor = code_factor(coded.data, expression.code)
     codes = np.full(len(is_complete), -1, dtype=factor.codes.dtype)
     codes[is_complete] = factor.codes
-    factor = replace(factor, codes=codes)
+    factor = replace(factor, codes=codes, column=column)
     if coded.levels is not None:
         factor = _reordered(factor, list(coded.levels))
     return replace(factor, reference=_reference(factor, coded.contrast))

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.errors import listing, quote
+from partoverlap._data.columns import factorize
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
 _WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
@@ -44,6 +45,22 @@ def clean_text(text: str) -> str:
         visible = "".join(char for char in text if _is_visible(char) or char.isspace())
         text = unicodedata.normalize("NFC", visible.translate(_ASCII_FORMS))
     return " ".join(text.split())
+
+
+def cleaned_labels(column: pd.Series, name: str) -> pd.Series:
+    """Clean a column's text for a formula, so that ``y == "yes"`` also finds ``"yes "``."""
+    if column.dtype.kind not in "OU":
+        return column
+    codes, distinct = factorize(column, quote(name))
+    labels = distinct.tolist()
+    cleaned = [(clean_text(x) or None) if isinstance(x, str) else x for x in labels]
+    if cleaned == labels and column.dtype == "category":
+        return column
+    values = pd.Series([*cleaned, None], dtype=object).take(codes)
+    if column.dtype != "category":
+        return values
+    categories = [label for label in dict.fromkeys(cleaned) if label is not None]
+    return values.astype(pd.CategoricalDtype(categories, column.dtype.ordered))
 
 
 def label_key(value: Any) -> Hashable:

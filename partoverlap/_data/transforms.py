@@ -12,7 +12,7 @@ from partoverlap._core.errors import DataError, listing, plural, quote
 from partoverlap._core.moments import Array
 from partoverlap._core.study import Note
 from partoverlap._data.expressions import Expression
-from partoverlap._data.labels import clean_text
+from partoverlap._data.labels import NUMBER, cleaned_labels
 from partoverlap._data.outcomes import Coder, Outcome, not_numbers, parse_numbers, require_finite
 
 _GAP_FILLERS = {"fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num"}
@@ -65,25 +65,27 @@ def _inputs(
     Also give the error for each input that is not numeric, should the term prove to need it.
     """
     inputs, errors = {}, []
+    handles_text = "str" in expression.words or bool(expression.texts)
+    spells_numbers = "str" in expression.words or any(map(NUMBER.fullmatch, expression.texts))
     for key, column in columns.items():
         name = str(expression.inputs[key])
         values, texts = parse_numbers(column, name)
         require_finite(values, name)
+        has_numbers = not np.isnan(values).all()
         if texts:
-            errors.append(not_numbers(name, texts, has_numbers=not np.isnan(values).all()))
-            inputs[key] = _without_blanks(column)
-        else:
-            inputs[key] = column if column.dtype.kind == "b" else pd.Series(values)
+            errors.append(not_numbers(name, texts, has_numbers))
+        if (
+            texts
+            and has_numbers
+            and not handles_text
+            and not getattr(column.dtype, "ordered", False)
+        ):
+            raise errors[-1]  # or I(y == 5) would quietly be False for the text "5"
+        is_kept = (
+            texts or column.dtype.kind == "b" or (spells_numbers and column.dtype.kind in "OU")
+        )
+        inputs[key] = cleaned_labels(column, name) if is_kept else pd.Series(values)
     return inputs, errors
-
-
-def _without_blanks(column: pd.Series) -> pd.Series:
-    """Clean labels as the other columns are, so that ``y == "yes"`` also finds ``"yes "``."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "mM":
-        return column
-    codes, distinct = pd.factorize(column)
-    cleaned = [(clean_text(x) or None) if isinstance(x, str) else x for x in distinct]
-    return pd.Series(np.array([*cleaned, None], dtype=object).take(codes), dtype=object)
 
 
 def _require_values(result: pd.Series, inputs: dict[str, pd.Series], name: str) -> None:

@@ -13,6 +13,8 @@ from partoverlap._core.moments import Array, Moments, Uses, divide
 from partoverlap._methods.means import correlation_flags, overlap_variance
 from partoverlap._methods.pivot import Flag, Level, Pivot, studentise, zero_error_flag
 
+_FEW_FOR_UNPOOLED = 5
+
 Correlation = Callable[[Moments], tuple[Array, tuple[Flag, ...]]]
 
 
@@ -20,6 +22,12 @@ def shares(m: Moments) -> tuple[Array, Array, Array]:
     """Give the proportion of events in Sample 1, in Sample 2 and in both."""
     yes1, yes2 = events(m, m.sample1), events(m, m.sample2)
     return yes1 / m.sample1.n, yes2 / m.sample2.n, (yes1 + yes2) / m.nobs
+
+
+def fewest_outcomes(m: Moments) -> Array:
+    """Give the smallest count of events or of non-events in either sample."""
+    yes1, yes2 = events(m, m.sample1), events(m, m.sample2)
+    return np.min([yes1, yes2, m.sample1.n - yes1, m.sample2.n - yes2], axis=0)
 
 
 def phi(m: Moments) -> tuple[Array, tuple[Flag, ...]]:
@@ -57,7 +65,13 @@ def overlapping_z(m: Moments, *, correlation: Correlation, pooled: bool) -> Pivo
     p1, p2, p = shares(m)
     r, flags = correlation(m)
     var1, var2 = (p * (1 - p), p * (1 - p)) if pooled else (p1 * (1 - p1), p2 * (1 - p2))
-    return _z(m, overlap_variance(m, var1, var2, 1 - r)).flagged(*flags)
+    unsafe = Flag(
+        (fewest_outcomes(m) < _FEW_FOR_UNPOOLED) & (not pooled),
+        Level.NOTE,
+        f"A sample has fewer than {_FEW_FOR_UNPOOLED} events or non-events, so this unpooled test "
+        "can reject far too often. 'z8' does not.",
+    )
+    return _z(m, overlap_variance(m, var1, var2, 1 - r)).flagged(*flags, unsafe)
 
 
 def choi_stablein(m: Moments) -> Pivot:

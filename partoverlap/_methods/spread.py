@@ -22,13 +22,14 @@ def tvar2(samples: Samples) -> Pivot:
 
 def brown_forsythe(samples: Samples) -> Pivot:
     """Apply Student's test to the absolute deviations from each sample's median."""
-    return student(samples.derive(median_deviations).moments)
+    return _compare_deviations(samples.derive(median_deviations).moments)
 
 
 def levene(samples: Samples) -> Pivot:
     """Apply Student's test to the absolute deviations from each sample's mean."""
     m = samples.moments
-    return student(_deviations(samples, m.in_units(m.sample1)[0], m.in_units(m.sample2)[0]).moments)
+    means = (m.in_units(sample)[0] for sample in (m.sample1, m.sample2))
+    return _compare_deviations(_deviations(samples, *means).moments)
 
 
 def pitman_morgan(m: Moments) -> Pivot:
@@ -55,6 +56,16 @@ def f_test(m: Moments) -> Pivot:
 def median_deviations(samples: Samples) -> Samples:
     """Replace each value by its distance from its sample's median."""
     return _deviations(samples, quantile(samples.sample1, 0.5), quantile(samples.sample2, 0.5))
+
+
+def _compare_deviations(m: Moments) -> Pivot:
+    two_each = Flag(
+        np.maximum(m.sample1.n, m.sample2.n) == 2,
+        Level.UNDEFINED,
+        "Two values are always equally far from their centre, so this test needs at least 3 "
+        "unpaired values in one sample. Use 'tvar1'.",
+    )
+    return student(m).flagged(two_each)
 
 
 def _deviations(samples: Samples, centre1: Array, centre2: Array) -> Samples:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 from partoverlap._analysis.fit import Question, ask, fit_study, require_two_values, value_objection
@@ -54,6 +55,8 @@ class Model:
     def _fit(self, method: Method, question: Question) -> PartOverResults:
         if objection := value_objection(method, question.value):
             raise ValueError(objection)
+        if question.value == method.estimand.null:  # a ratio's 1 is another method's 0
+            question = replace(question, value=0.0)
         fit = fit_study(self._study, method, question)
         for _, reason in fit.remarks(Level.REFUSED):
             raise DataError(f"Cannot fit {method.key!r}. {reason}")

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from partoverlap._analysis.fit import ask
+from partoverlap._analysis.intervals import check_interval
 from partoverlap._core.counts import Counts
 from partoverlap._data.expressions import capture_environment
 from partoverlap._data.long import Request, read_two_samples
@@ -14,6 +17,7 @@ from partoverlap._data.summaries import read_counts
 from partoverlap._data.wide import read_four_samples, read_wide
 from partoverlap._methods.registry import PROPORTIONS
 from partoverlap._models.base import TwoSampleModel, accepted
+from partoverlap._results.results import PartOverResults
 
 
 class PartOverProportionTest(TwoSampleModel):
@@ -154,3 +158,30 @@ class PartOverProportionTest(TwoSampleModel):
         pairs = yes_yes, yes_no, no_yes, no_no
         unpaired = yes_missing, no_missing, missing_yes, missing_no
         return cls._from_study(read_counts(Counts(*pairs, *unpaired), labels))
+
+    def fit(
+        self,
+        method: str | None = None,
+        *,
+        usevar: str | None = None,
+        value: float = 0.0,
+        alternative: str = "two-sided",
+        ci_method: str | None = None,
+    ) -> PartOverResults:
+        """Test the proportion in Sample 1 minus that in Sample 2.
+
+        Parameters
+        ----------
+        method, usevar, value, alternative
+            As for `PartOverTTest.fit`. Only the unpooled ``z6``, ``z7`` and ``z11`` take a
+            non-zero `value`.
+        ci_method : {"mover"}, optional
+            Show this interval in every table, sentence and plot, in place of the test's own.
+
+        Returns
+        -------
+        PartOverResults
+        """
+        interval = check_interval(self._family, ci_method)
+        question = replace(ask(value, alternative), ci_method=interval)
+        return self._fit(self._choose(method, usevar), question)

@@ -50,6 +50,7 @@ def inference_columns(rows: Rows, alpha: float, style: Style) -> list[Column]:
         rows, lambda fit: (k := default_kind(fit)) and KINDS[k].symbol, "Effect size"
     )
     symbol = shared(rows, lambda fit: fit.method.reference.symbol, "Statistic")
+    limits = [numbers.limits(a, b, digits) for a, b in frame[["ci_lower", "ci_upper"]].to_numpy()]
     is_adjusted = rows.adjust is not None
     return [
         Column("method", "Method", [style.name(key) for key in frame["method"]], is_number=False),
@@ -60,8 +61,8 @@ def inference_columns(rows: Rows, alpha: float, style: Style) -> list[Column]:
         _interval(
             "ci",
             level,
-            measured("ci_lower", f"{level} lower"),
-            measured("ci_upper", f"{level} upper"),
+            Column("ci_lower", f"{level} lower", [low for low, _ in limits]),
+            Column("ci_upper", f"{level} upper", [high for _, high in limits]),
         ),
         unitless("statistic", symbol, frame["statistic"]),
         Column("df", "df", df),

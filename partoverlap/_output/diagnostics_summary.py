@@ -79,7 +79,8 @@ def _about_arm(first: Any, second: Any) -> Iterator[str]:
         yield f"The correlation of {first.Index} with {second.Index} cannot be estimated."
     else:
         remark = ""
-        if first.corr > _STRONG and first.n_unpaired + second.n_unpaired:
+        is_even = max(abs(first.skewness), abs(second.skewness)) < _SKEWED
+        if first.corr > _STRONG and is_even and first.n_unpaired + second.n_unpaired:
             remark = " For means, 'mmrm' makes better use of such strong pairing than 'tnew2'."
         yield f"The correlation of {first.Index} with {second.Index} is {first.corr:.2f}.{remark}"
     if 0 < (ratio := first.variance_ratio) < float("inf"):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from partoverlap._core.arguments import check_choice, check_count
-from partoverlap._core.study import level_name
+from partoverlap._core.study import Contrast, level_name
 from partoverlap._output import numbers
 
 _HEAD = re.compile(r"[\[<> -]*(?:[0-9]+|[A-Za-z]+)?")
@@ -76,10 +76,15 @@ class Style:
     notes: Sequence[str] = ()
     stars: bool = False
 
-    def name(self, label: Any) -> str:
+    def name(self, label: Any, default: str | None = None) -> str:
         """Give the user's text for a level, an outcome or a row."""
         text = level_name(label)
-        return str(self.labels.get(label, self.labels.get(text, text)))
+        return str(self.labels.get(label, self.labels.get(text, default or text)))
+
+    def levels(self, contrast: Contrast) -> list[str]:
+        """Give the user's text for the two levels of a contrast."""
+        pairs = zip(contrast.levels, contrast.names, strict=True)
+        return [self.name(level, default) for level, default in pairs]
 
     def select(self, columns: Sequence[Column], default: Iterable[str]) -> list[Column]:
         """Pick the user's columns, or the default ones; one key can stand for several."""

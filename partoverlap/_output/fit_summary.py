@@ -8,7 +8,7 @@ import pandas as pd
 
 from partoverlap._analysis.descriptives import DESCRIPTIVES, describe
 from partoverlap._analysis.fit import Fit
-from partoverlap._analysis.intervals import interval_advice
+from partoverlap._analysis.intervals import interval_note
 from partoverlap._analysis.rows import rows_of
 from partoverlap._output import numbers, wording
 from partoverlap._output.columns import count_columns, descriptive, inference_columns, number_column
@@ -31,8 +31,8 @@ def fit_document(fit: Fit, alpha: float, style: Style) -> Document:
     if not math.isnan(corr := float(fit.corr)):
         design += f"; correlation {numbers.fixed(corr, style.digits)}"
     notes = [wording.scale_note(fit, style)] * ("estimate" in known) + fit.notes
-    is_advised, advice = interval_advice(fit, alpha)
-    notes += [advice] * bool(is_advised)
+    applies, remark = interval_note(fit, alpha)
+    notes += [remark] * bool(applies)
     notes.append(f"Method: {fit.method.key} ({fit.method.citation}).")
     lines = [headline(fit, style), *wording.hypotheses(fit, style), design + "."]
     return style.document(fit.method.label, lines, [_samples_table(fit, style), test], notes)
@@ -49,7 +49,7 @@ def headline(fit: Fit, style: Style) -> str:
 
 def _samples_table(fit: Fit, style: Style) -> list[Column]:
     labels = fit.study.labels
-    table = [Column("sample", "Sample", wording.sample_names(labels, style), is_number=False)]
+    table = [Column("sample", "Sample", labels.sample_names(style.levels), is_number=False)]
     for key in ("n", *fit.family.descriptives):
         cells = [descriptive(key, float(value), style.digits) for value in describe(fit, key)]
         table.append(Column(key, DESCRIPTIVES[key].header, cells))

@@ -65,6 +65,19 @@ def stars(p: float) -> str:
     return "*" * sum(bool(p < level) for level in (0.05, 0.01, 0.001))
 
 
+def limits(lower: float, upper: float, digits: int) -> tuple[str, str]:
+    """Write two limits to like precision, but never one that is not zero as zero."""
+    larger = max((abs(x) for x in (lower, upper) if math.isfinite(x)), default=0.0)
+    if not 1e-5 <= larger < 1e15:
+        return number(lower, digits), number(upper, digits)
+    decimals = len(number(larger, digits).partition(".")[2])
+    first, second = (
+        f"{x:.{decimals}f}" if abs(x) >= 10**-decimals else number(x, 1 if x else decimals)
+        for x in (lower, upper)
+    )
+    return first, second
+
+
 def interval(lower: str, upper: str) -> str:
     """Join two written limits."""
     return MISSING if lower == upper == MISSING else f"[{lower}, {upper}]"

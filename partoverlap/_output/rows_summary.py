@@ -10,7 +10,7 @@ from partoverlap._analysis.adjustment import adjustment_name
 from partoverlap._analysis.descriptives import DESCRIPTIVES
 from partoverlap._analysis.effects import KINDS, default_kind
 from partoverlap._analysis.fit import Fit
-from partoverlap._analysis.intervals import interval_advice
+from partoverlap._analysis.intervals import interval_note
 from partoverlap._analysis.rows import Rows
 from partoverlap._core.errors import listing, plural
 from partoverlap._core.study import Labels
@@ -131,7 +131,7 @@ def _sample_headers(rows: Rows, style: Style) -> list[str]:
         return Labels(labels.contrast, arms=labels.arms)
 
     designs = {design(rows.labels(row)) for row in range(len(rows))}
-    names = {tuple(wording.sample_names(labels, style)) for labels in designs}
+    names = {tuple(labels.sample_names(style.levels)) for labels in designs}
     if len(names) == 1:
         return list(names.pop())
     generic = ["Sample 1", "Sample 2", "Sample 1, second arm", "Sample 2, second arm"]
@@ -190,8 +190,10 @@ def _for_rows(text: str, labels: Sequence[str], everything: int) -> str:
 
 def _row_notes(rows: Rows, alpha: float, labels: Sequence[str]) -> list[str]:
     remarks = rows.remarks()
-    if (is_advised := rows.gather(lambda fit: interval_advice(fit, alpha)[0], bool)).any():
-        remarks[interval_advice(rows.fits[0][1], alpha)[1]] = np.flatnonzero(is_advised)
+    for at, fit in rows.fits:
+        applies, text = interval_note(fit, alpha)
+        if applies.any():
+            remarks[text] = np.union1d(remarks.get(text, []), at[applies]).astype(int)
     notes = [
         _for_rows(text, [labels[row] for row in at], len(rows)) for text, at in remarks.items()
     ]

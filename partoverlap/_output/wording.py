@@ -15,13 +15,13 @@ from partoverlap._output.document import Style
 
 def words(labels: Labels, style: Style | None = None) -> dict[str, str]:
     """Give the names that an estimand's templates take."""
-    name = (style or Style()).name
-    first, second = map(name, labels.contrast.levels)
-    arm1, arm2 = map(name, labels.arms.levels) if labels.arms else ("", "")
+    style = style or Style()
+    first, second = style.levels(labels.contrast)
+    arm1, arm2 = style.levels(labels.arms) if labels.arms else ("", "")
     terms = labels.parameters
     return {
-        "outcome": name(labels.outcome or "the outcome"),
-        "event": name(labels.event or "1"),
+        "outcome": style.name(labels.outcome or "the outcome"),
+        "event": style.name(labels.event or "1"),
         "first": first,
         "second": second,
         "arm1": arm1,
@@ -30,13 +30,6 @@ def words(labels: Labels, style: Style | None = None) -> dict[str, str]:
         "arm_term": terms[min(1, len(terms) - 1)],
         "interaction": terms[-1],
     }
-
-
-def sample_names(labels: Labels, style: Style | None = None) -> list[str]:
-    """Name each sample of each arm."""
-    name = (style or Style()).name
-    arms = [f"{name(arm)}, " for arm in labels.arms.levels] if labels.arms else [""]
-    return [arm + name(level) for arm in arms for level in labels.contrast.levels]
 
 
 def expression(fit: Fit, style: Style | None = None) -> str:
@@ -110,7 +103,8 @@ def sentence(fit: Fit, alpha: float, digits: int) -> str:
     contrast = f"{fit.estimand.name} ({expression(fit)}; {design(fit)})"
     found = "tested" if math.isnan(estimate) else numbers.number(estimate, digits)
     clauses = [f"{subject} {contrast} was {found}"]
-    lower, upper = (numbers.number(float(limit), digits) for limit in fit.interval(alpha))
+    low, high = fit.interval(alpha)
+    lower, upper = numbers.limits(float(low), float(high), digits)
     if lower != numbers.MISSING:
         clauses.append(f"{numbers.confidence(alpha)} {numbers.interval(lower, upper)}")
     clauses.append(test_result(fit, digits))
@@ -124,6 +118,7 @@ def sentence(fit: Fit, alpha: float, digits: int) -> str:
             clauses.append(f"{numbers.confidence(alpha)} {numbers.interval(lower, upper)}")
     n_unused = sum(m.nobs for m in fit.moments) - fit.n_used
     unused = f"{plural(n_unused, 'value')} not used" if n_unused else ""
-    test = "; ".join(filter(None, [fit.method.label, sidedness(fit), unused]))
+    interval = fit.question.ci_method and f"{fit.question.ci_method.upper()} interval"
+    test = "; ".join(filter(None, [fit.method.label, sidedness(fit), interval, unused]))
     warnings = [text for _, text in fit.remarks(Level.WARNING)]
     return " ".join([f"{', '.join(clauses)} ({test}).", *warnings])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from partoverlap._analysis import comparison, effects, equivalence, permutation
 from partoverlap._analysis.diagnostics import diagnose
-from partoverlap._analysis.intervals import named_interval
+from partoverlap._analysis.intervals import check_interval
 from partoverlap._analysis.mixed_model import mixedlm_results
 from partoverlap._analysis.rows import rows_of
 from partoverlap._core.arguments import check_alpha
@@ -62,7 +62,7 @@ class PartOverResults(ResultAttributes):
         pandas.DataFrame
             One row, with the lower limit in column 0 and the upper in column 1.
         """
-        limits = named_interval(self._fit, check_alpha(alpha), method)
+        limits = self._fit.interval(check_alpha(alpha), check_interval(self._fit.family, method))
         return pd.DataFrame([[float(limit) for limit in limits]], index=self.params.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

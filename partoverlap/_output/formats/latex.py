@@ -11,7 +11,10 @@ from partoverlap._output.document import Column, Document, ems
 _LONGEST_FLOAT = 45  # rows that fit on a page
 _WIDEST_TEXT = 16  # ems, past which a text column wraps
 # The widest table, in ems, that fits between one-inch margins at each size.
-_SIZES = ((47, ""), (52, r"\small"), (58, r"\footnotesize"), (float("inf"), r"\scriptsize"))
+_SIZES = ((45, ""), (49, r"\small"), (53, r"\footnotesize"), (57, r"\scriptsize"))
+_GAPS = r"\setlength{\tabcolsep}{.45em}"
+# Without graphicx the table still compiles, centred across the margins.
+_FALLBACK = r"\providecommand{\resizebox}[3]{\makebox[#1]{\tiny #3}}"
 
 _GREEK = r"""
     \alpha \beta \gamma \delta \epsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o \pi
@@ -48,34 +51,46 @@ _LIGATURE = re.compile(r"([-,'])(?=\1)")
 
 def render(document: Document) -> str:
     """Write a table float, or a longtable if it would not fit on a page."""
-    is_long = any(len(table[0].cells) > _LONGEST_FLOAT for table in document.tables)
     widest = max(sum(_width(column) + 1 for column in table) for table in document.tables)
-    size = next(command for limit, command in _SIZES if widest <= limit)
-    setup = size + r"\setlength{\tabcolsep}{.5em}"
+    size = next((command for limit, command in _SIZES if widest <= limit), None)
     caption = [rf"\caption{{{escape(document.caption)}}}"] * bool(document.caption)
-    if is_long:
-        lines = [r"% Needs \usepackage{booktabs,longtable}.", r"\begingroup" + setup]
-        for table in document.tables:
-            header, body = _header(table), _body(table)
-            lines += [rf"\begin{{longtable}}{{{_specification(table)}}}"]
-            lines += [line + r"\\" for line in caption] + [*header, r"\endfirsthead"]
-            lines += [*header, r"\endhead", *body, r"\end{longtable}"]
-        lines += [*_prose([*document.lines, *document.notes]), r"\endgroup"]
-        return "\n".join(lines) + "\n"
-
-    lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table}[htbp]", *caption, setup]
-    lines += _prose(document.lines)
-    for table in document.tables:
-        # The box centres a table that is wider than the text, instead of pushing it off the page.
-        lines += [r"\medskip\noindent\makebox[\linewidth]{%"]
-        lines += [rf"\begin{{tabular}}{{{_specification(table)}}}", *_header(table), *_body(table)]
-        lines += [r"\end{tabular}}\par"]
-    return "\n".join([*lines, *_prose(document.notes), r"\end{table}"]) + "\n"
+    is_long = any(len(table[0].cells) > _LONGEST_FLOAT for table in document.tables)
+    return "\n".join((_longtable if is_long else _float)(document, caption, size)) + "\n"
 
 
 def escape(text: str) -> str:
     """Make text print as it is."""
     return _LIGATURE.sub(r"\1{}", unicodedata.normalize("NFC", text).translate(_ESCAPES))
+
+
+def _float(document: Document, caption: list[str], size: str | None) -> list[str]:
+    """Lay a table out at a font size that fits, or with none, scaled to the line."""
+    packages, setup, box = "booktabs", size, r"\makebox[\linewidth]"
+    if size is None:
+        packages, setup, box = (
+            "booktabs,graphicx",
+            r"\footnotesize" + _FALLBACK,
+            r"\resizebox{\linewidth}{!}",
+        )
+    lines = [rf"% Needs \usepackage{{{packages}}}.", r"\begin{table}[htbp]", *caption]
+    lines += [f"{setup}", *_prose(document.lines)]
+    for table in document.tables:
+        lines += [
+            rf"\medskip\noindent{box}{{{_GAPS}%",
+            rf"\begin{{tabular}}{{{_specification(table)}}}",
+        ]
+        lines += [*_header(table), *_body(table), r"\end{tabular}}\par"]
+    return [*filter(None, lines), *_prose(document.notes), r"\end{table}"]
+
+
+def _longtable(document: Document, caption: list[str], size: str | None) -> list[str]:
+    setup = (r"\tiny" if size is None else size) + _GAPS
+    lines = [r"% Needs \usepackage{booktabs,longtable}.", r"\begingroup" + setup]
+    for table in document.tables:
+        lines += [rf"\begin{{longtable}}{{{_specification(table)}}}"]
+        lines += [line + r"\\" for line in caption] + [*_header(table), r"\endfirsthead"]
+        lines += [*_header(table), r"\endhead", *_body(table), r"\end{longtable}"]
+    return [*lines, *_prose([*document.lines, *document.notes]), r"\endgroup"]
 
 
 def _prose(paragraphs: Sequence[str]) -> list[str]:

@@ -39,8 +39,10 @@ def estimation_plot(fit: Fit, alpha: float, ax: Any) -> Any:
     )
     ax.set_ylabel(_wrapped(prefix + names["outcome"] + suffix, 45), **PLAIN)
     _difference(ax, fit, alpha)
-    ticks = [names["first"], names["second"], wording.expression(fit)]
-    ax.set_xticks([1, 0, _DIFFERENCE], [_wrapped(tick, 20) for tick in ticks], **PLAIN)
+    ticks = [_wrapped(x, 20) for x in (names["first"], names["second"], wording.expression(fit))]
+    p = "no result" if math.isnan(fit.pvalue) else numbers.p_equals(float(fit.pvalue), 3)
+    ticks[-1] += f"\n{fit.method.key}: {p}"
+    ax.set_xticks([1, 0, _DIFFERENCE], ticks, **PLAIN)
     ax.set_xlim(-0.6, _RIGHT)
     return ax.figure
 
@@ -104,17 +106,6 @@ def _difference(ax: Any, fit: Fit, alpha: float) -> None:
     """Draw the estimate on a scale of its own, so that a narrow interval still shows."""
     ax.axvline(_DIVIDE, color=GREY, linewidth=0.8)
     estimate, (lower, upper) = float(fit.inference.estimate), fit.interval(alpha)
-    p = "no result" if math.isnan(fit.pvalue) else numbers.p_equals(float(fit.pvalue), 3)
-    place = ax.get_xaxis_transform()
-    ax.text(
-        _DIFFERENCE,
-        0.99,
-        f"{fit.method.key}: {p}",
-        transform=place,
-        ha="center",
-        va="top",
-        fontsize="small",
-    )
     if math.isnan(estimate):
         return
     right = ax.twinx()
@@ -127,9 +118,8 @@ def _difference(ax: Any, fit: Fit, alpha: float) -> None:
 
 
 def _thinned(n: int) -> Array:
-    """Pick evenly spaced ranks, so that what is drawn has the shape of the whole."""
-    shown = min(n, _MOST_MARKS)
-    return ((np.arange(shown) + 0.5) * n / max(shown, 1)).astype(int)
+    """Pick evenly spaced ranks, so that what is drawn has the shape and range of the whole."""
+    return np.linspace(0, n - 1, min(n, _MOST_MARKS)).round().astype(int)
 
 
 def _jitter(n: int, reach: float) -> Array:
