@@ -1,4 +1,4 @@
-"""Time each job beside its baseline, and print the tables of docs/performance.md.
+"""Time each job beside its baseline, and write the tables of docs/performance.md.
 
 python docs/scripts/benchmark.py
 """
@@ -6,6 +6,7 @@ python docs/scripts/benchmark.py
 import gc
 import os
 import platform
+import re
 import subprocess
 import sys
 import time
@@ -13,10 +14,12 @@ import tracemalloc
 import warnings
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
+from pages import fill, table
 from scipy import special, stats
 
 from partoverlap import PartOverMultiTest, PartOverTTest, simulate
@@ -124,12 +127,6 @@ def ms(value):
     return f"{1000 * value:,.0f}" if value > 0.1 else f"{1000 * value:.3g}"
 
 
-def print_table(header, rows):
-    for row in (header, ["---"] + ["---:"] * (len(header) - 1), *rows):
-        print("| " + " | ".join(row) + " |")
-    print(flush=True)
-
-
 def speed_row(name, target, ours, baseline, bare=None):
     if bare is not None:
         np.testing.assert_allclose(ours(), bare(), rtol=1e-6)  # it must be the same job
@@ -178,10 +175,19 @@ def memory():
         yield [name, *(f"{peak:.0f}" for peak in peaks)]
 
 
-if __name__ == "__main__":
+def machine():
+    cpuinfo = Path("/proc/cpuinfo")
+    model = cpuinfo.exists() and re.search(r"model name\s*: (.*)", cpuinfo.read_text())
+    processor = model[1] if model else platform.processor()
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "pandas", "statsmodels"))
-    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {packages}\n")
+    system = f"{os.cpu_count()} cores of {processor}, {platform.system()}"
+    return f"Measured on {system}, Python {platform.python_version()}, {packages}."
+
+
+if __name__ == "__main__":
+    page = "performance.md"
+    fill(page, "machine", machine())
     header = ["job", "ours, ms", "baseline, ms", "times faster", "target", "ours / bare numpy"]
-    print_table(header, speed())
-    print_table(["ten times the work", "time ratio", "memory ratio"], growth())
-    print_table(["peak memory", "ours, MB", "baseline, MB"], memory())
+    fill(page, "speed", table(header, speed()))
+    fill(page, "growth", table(["ten times the work", "time ratio", "memory ratio"], growth()))
+    fill(page, "memory", table(["peak memory", "ours, MB", "baseline, MB"], memory()))
