@@ -1,0 +1,207 @@
+import datetime
+import uuid
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import partoverlap as po
+from partoverlap._data import long_text
+from partoverlap._data.labels import label_keys, loose_key
+from partoverlap._data.screen import MISSING_TEXTS, needs_no_cleaning
+from tests.helpers import assert_sleep_answer, flat, sleep_fit
+
+
+def spelled(data, first, second):
+    """Write the ids one way in one wave and another way in the other."""
+    ids = [
+        (first if g == "horror" else second)(i)
+        for i, g in zip(data["subject"], data["group"], strict=True)
+    ]
+    return data.assign(subject=pd.Series(ids, dtype=object))
+
+
+def day(i):
+    return datetime.date(2020, 1, i)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("P{}".format, " P{}\t".format),
+        ("P{}".format, "\xa0P{}\u3000".format),
+        ("P{}".format, "\ufeffP\u200b{}\u200e".format),
+        ("P {}".format, "P\xa0 {}".format),
+        ("P-{}".format, "P\u2013{}".format),
+        ("Jos\xe9{}".format, "Jose\u0301{}".format),
+        ("P{}".format, "\uff30{}".format),
+        ("P{}".format, lambda i: f"P{i}".encode()),
+        (int, str),
+        (float, str),
+        (int, "{}.0".format),
+        (str, "{}.0".format),
+        (lambda i: Decimal(i) + Decimal("0.00"), " {} ".format),
+        (lambda i: i + 0.5, "{}.50".format),
+        (lambda i: 2**60 + i, lambda i: str(2**60 + i)),
+        (day, lambda i: str(day(i))),
+        (day, lambda i: pd.Timestamp(day(i))),
+        (lambda i: uuid.UUID(int=i), lambda i: str(uuid.UUID(int=i))),
+    ],
+)
+@pytest.mark.parametrize("id_match", [None, "exact"])
+def test_what_nobody_means_does_not_split_a_unit(sleep, first, second, id_match):
+    res = sleep_fit(spelled(sleep, first, second), id_match=id_match)
+    assert_sleep_answer(res)
+    assert "were cleaned" in res.notes[0]
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        lambda s: s + 2**62,
+        lambda s: s * 2**57,
+        lambda s: s.astype("uint64") + np.uint64(2**63),
+        lambda s: (10 * s - 125).astype("int8"),
+        lambda s: (s + 2**53).astype("Int64"),
+        lambda s: (s + 2**53).astype("int64[pyarrow]"),
+        lambda s: s.map(lambda i: 10**30 + i),
+        lambda s: s.map(lambda i: str(10**30 + i)),
+        lambda s: s / 8,
+        lambda s: "1." + s.astype(str),  # 1.1 and 1.10
+        lambda s: s.map(
+            lambda i: {17: "1e3", 18: "1000", 19: "NA", 20: "x2", 21: "x\xb2"}.get(i, f"u{i}")
+        ),
+        lambda s: s.astype(str).astype("category"),
+        lambda s: s.map(lambda i: (i // 5, i % 5)),
+    ],
+)
+def test_ids_that_differ_never_merge(sleep, ids):
+    res = sleep_fit(sleep.assign(subject=ids(sleep["subject"])))
+    assert_sleep_answer(res)
+    assert not res.notes
+
+
+def test_large_integers_beside_a_gap_stay_exact(sleep):
+    data = {
+        name: [*values, None]
+        for name, values in sleep.assign(subject=sleep["subject"] + 2**60).items()
+    }
+    assert_sleep_answer(sleep_fit(data))
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("P{}".format, "p{}".format),
+        ("{:03d}".format, str),
+        ("{:03d}".format, int),
+        ("P{:03d}".format, "P{}".format),
+        ("P{}".format, "\u0420{}".format),
+    ],
+)
+def test_near_matches_are_for_the_user_to_decide(sleep, first, second):
+    data = spelled(sleep, first, second)
+    with pytest.raises(po.DataError, match=r'17.*17.*id_match="loose".*id_match="exact"'):
+        sleep_fit(data)
+    res = sleep_fit(data, id_match="loose")
+    assert_sleep_answer(res)
+    assert "were joined" in res.notes[0]
+    with pytest.warns(po.PartOverWarning, match="No unit"):
+        assert sleep_fit(data, id_match="exact").n_pairs == 0
+
+
+def test_a_composite_id(sleep):
+    data = sleep.assign(site=sleep["subject"] // 5, subject=sleep["subject"] % 5)
+    with pytest.raises(po.DataError, match="repeated within one level.*composite id"):
+        sleep_fit(data)
+    assert_sleep_answer(sleep_fit(data, id=["site", "subject"]))
+    assert_sleep_answer(sleep_fit(data.set_index("site"), id=("subject", "site")))
+    # Sites may pad their numbers differently without that being a near match.
+    padded = [
+        f"{i:0{1 + site % 2}d}" for site, i in zip(data["site"], data["subject"], strict=True)
+    ]
+    assert_sleep_answer(sleep_fit(data.assign(subject=padded), id=["site", "subject"]))
+    with pytest.raises(po.DataError, match="no column 'sight'. Did you mean 'site'"):
+        sleep_fit(data, id=["sight", "subject"])
+
+
+@pytest.mark.parametrize("convert", [list, np.array, pd.Series])
+def test_ids_given_as_an_array(sleep, convert):
+    assert_sleep_answer(sleep_fit(sleep, id=convert(sleep.pop("subject").astype(str))))
+
+
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA, "", " \xa0", "nan", "<NA>"])
+@pytest.mark.parametrize("id", ["subject", ["site", "subject"]])
+def test_missing_ids_are_unpaired_and_never_pair(sleep, gap, id):
+    data = spelled(sleep, *[lambda i: gap if i in (1, 2, 9) else str(i)] * 2).assign(site=1)
+    with pytest.warns(
+        po.PartOverWarning, match="3 rows with a value but a missing or blank id"
+    ) as caught:
+        res = sleep_fit(data, id=id)
+    assert_sleep_answer(res)
+    assert str(caught[0].message) in flat(res.summary())
+
+
+@pytest.mark.parametrize(
+    ("offset", "dtype"), [(2**53, float), (2**24, "float32"), (2**53, "Float64")]
+)
+def test_floats_too_large_to_be_exact(sleep, offset, dtype):
+    with pytest.raises(po.DataError, match="too large to be exact.*as text"):
+        sleep_fit(sleep.assign(subject=(sleep["subject"] + offset).astype(dtype)))
+
+
+@pytest.mark.parametrize(
+    ("how", "values"),
+    [("mean", [17, 19, 24]), ("median", [99, 20, 0]), ("first", [20, 0, 5]), ("last", [5, 0, 20])],
+)
+def test_repeats_are_merged_only_on_request(sleep, how, values):
+    data = pd.concat([sleep.iloc[[0, 0, 0]].assign(score=values), sleep[1:]])
+    with pytest.raises(
+        po.DataError, match=r"repeated within one level \(1 in all\): 1\..*duplicates="
+    ):
+        sleep_fit(data)
+    res = sleep_fit(data, duplicates=how)
+    assert_sleep_answer(res)
+    assert "1 case (3 values)" in res.notes[0]
+
+
+def test_errors_stay_short_on_many_bad_rows():
+    n = 100_000
+    data = pd.DataFrame({"subject": np.arange(n) // 4, "group": np.arange(n) % 2, "score": 1.0})
+    text = pd.Series(np.arange(n)).astype(str)
+    for bad in (data, data.assign(score="x" * 99 + text), data.assign(group=np.arange(n))):
+        with pytest.raises(po.DataError) as caught:
+            sleep_fit(bad)
+        assert len(str(caught.value)) < 900
+
+
+@settings(max_examples=1500)
+@given(
+    st.lists(
+        st.text("aAn019 .\n:", max_size=4) | st.sampled_from(sorted(MISSING_TEXTS)),
+        max_size=5,
+        unique=True,
+    )
+)
+def test_the_quick_screen_never_passes_ids_that_need_a_look(ids):
+    if needs_no_cleaning(pd.Index(ids, dtype=object)):
+        assert label_keys(ids) == ids
+        assert len({loose_key(key) for key in ids}) == len(ids)
+        assert not MISSING_TEXTS.intersection(ids)
+
+
+@pytest.mark.parametrize(
+    "multiplier", [long_text._MULTIPLIER, np.uint64(0)], ids=["hash", "all collide"]
+)
+def test_long_text_is_numbered_as_pandas_does(monkeypatch, multiplier):
+    monkeypatch.setattr(long_text, "_MULTIPLIER", multiplier)
+    numbers = np.random.default_rng(0).integers(20_000, size=60_000)
+    column = pd.Series(
+        [None if n < 9 else "\xe9" * (n % 7) + str(n) for n in numbers], dtype="string[pyarrow]"
+    )[5:]
+    (codes, distinct), expected = long_text.factorize_long_text(column), pd.factorize(column)
+    np.testing.assert_array_equal(codes, expected[0])
+    assert distinct.tolist() == expected[1].tolist()

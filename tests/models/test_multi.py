@@ -1,0 +1,167 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from statsmodels.stats.multitest import multipletests
+
+import partoverlap as po
+from tests.helpers import NUMBERS, assert_same, model_of, quietly
+
+Multi = po.PartOverMultiTest
+
+
+@pytest.fixture
+def survey():
+    """Three sites of very different sizes, which number their units afresh, at three visits."""
+    rng = np.random.default_rng(0)
+    units = [(site, i) for site, n in (("a", 12), ("b", 70), ("c", 15)) for i in range(n)]
+    data = pd.DataFrame(
+        [(*unit, visit) for unit in units for visit in (1, 2, 3)], columns=["site", "id", "visit"]
+    )
+    for name in ("y1", "y2"):
+        values = np.repeat(rng.normal(size=len(units)), 3) + rng.normal(size=len(data))
+        data[name] = np.where(rng.random(len(data)) < 0.2, np.nan, np.exp(values))
+    return data.sample(frac=0.95, random_state=0)
+
+
+@pytest.mark.parametrize(
+    "key", ["tnew2", "mmrm", "mixedlm", "yuen_paired", "brunner_munzel", "tvar1"]
+)
+def test_every_row_equals_its_single_fit(survey, key):
+    table = quietly(Multi.from_formula("y1 + np.log(y2) ~ visit", survey, "id", by="site").fit, key)
+    frame = table.summary_frame()
+    assert len(frame) == 18
+    for index, row in frame.iterrows():
+        model = model_of(key).from_formula(
+            f"{row.outcome} ~ visit",
+            survey,
+            "id",
+            subset=survey["site"] == row.site,
+            contrast=(row.level1, row.level2),
+        )
+        single = quietly(model.fit, key)
+        np.testing.assert_allclose(
+            row[NUMBERS].astype(float), single.summary_frame()[NUMBERS].iloc[0], rtol=1e-6
+        )
+        assert_same(table[index], single, rtol=1e-6)
+        assert table[index].params.index[0] == single.params.index[0]
+
+
+@pytest.mark.parametrize(
+    ("term", "contrasts", "expected"),
+    [
+        ("visit", "pairwise", [(2, 1), (3, 1), (3, 2)]),
+        ("visit", "reference", [(2, 1), (3, 1)]),
+        ("C(visit, Treatment(2))", "reference", [(1, 2), (3, 2)]),
+        ("visit", "consecutive", [(2, 1), (3, 2)]),
+        ("visit", [(1, 3)], [(1, 3)]),
+    ],
+)
+def test_contrasts(survey, term, contrasts, expected):
+    table = Multi.from_formula(f"y1 ~ {term}", survey, ["site", "id"], contrasts=contrasts).fit()
+    assert [table[key].contrast for key in table] == expected
+
+
+def test_keys(survey):
+    survey["even"] = survey["id"] % 2 == 0
+    model = Multi.from_formula(
+        "y1 + y2 ~ visit", survey, "id", by=["site", "even"], contrasts=[(3, 1)]
+    )
+    table = pickle.loads(pickle.dumps(model.fit()))
+    assert table.keys()[:3] == [("y1", "a", False), ("y1", "a", True), ("y1", "b", False)]
+    assert table["y2", "b", True].pvalue == table["y2", "b", True, 3, 1].pvalue
+    assert table["y2", "b", True].compare(["tnew1"])["tnew1"].pvalue > 0
+    with pytest.raises(KeyError, match="several rows"):
+        table["y2"]
+    with pytest.raises(KeyError, match="no row 'y3'"):
+        table["y3"]
+
+
+def genes(n=8):
+    x = np.random.default_rng(0).normal(size=(2, 20, n))
+    x[0] += 0.6
+    return x
+
+
+@pytest.mark.parametrize("adjust", ["holm", "bonferroni", "hommel", "fdr_bh", "fdr_by", "fdr_tsbh"])
+def test_untestable_outcomes_leave_the_family_with_one_warning(adjust):
+    x = genes()
+    x[0, 1:, 2] = x[:, :, 5] = np.nan
+    with pytest.warns(po.PartOverWarning, match="2 of 8 rows.*2, 5") as caught:
+        table = Multi(*x).fit(adjust=adjust)
+    assert [warning.filename for warning in caught] == [__file__]
+    frame = table.summary_frame()
+    assert frame.loc[[2, 5], ["pvalue", "pvalue_adj"]].isna().all(axis=None)
+    assert "at least 2 values, and one has 1" in frame.loc[2, "note"]
+    tested = frame.drop([2, 5])
+    np.testing.assert_allclose(
+        tested["pvalue_adj"], multipletests(tested["pvalue"], method=adjust)[1]
+    )
+    assert "family of 6 tests" in str(table)
+    assert "no result" in str(table[5])
+
+
+def test_frames_must_agree_in_their_labels():
+    first, second = (pd.DataFrame(x, columns=list("abc")) for x in genes(3))
+    expected = po.PartOverTTest(first["b"], second["b"]).fit()
+    for convert in (
+        pd.DataFrame,
+        lambda d: d.astype(str),
+        pd.DataFrame.convert_dtypes,
+        lambda d: pl.DataFrame(d.to_dict("list")),
+    ):
+        assert_same(Multi(convert(first), convert(second)).fit()["b"], expected)
+    for other, message in [
+        (second[::-1], "different indexes"),
+        (second[list("cba")], "order differs"),
+        (second.rename(columns={"c": "d"}), "only one has 'c', 'd'"),
+        (second.to_numpy()[1:], "same shape"),
+        (second["a"].to_numpy(), "must be a matrix"),
+        (second.assign(b=np.inf), "'b' has 20 infinite values"),
+        (second.assign(c="<LOD"), "'c' must be numeric"),
+    ]:
+        with pytest.raises(po.DataError, match=message):
+            Multi(first, other)
+
+
+def test_proportions(survey):
+    survey["high"] = np.where(survey["y1"] > 1, "yes", "no")
+    options = {"id": ["site", "id"], "event": "yes"}
+    table = Multi.from_formula("high ~ visit", survey, contrasts=[(2, 1)], **options).fit("z8")
+    single = po.PartOverProportionTest.from_formula(
+        "high ~ visit", survey, contrast=(2, 1), **options
+    )
+    assert_same(table["high"], single.fit())
+    with pytest.warns(po.PartOverWarning, match="a yes or a no"):
+        assert Multi(*genes()).fit("z8").summary_frame()["pvalue"].isna().all()
+
+
+def test_outcomes_on_separate_rows_are_not_repeats(survey):
+    apart = pd.concat([survey.assign(y1=np.nan), survey.assign(y2=np.nan)])
+    frames = (
+        Multi.from_formula("y1 + y2 ~ visit", d, "id", by="site").fit().summary_frame()
+        for d in (survey, apart)
+    )
+    pd.testing.assert_frame_equal(*frames)
+
+
+def test_a_long_table_prints_its_head_and_saves_every_row():
+    summary = Multi(*genes(500)).fit().summary()
+    assert len(str(summary).splitlines()) < 40
+    assert "first 20 of 500 rows" in str(summary)
+    assert "first 20 of 500 rows" in summary._repr_html_()
+    assert summary.as_csv().count("\n") > 500
+
+
+def test_bad_requests(survey):
+    model = Multi(*genes())
+    with pytest.raises(ValueError, match="belongs to PartOverDiffInDiff"):
+        model.fit("did_t")
+    with pytest.raises(ValueError, match="Unknown adjust 'fdr'"):
+        model.fit(adjust="fdr")
+    with pytest.raises(ValueError, match="Unknown contrasts"):
+        Multi.from_formula("y1 ~ visit", survey, "id", contrasts="all")
+    with pytest.raises(po.DataError, match="column of their own called 'method'"):
+        Multi.from_formula("y1 ~ visit", survey.assign(method=survey["site"]), "id", by="method")

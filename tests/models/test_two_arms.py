@@ -1,0 +1,72 @@
+import pandas as pd
+import pytest
+from statsmodels.iolib.summary2 import summary_col
+
+import partoverlap as po
+from tests.helpers import assert_same, flat, trial
+
+ORDER = {"contrast": ("post", "pre"), "arms": ("drug", "placebo")}
+
+
+def fit(data, formula="y ~ time * arm", id="id", **options):
+    return po.PartOverDiffInDiff.from_formula(formula, data, id, **options).fit()
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ time * arm", "y ~ arm * time", "y ~ arm + time + arm:time"]
+)
+def test_the_arm_is_the_factor_that_is_constant_within_an_id(formula):
+    res = fit(trial(), formula)
+    assert res.contrast == ("pre", "post")
+    assert_same(fit(trial(), formula, **ORDER), fit(trial(), **ORDER))
+    assert res.estimate == pytest.approx(fit(trial(), **ORDER).estimate)  # both signs flip
+
+
+def test_labels_that_both_factors_share_do_not_decide_the_arm():
+    data = trial().assign(
+        time=lambda d: 1 * (d.time == "post"), arm=lambda d: 1 * (d.arm == "drug")
+    )
+    assert_same(fit(data, "y ~ arm * time", contrast=(1, 0), arms=(1, 0)), fit(trial(), **ORDER))
+
+
+def test_the_summary_shows_counts_and_means_by_arm_and_time():
+    data = trial()
+    res = fit(data, **ORDER)
+    assert (res.n_pairs, res.n_unpaired1, res.n_unpaired2) == (26, 11, 15)
+    for (arm, time), y in data.groupby(["arm", "time"])["y"]:
+        assert f"{arm}, {time} {len(y)} {y.mean():.3f}" in flat(res.summary())
+    assert "(post - pre) in drug - (post - pre) in placebo" in str(res)
+
+
+@pytest.mark.parametrize("formula", ["y ~ time * arm", "y ~ arm * time"])
+def test_an_id_in_both_arms_suggests_a_composite_id_that_works(formula):
+    data = trial().assign(id=lambda d: d["id"] % 1000)
+    for options in ({}, ORDER):
+        with pytest.raises(po.DataError, match=r'in both arms.*id=\["arm", "id"\]'):
+            fit(data, formula, **options)
+    assert_same(fit(data, formula, ["arm", "id"], **ORDER), fit(trial(), **ORDER))
+
+
+def test_two_of_three_arms():
+    data = trial()
+    data = pd.concat([data, data.assign(arm="other", id=data["id"] + 5000)])
+    assert_same(fit(data, **ORDER), fit(trial(), **ORDER))
+    with pytest.raises(po.DataError, match="3 levels.*arms="):
+        fit(data)
+
+
+def test_the_interaction_shares_a_row_with_mixedlm():
+    res = fit(trial(), "y ~ arm * time", **ORDER)
+    assert res.params.index[0] == "arm[T.drug]:time[T.post]"
+    assert "" not in summary_col([res, res.mixedlm()]).tables[0].loc[res.params.index[0]].tolist()
+
+
+def test_bad_requests():
+    with pytest.raises(ValueError, match="their interaction"):
+        fit(trial(), "y ~ time + arm")
+    with pytest.raises(ValueError, match="Unknown effect"):
+        fit(trial()).model.fit(effect="time")
+    with pytest.raises(po.DataError, match="'drug, post' has 0 values"):
+        fit(trial().query("arm != 'drug' or time != 'post'"))
+    with pytest.raises(TypeError, match="from_formula"):
+        po.PartOverDiffInDiff([1], [2])

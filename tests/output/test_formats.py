@@ -1,0 +1,175 @@
+"""Parse each format back, and find the labels and numbers intact."""
+
+import csv
+import io
+import re
+import sys
+from html.parser import HTMLParser
+
+import docx
+import numpy as np
+import pytest
+from markdown_it import MarkdownIt
+
+import partoverlap as po
+from tests.helpers import fit, parts, sleep_fit
+
+AWKWARD = [
+    "<b>bold</b> & <script>x</script> &amp;",
+    "5% a_b _c_ #1 $x$ {y} ~z~ ^ \\ \\alpha",
+    'a|b "quoted", it\'s caf\xe9',
+    "[1] *x* `y` [a](b) -- 1. z",
+]
+NUMBERS = ["-2.000", "[-3.734, -0.266]", ".026"]
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.texts += filter(None, [data.strip()])
+
+
+def from_html(text):
+    page = Page(text)
+    assert not page.tags & {"b", "script", "em", "a", "code", "s", "ol", "ul", "h1"}
+    return page.texts
+
+
+def from_latex(text):
+    text = text.partition("\n")[2]
+    assert not re.search(r"(?<!\\)[#_^~]|(?<![\\}])%|--", text.replace("#1]{\\tiny #3", ""))
+    text = re.sub(r"\\hphantom\{[^}]*\}|(?<!\\)\$|\\noindent ", "", text)
+    texts = re.split(r" & | \\\\\n|\\par\n|\n", re.sub(r"\\caption\{(.*)\}", r"\1", text))
+    names = {"textless": "<", "textgreater": ">", "textbar": "|", "textasciitilde": "~"}
+    names |= {"textasciicircum": "^", "textasciigrave": "`", "textbackslash": "\\"}
+    token = r"\\(text\w+)\{\}|\\([&%$#_{}])|\{([][*]?)\}|\\UseTextSymbol\{T1\}\{\\textquotedbl\}"
+
+    def undo(match):
+        return (
+            names[match[1]] if match[1] else next((g for g in match.groups() if g is not None), '"')
+        )
+
+    return [re.sub(token, undo, each) for each in texts]
+
+
+def from_word(path):
+    file = docx.Document(path)
+    cells = [cell.text for table in file.tables for row in table.rows for cell in row.cells]
+    return cells + [paragraph.text for paragraph in file.paragraphs]
+
+
+READERS = {
+    ".html": lambda path: from_html(path.read_text("utf-8")),
+    ".md": lambda path: from_html(
+        MarkdownIt().enable(["table", "strikethrough"]).render(path.read_text("utf-8"))
+    ),
+    ".tex": lambda path: from_latex(path.read_text("utf-8")),
+    ".txt": lambda path: re.split(r"\n| {2,}", path.read_text("utf-8")),
+    ".csv": lambda path: [
+        cell for row in csv.reader(io.StringIO(path.read_text("utf-8-sig"))) for cell in row
+    ],
+    ".docx": from_word,
+}
+
+
+@pytest.mark.parametrize("suffix", READERS)
+@pytest.mark.parametrize("text", AWKWARD)
+def test_text_stays_text_in_cells_headers_caption_and_notes(tmp_path, suffix, text):
+    res = sleep_fit(contrast=("feel good", "horror"))
+    summary = po.summary_table({f"{text} row": res}).summary(
+        columns=["estimate", "ci", "pvalue"],
+        labels={"estimate": f"{text} head"},
+        caption=f"{text} caption",
+        notes=f"{text} note",
+    )
+    summary.save(path := tmp_path / f"table{suffix}")
+    found = [each.strip() for each in READERS[suffix](path)]
+    numbers = ["-2.000", "-3.734", "-0.266", ".026"] if suffix == ".csv" else NUMBERS
+    for expected in [
+        *(f"{text} {place}" for place in ("row", "head", "caption", "note")),
+        *numbers,
+    ]:
+        assert expected in found
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_every_summary_saves_in_every_format(tmp_path, any_result, suffix):
+    for shown in (any_result, any_result.compare([any_result.method])):
+        shown.summary().save(path := tmp_path / f"table{suffix}")
+        assert f"{any_result.statistic:.3f}" in " ".join(READERS[suffix](path))
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1+x", "@SUM(A1)", " =1", "\t=1", "a;=1", "-5"])
+def test_no_csv_text_can_run_as_a_formula(text):
+    res = po.PartOverTTest([-1, -2, -4], [1, 1, 3], labels=(text, "b")).fit(alternative="less")
+    for summary in (
+        res.summary(caption=text, notes=text, stars=True),
+        po.summary_table({text: res}).summary(),
+    ):
+        cells = [cell for row in csv.reader(io.StringIO(summary.as_csv())) for cell in row]
+        risky = [
+            part for cell in cells for part in cell.split(";") if part.strip()[:1] in tuple("=+-@")
+        ]
+        assert "-4.000" in risky
+        assert all(re.fullmatch(r"-\d+\.\d+", cell) for cell in risky)
+
+
+def test_columns_align_on_the_decimal_point():
+    results = {
+        f"r{k}": fit("tnew2", *(scale * v for v in parts()))
+        for k, scale in enumerate([1, -500, 0.001])
+    }
+    summary = po.summary_table(results).summary(columns=["estimate"])
+    for text in (summary.as_text(), summary.as_markdown()):
+        assert (
+            len({line.index(".") for line in text.splitlines() if re.match(r"(\| )?r\d", line)})
+            == 1
+        )
+    cells = re.findall(r"r\d & (.*) \\\\", summary.as_latex())
+    shown = [re.sub(r"\\hphantom|[{}$]", "", cell) for cell in cells]
+    assert len({(cell.index("."), len(cell)) for cell in shown}) == 1
+
+
+def test_latex_names_the_packages_that_it_needs():
+    x = np.random.default_rng(0).normal(size=(2, 9, 50))
+    for n, columns, packages in [
+        (3, ["pvalue"], "booktabs"),
+        (3, None, "booktabs,graphicx"),
+        (50, None, "booktabs,longtable"),
+    ]:
+        text = po.PartOverMultiTest(*x[..., :n]).fit().summary(columns=columns).as_latex()
+        assert text.startswith(f"% Needs \\usepackage{{{packages}}}")
+        assert r"\toprule" in text
+
+
+def test_greek_letters_and_line_breaks():
+    summary = sleep_fit().summary(caption="TNF-\u03b1\n\x00\u2265 5")
+    assert r"\caption{TNF-$\alpha$ $\geq$ 5}" in summary.as_latex()
+
+
+def test_extra_text_is_escaped_too():
+    summary = sleep_fit().summary()
+    summary.add_extra_txt(["<b>"])
+    assert "&lt;b&gt;" in summary.as_html()
+
+
+def test_an_unknown_extension(tmp_path):
+    with pytest.raises(ValueError, match="'.pdf'.*'.docx'"):
+        sleep_fit().summary().save(tmp_path / "table.pdf")
+
+
+def test_a_missing_extra_is_named(monkeypatch, tmp_path):
+    for module in ("docx", "matplotlib.pyplot"):
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=r"partoverlap\[docx\]"):
+        sleep_fit().summary().save(tmp_path / "table.docx")
+    with pytest.raises(ImportError, match=r"partoverlap\[plot\]"):
+        sleep_fit().plot()
+    monkeypatch.undo()

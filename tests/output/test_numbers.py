@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from partoverlap._output import numbers
+
+
+@pytest.mark.parametrize(
+    ("p", "text"),
+    [
+        (0, "< .001"),
+        (0.00099, "< .001"),
+        (0.001, ".001"),
+        (0.0264, ".026"),
+        (0.9999, "> .999"),
+        (1, "1.000"),
+        (np.nan, "NA"),
+    ],
+)
+def test_pvalues(p, text):
+    assert numbers.probability(p, 2) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (2, "2.000"),
+        (-0.0, "0.000"),
+        (0.0001234, "0.000123"),
+        (-1.234e-9, "-1.23e-09"),
+        (47_000_000.4, "47000000"),
+        (1.5e150, "1.50e+150"),
+        (-np.inf, "-inf"),
+    ],
+)
+def test_small_and_large_values_keep_their_digits(value, text):
+    assert numbers.number(value, 3) == text
+
+
+@pytest.mark.parametrize(
+    ("limits", "texts"),
+    [
+        ((-0.00271, 0.455), ("-0.003", "0.455")),
+        ((0.00002, 4.5), ("0.00002", "4.500")),
+        ((0.00123, np.inf), ("0.00123", "inf")),
+    ],
+)
+def test_limits_share_a_precision_but_never_round_to_zero(limits, texts):
+    assert numbers.limits(*limits, 3) == texts

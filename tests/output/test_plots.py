@@ -1,0 +1,114 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import partoverlap as po
+from tests.helpers import fit, parts, sleep_fit
+
+
+def texts(figure):
+    figure.canvas.draw()
+    return " ".join(" ".join(text.get_text().split()) for text in figure.findobj(Text))
+
+
+def assert_grey(figure):
+    for ax in figure.axes:
+        assert all(len(set(to_rgb(line.get_color()))) == 1 for line in ax.lines)
+
+
+def test_every_method_plots_in_grey_on_the_users_axes(any_result):
+    table = any_result.compare()
+    for shown in (table, any_result, table[table.keys()[-1]], table[table.keys()[-2]]):
+        figure, ax = plt.subplots()
+        assert shown.plot(ax=ax) is figure
+        assert "p " in texts(figure)
+        assert_grey(figure)
+
+
+def test_the_estimation_plot_draws_the_data_and_the_interval(sleep):
+    figure = sleep_fit().plot()
+    pairs, unpaired = figure.axes[0].lines[:2]
+    wide = sleep.pivot(index="subject", columns="group", values="score")[["horror", "feel good"]]
+    assert sorted(pairs.get_ydata().reshape(-1, 3)[:, :2].tolist()) == sorted(
+        wide.dropna().to_numpy().tolist()
+    )
+    assert sorted(unpaired.get_ydata()) == sorted(sleep["score"][:16])
+    assert pairs.get_marker() != unpaired.get_marker()
+    (segment,) = figure.axes[1].collections[-1].get_segments()
+    np.testing.assert_allclose(segment[:, 1], [0.26590297, 3.73409703])  # R's Partover.test
+    assert "horror - feel good" in texts(figure)
+
+
+def test_a_large_study_is_thinned_and_says_so():
+    a, b, x, y = parts(0, 20_000, 20_000, 30_000)
+    figure = fit("tnew2", a, b, x, y).plot()
+    assert sum(len(line.get_xdata()) for line in figure.axes[0].lines) < 1000
+    assert figure.axes[0].lines[1].get_ydata().max() == max(a.max(), b.max())
+    assert "pairs (150 of 30,000)" in texts(figure)
+
+
+def test_summary_statistics_and_undefined_results_plot():
+    assert "mean and SD" in texts(
+        po.PartOverTTest.from_stats(1, 1, 9, 0, 1, 9, 5, 0.5).fit().plot()
+    )
+    assert "no result" in texts(fit("mmrm", *parts(n_c=2)).plot())
+
+
+def test_labels_are_not_mathtext():
+    bad = r"$\oops{$"  # matplotlib raises if it parses this
+    res = po.PartOverTTest([1, 2, 4], [1, 1, 2], labels=(bad, "_b")).fit(alternative="larger")
+    assert bad in texts(res.plot())
+    assert bad in texts(po.summary_table({bad: res}).plot())
+
+
+def test_the_forest_plot_draws_each_row():
+    table = sleep_fit().compare()
+    frame, ax = table.summary_frame(), table.plot().axes[0]
+    np.testing.assert_allclose(
+        [s[:, 0] for s in ax.collections[1].get_segments()], frame[["ci_lower", "ci_upper"]]
+    )
+    assert [label.get_text() for label in ax.get_yticklabels()] == table.keys()
+    effects = table.plot(effect_size=True).axes[0].lines[0].get_xdata()
+    assert effects[0] == table["tnew2"].effect_size().estimate
+
+
+def test_many_rows_make_a_volcano_plot():
+    table = po.PartOverMultiTest(*np.random.default_rng(0).normal(size=(2, 9, 200))).fit()
+    figure = table.plot()
+    assert isinstance(figure, Figure)
+    heights = np.concatenate([line.get_ydata() for line in figure.axes[0].lines])
+    np.testing.assert_allclose(
+        np.sort(heights), np.sort(-np.log10(table.summary_frame()["pvalue"]))
+    )
+    with pytest.raises(ValueError, match="Unknown kind"):
+        table.plot(kind="bar")
+
+
+def test_simulations_plot_error_rates_or_power():
+    sizes = {"n_pairs": [5, 10], "n_unpaired1": 5, "n_unpaired2": 5, "reps": 200, "rng": 0}
+    assert "Bradley" in texts(po.simulate(["tnew2", "reml"], **sizes).plot())
+    sim = po.simulate("tnew2", shift=[0, 0.5, 1], **sizes)
+    figure = sim.plot()
+    assert "tnew2, n_pairs = 10" in texts(figure)
+    assert (
+        figure.axes[0].lines[0].get_ydata().tolist()
+        == sim.summary_frame()["rejection_rate"][:3].tolist()
+    )
+    assert_grey(figure)
+
+
+def test_power_curves():
+    power = po.PartOverTTestPower()
+    ax = power.plot_power(effect_size=[0.3, 0.5], n_pairs=range(5, 50), corr=0.5).axes[0]
+    np.testing.assert_allclose(
+        ax.lines[1].get_ydata(), power.power(0.5, np.arange(5, 50), corr=0.5)
+    )
+    figure = po.PartOverProportionPower().plot_power(
+        "prop1", prop1=[0.4, 0.6], prop2=0.3, n_pairs=50
+    )
+    assert "prop2 = 0.3" in texts(figure)
+    with pytest.raises(ValueError, match="a list of values"):
+        power.plot_power(effect_size=0.5, n_pairs=10)

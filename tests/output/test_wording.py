@@ -1,0 +1,33 @@
+import re
+
+import pytest
+
+import partoverlap as po
+from tests.helpers import fit, parts, sleep_fit
+
+
+def test_the_sentence():
+    assert sleep_fit().report() == (
+        "For score, the difference in means (horror - feel good; 8 pairs, 8 with horror only, 8 "
+        "with feel good only) was 2.00, 95% CI [0.27, 3.73], t(18.42) = 2.42, p = .026, Hedges' "
+        "g = 0.67, 95% CI [0.06, 1.29] (Partially overlapping samples t-test, unequal variances)."
+    )
+
+
+def test_every_method_has_a_sentence_that_claims_no_absence(any_result):
+    table = any_result.compare("all")
+    for key in table:
+        sentence = table[key].report()
+        assert f"= {table[key].statistic:.2f}, p " in sentence
+        assert not re.search(r"\b(nan|NA|no difference|not differ|same|significant)\b", sentence)
+
+
+def test_the_sentence_gives_sidedness_discards_and_warnings():
+    sentence = fit("paired_t", *parts(), value=0.5, alternative="larger").report()
+    assert "one-sided, for a value above 0.5; 16 values not used" in sentence
+    assert "standard error is zero" in fit("tnew2", [], [], [1, 2], [2, 3]).report()
+
+
+def test_no_result_has_no_sentence():
+    with pytest.raises(po.DataError, match="no result.*singular"):
+        fit("mmrm", *parts(n_c=2)).report()

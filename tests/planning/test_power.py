@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from statsmodels.stats.power import TTestIndPower, TTestPower
+from statsmodels.stats.proportion import power_proportions_2indep
+
+import partoverlap as po
+
+MEANS, PROPORTIONS = po.PartOverTTestPower(), po.PartOverProportionPower()
+every_alternative = pytest.mark.parametrize("alternative", ["two-sided", "larger", "smaller"])
+
+
+@every_alternative
+def test_the_limits_equal_statsmodels(alternative):
+    side = {"alternative": alternative}
+    assert MEANS.power(0.4, 0, 25, 25, **side) == pytest.approx(
+        TTestIndPower().power(0.4, 25, 0.05, **side)
+    )
+    paired = TTestPower().power(0.4 / np.sqrt(2 * (1 - 0.7)), 12, 0.05, **side)
+    assert MEANS.power(0.4, 12, corr=0.7, **side) == pytest.approx(paired)
+    independent = power_proportions_2indep(0.15, 0.3, 80, ratio=1.5, return_results=False, **side)
+    assert PROPORTIONS.power(0.45, 0.3, 0, 80, 120, **side) == pytest.approx(independent)
+
+
+def test_the_formulas_agree_with_simulation():
+    sizes = {"n_pairs": 40, "n_unpaired1": 20, "n_unpaired2": 30}
+    simulated = po.simulate("tnew2", **sizes, corr=0.5, shift=0.5, std1=2, rng=0).summary_frame()
+    formula = MEANS.power(0.5 / np.sqrt(2.5), **sizes, corr=0.5, std_ratio=2)
+    assert formula == pytest.approx(simulated["rejection_rate"][0], abs=0.02)  # 4 standard errors
+    simulated = po.simulate(
+        "z8", **sizes, distribution="binary", prop1=0.5, prop2=0.3, rng=0
+    ).summary_frame()
+    assert PROPORTIONS.power(0.5, 0.3, **sizes) == pytest.approx(
+        simulated["rejection_rate"][0], abs=0.02
+    )
+
+
+@pytest.mark.parametrize("effect", [0.01, 0.3, 1.5])
+def test_a_size_is_statsmodels_rounded_up(effect):
+    expected = np.ceil(TTestPower().solve_power(effect, alpha=0.05, power=0.9))
+    assert MEANS.solve_power(effect, corr=0.5, power=0.9) == expected
+
+
+@pytest.mark.parametrize("name", ["effect_size", "corr", "alpha", "power"])
+def test_solving_inverts_the_power(name):
+    design = {
+        "effect_size": -0.4,
+        "n_pairs": 30,
+        "n_unpaired1": 5,
+        "corr": 0.5,
+        "alpha": 0.05,
+        "alternative": "less",
+    }
+    design["power"] = MEANS.power(**design)
+    assert MEANS.solve_power(**design | {name: None}) == pytest.approx(design[name])
+
+
+@pytest.mark.parametrize(
+    ("name", "alternative"),
+    [("prop1", "two-sided"), ("prop1", "larger"), ("prop2", "larger"), ("corr", "larger")],
+)
+def test_solving_for_proportions(name, alternative):
+    design = {"prop1": 0.5, "prop2": 0.3, "n_pairs": 50, "corr": 0.3, "alternative": alternative}
+    power = PROPORTIONS.power(**design)
+    assert PROPORTIONS.solve_power(**design | {name: None}, power=power) == pytest.approx(
+        design[name]
+    )
+
+
+def test_the_smallest_size_is_found_where_power_is_not_monotone():
+    design = {"effect_size": 0.3, "n_pairs": 20, "corr": 0.7, "n_unpaired2": 10}
+    powers = MEANS.power(**design, n_unpaired1=np.arange(3000))
+    assert np.diff(powers).min() < 0 < np.diff(powers).max()
+    for target in (powers[0] - 1e-6, (powers.max() + powers[-1]) / 2):
+        assert MEANS.solve_power(**design, n_unpaired1=None, power=target) == np.argmax(
+            powers >= target
+        )
+    with pytest.raises(ValueError, match="No n_unpaired1 .* reaches a power of 0.9: the most is"):
+        MEANS.solve_power(**design, n_unpaired1=None, power=0.9)
+
+
+@pytest.mark.parametrize(("calculator", "effect"), [(MEANS, [0.4]), (PROPORTIONS, [0.5, 0.3])])
+def test_recruitment(calculator, effect):
+    plan = calculator.solve_recruitment(*effect, missing1=0.3, missing2=0.1, corr=0.4)
+    shares = np.array([0.7 * 0.9, 0.7 * 0.1, 0.3 * 0.9])
+    np.testing.assert_allclose(
+        [plan.n_pairs, plan.n_unpaired1, plan.n_unpaired2], plan.n_units * shares
+    )
+    fewer, enough = (
+        calculator.power(*effect, *n * shares, 0.4) for n in (plan.n_units - 1, plan.n_units)
+    )
+    assert fewer < 0.8 <= enough == pytest.approx(plan.power)
+    assert calculator.solve_recruitment(*effect).n_units == calculator.solve_power(
+        *effect, power=0.8
+    )
+
+
+def test_extreme_designs():
+    assert MEANS.power([0, 5, -50], 10**6).tolist() == pytest.approx([0.05, 1, 1])
+    assert MEANS.power(0.1, 5, corr=1) == 1
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: MEANS.power(0.5, -3), "n_pairs must be"),
+        (lambda: MEANS.power(0.5, 1), "at least 2 values"),
+        (lambda: MEANS.power(0.5, 9, corr=[0, 1.5]), "corr must be from -1 to 1"),
+        (lambda: MEANS.solve_power(0.5), "These are None: 'power', 'n_pairs'"),
+        (lambda: MEANS.solve_power(0.5, 9, power=0.8), "All were given"),
+        (lambda: MEANS.solve_power(0.5, power=80), "power must be between 0 and 1"),
+        (lambda: MEANS.solve_power(-0.5, power=0.8, alternative="larger"), "sign"),
+        (lambda: MEANS.solve_recruitment(0.5, missing1=30), "missing1 must be"),
+        (lambda: PROPORTIONS.power(0.5, 0.1, 30, corr=0.5), "from -0.333 to 0.333"),
+    ],
+)
+def test_bad_requests(attempt, message):
+    with pytest.raises(ValueError, match=message):
+        attempt()

@@ -1,0 +1,50 @@
+"""Run every example in the README and the manual, and check what it prints."""
+
+import doctest
+import re
+import runpy
+
+import pytest
+
+from partoverlap._methods.registry import METHODS
+from tests.helpers import DOCS
+
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, runner = {}, doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(code, names)
+        else:
+            example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            assert not runner.run(example, clear_globs=False).failed
+            names = example.globs
+
+
+def test_the_quickstart(capsys):
+    runpy.run_path(str(DOCS / "examples" / "quickstart.py"))
+    printed = capsys.readouterr().out
+    assert "t(18.42) = 2.419" in printed
+    assert "looney_jones" in printed
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=lambda method: method.key)
+def test_every_method_is_described_and_extensions_are_marked(method):
+    page = (DOCS / "methods.md").read_text("utf-8")
+    assert f"`{method.key}`" in page
+    assert (
+        bool(re.search(rf"^\| `{method.key}` .*\*\*extension", page, re.M)) == method.is_extension
+    )
