@@ -123,6 +123,8 @@ class Expression(ast.NodeTransformer):
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         """Let ``np.log`` mean the module even if a column is called ``np``."""
+        if (dotted := ast.unparse(node)) in self._table:
+            raise ValueError(f"{dotted} is read as an attribute, and not as the column.")
         self.words.add(node.attr)
         if isinstance(node.value, ast.Name):
             module = self._find(node.value.id)
@@ -140,10 +142,12 @@ class Expression(ast.NodeTransformer):
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
         """Prefer a column to anything else of that name."""
+        if node.id in self._table:
+            return self._column(node.id)
         for name in self._table.names:
             # Python reads a micro sign in a name as a Greek mu, and the like.
             if isinstance(name, str) and unicodedata.normalize("NFKC", name) == node.id:
-                return self._column(node.id if node.id in self._table else name)
+                return self._column(name)
         self._bind(node.id)
         return node
 

@@ -17,6 +17,7 @@ from partoverlap._data.expressions import Expression
 from partoverlap._data.factors import Factor, other_levels_note, read_factor
 from partoverlap._data.formula import parse, quoting_hint
 from partoverlap._data.ids import id_columns, read_units
+from partoverlap._data.misread import renamed_twins
 from partoverlap._data.outcomes import Coder, Outcome
 from partoverlap._data.pairing import split, widen
 from partoverlap._data.table import Table, open_table
@@ -97,6 +98,8 @@ def read_rows(
     columns = [outcome.values for outcome in outcomes.values()]
     values = columns[0][:, None] if len(columns) == 1 else np.column_stack(columns)
     ids = id_columns(table, request.id)
+    inputs = [name for term in terms for name in term.inputs.values()]
+    notes += renamed_twins([*inputs, *(factor.column for factor in factors), *ids], table)
 
     keep = (values == values).any(axis=1) if len(columns) > 1 else columns[0] == columns[0]
     if not keep.any():

@@ -1,8 +1,11 @@
-"""Recognise a file that was read wrongly, from where a missing column name turns up."""
+"""Recognise a file that was read wrongly, from its column names and first cells."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
+
+from partoverlap._core.errors import quote
+from partoverlap._core.study import Note
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 # A byte-order mark, read as Latin-1, or what is left of UTF-16.
@@ -32,6 +35,19 @@ def misreading_hint(wanted: str, names: Sequence[object], cells: Sequence[object
             "If not, use header=0."
         )
     return ""
+
+
+def renamed_twins(used: Iterable[object], names: Container[object]) -> list[Note]:
+    """Warn of ``score.1`` beside ``score``, which is how pandas reads a repeated header."""
+    return [
+        Note(
+            f"The data have both {quote(name)} and {quote(f'{name}.1')}, as when a file repeats a "
+            "header. The first is used; check that it is the one you mean.",
+            is_warning=True,
+        )
+        for name in dict.fromkeys(used)
+        if f"{name}.1" in names
+    ]
 
 
 def _separator_around(wanted: str, texts: Iterable[object], separators: Sequence[str]) -> str:

@@ -47,8 +47,14 @@ def code_numbers(column: pd.Series, name: str) -> Outcome:
     return Outcome(values)
 
 
-def code_events(column: pd.Series, name: str, event: Any = None) -> Outcome:
-    """Read a yes/no outcome as 1 for the event and 0 otherwise."""
+def code_events(
+    column: pd.Series, name: str, event: Any = None, may_be_absent: bool = False
+) -> Outcome:
+    """Read a yes/no outcome as 1 for the event and 0 otherwise.
+
+    An event that never occurs is taken for a slip unless the column's type allows for it, or
+    it `may_be_absent`, as it may from one of many outcomes.
+    """
     codes, distinct = factorize(column, quote(name))
     is_seen = np.bincount(codes[codes >= 0], minlength=len(distinct)) > 0
     keys = [_event_key(label) for label in distinct]
@@ -69,14 +75,16 @@ def code_events(column: pd.Series, name: str, event: Any = None) -> Outcome:
         )
     wanted = "1" if event is None else _event_key(event)
     is_declared = wanted in keys or (is_zero_one and wanted in ("0", "1"))
-    if seen and wanted not in seen and (not is_declared or (len(seen) == 2)):
+    is_misspelt = len(seen) == 2 or loose_key(wanted) in map(loose_key, seen)
+    if seen and wanted not in seen and (is_misspelt or not (is_declared or may_be_absent)):
         raise DataError(
             f"event={quote(event)} is not among the labels of {quote(name)}: {listing(labels)}. "
             "Use one of them. If the event never happened, pass the outcome as True and False."
         )
     coded = [np.nan if key is None else float(key == wanted) for key in keys]
-    unseen = column.dtype.kind == "b" or 1 if event is None else event
-    return Outcome(_spread(coded, codes), event=level_name(seen.get(wanted, unseen)).strip())
+    default = True if column.dtype.kind == "b" else 1
+    label = seen.get(wanted, default if event is None else event)
+    return Outcome(_spread(coded, codes), event=level_name(label).strip())
 
 
 def parse_numbers(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
@@ -153,7 +161,9 @@ def _number(value: Any) -> float | None:
 
 def _event_key(label: Any) -> Any:
     key = label_key(label)
-    return None if key in _GAP_TEXTS else _YES_NO.get(key, key) if isinstance(key, str) else key
+    if not isinstance(key, str):
+        return key
+    return None if key in _GAP_TEXTS else _YES_NO.get(key, key)
 
 
 def _spread(distinct_values: Any, codes: Array) -> Array:

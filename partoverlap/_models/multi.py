@@ -165,7 +165,7 @@ class PartOverMultiTest:
 
 
 def _coder(event: Any) -> Coder:
-    return code_numbers if event is None else partial(code_events, event=event)
+    return code_numbers if event is None else partial(code_events, event=event, may_be_absent=True)
 
 
 def _keys(studies: Studies) -> pd.DataFrame:

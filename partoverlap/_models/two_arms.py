@@ -14,6 +14,7 @@ from partoverlap._data.outcomes import code_numbers
 from partoverlap._methods.estimands import EFFECTS
 from partoverlap._methods.registry import TWO_ARMS
 from partoverlap._models.base import Model
+from partoverlap._output.wording import parameter_name
 from partoverlap._results.results import PartOverResults
 
 
@@ -43,6 +44,12 @@ class PartOverDiffInDiff(Model):
     """
 
     _family = TWO_ARMS
+    _effect = "interaction"
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The name of the parameter that is tested."""
+        return [parameter_name(EFFECTS[self._effect], self._study.labels)]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(
@@ -110,4 +117,8 @@ class PartOverDiffInDiff(Model):
         PartOverResults
         """
         question = ask(value, alternative, effect=check_choice("effect", effect, EFFECTS))
-        return self._fit(self._choose(method), question)
+        model = self
+        if effect != self._effect:  # summary_col labels a result by its model's exog_names
+            model = self._holding(self._study)
+            model._effect = effect
+        return model._fit(self._choose(method), question)

@@ -8,6 +8,7 @@ from partoverlap._analysis.effects import KINDS, default_kind, effect_with_limit
 from partoverlap._analysis.fit import Fit
 from partoverlap._core.errors import plural
 from partoverlap._core.study import Labels
+from partoverlap._methods.estimands import Estimand
 from partoverlap._methods.pivot import Level
 from partoverlap._output import numbers
 from partoverlap._output.document import Style
@@ -30,6 +31,11 @@ def words(labels: Labels, style: Style | None = None) -> dict[str, str]:
         "arm_term": terms[min(1, len(terms) - 1)],
         "interaction": terms[-1],
     }
+
+
+def parameter_name(estimand: Estimand, labels: Labels) -> str:
+    """Name the estimate as statsmodels would."""
+    return estimand.parameter.format(**words(labels))
 
 
 def expression(fit: Fit, style: Style | None = None) -> str:

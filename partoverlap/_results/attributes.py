@@ -9,7 +9,7 @@ import pandas as pd
 
 from partoverlap._analysis.fit import Fit
 from partoverlap._methods.reference import NORMAL
-from partoverlap._output.wording import words
+from partoverlap._output.wording import parameter_name
 from partoverlap._results.display import ShownAsSummary
 
 
@@ -131,5 +131,5 @@ class ResultAttributes(ShownAsSummary):
         return self._fit.method.reference is not NORMAL
 
     def _series(self, value: float) -> pd.Series:
-        name = self._fit.estimand.parameter.format(**words(self._fit.study.labels))
+        name = parameter_name(self._fit.estimand, self._fit.study.labels)
         return pd.Series([value], index=[name])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
@@ -140,9 +141,15 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
         """
         return table_plot(self._rows, check_alpha(alpha), kind, effect_size, ax)
 
-    def _find(self, key: Any) -> list[int]:
-        """Find the rows with this key, or whose naming columns begin with it."""
-        columns = [column.tolist() for _, column in self._rows.keys.items()]
-        parts = key if isinstance(key, tuple) and key not in columns[0] else (key,)
-        starts = zip(*columns[: len(parts)], strict=True)
-        return [row for row, start in enumerate(starts) if start == parts]
+    def _find(self, key: Hashable) -> list[int]:
+        starts = self._rows_by_start
+        return starts.get((key,)) or starts.get(key, [])
+
+    @cached_property
+    def _rows_by_start(self) -> dict[Hashable, list[int]]:
+        """The rows under each beginning of their naming columns."""
+        starts: dict[Hashable, list[int]] = {}
+        for row, names in enumerate(self._rows.keys.itertuples(index=False, name=None)):
+            for length in range(1, len(names) + 1):
+                starts.setdefault(names[:length], []).append(row)
+        return starts

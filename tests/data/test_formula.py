@@ -27,6 +27,11 @@ def test_a_column_may_share_its_name_with_a_helper(sleep, name):
         assert_sleep_answer(sleep_fit(data, f"{outcome} ~ C(group)"))
 
 
+def test_a_dotted_name_is_never_taken_for_an_attribute(sleep):
+    with pytest.raises(po.DataError, match=r'Q\("score.T"\)'):
+        sleep_fit(sleep.assign(**{"score.T": 50}), "score.T ~ group")
+
+
 def test_the_callers_functions_and_constants_work(sleep):
     def rescale(x):
         x *= 2  # in place, which must not reach the user's frame

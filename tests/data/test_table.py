@@ -163,3 +163,9 @@ def test_what_is_no_table(data, message):
 def test_a_misread_file_says_how_to_read_it(sleep, save, options, message):
     with pytest.raises(po.DataError, match=message):
         sleep_fit(pd.read_csv(io.StringIO(save(sleep)), **options))
+
+
+def test_a_header_that_the_file_repeats(sleep):
+    text = pd.concat([sleep, -sleep["score"]], axis=1).to_csv(index=False)
+    with pytest.warns(po.PartOverWarning, match="both 'score' and 'score.1'"):
+        assert_sleep_answer(sleep_fit(pd.read_csv(io.StringIO(text))))

@@ -134,6 +134,11 @@ def test_proportions(survey):
         "high ~ visit", survey, contrast=(2, 1), **options
     )
     assert_same(table["high"], single.fit())
+    with pytest.warns(po.PartOverWarning, match="3 of 6 rows"):
+        table = Multi.from_formula("high + rare ~ visit", survey.assign(rare="no"), **options).fit(
+            "z8"
+        )
+    assert table["rare", 2, 1].pvalue == 1
     with pytest.warns(po.PartOverWarning, match="a yes or a no"):
         assert Multi(*genes()).fit("z8").summary_frame()["pvalue"].isna().all()
 

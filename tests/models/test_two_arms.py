@@ -61,6 +61,14 @@ def test_the_interaction_shares_a_row_with_mixedlm():
     assert "" not in summary_col([res, res.mixedlm()]).tables[0].loc[res.params.index[0]].tolist()
 
 
+@pytest.mark.parametrize("effect", ["within", "between"])
+def test_summary_col_keeps_the_other_effects_off_mixedlms_rows(effect):
+    res = fit(trial(), **ORDER).model.fit(effect=effect)
+    row = summary_col([res, res.mixedlm()]).tables[0].loc[res.params.index[0]]
+    assert row.tolist() == [f"{res.estimate:.4f}", ""]
+    assert res.model.fit().model.exog_names == ["time[T.post]:arm[T.drug]"]
+
+
 def test_bad_requests():
     with pytest.raises(ValueError, match="their interaction"):
         fit(trial(), "y ~ time + arm")
