@@ -28,9 +28,13 @@ def mixedlm_results(study: Study) -> Any:
         pd.Series(endog, name=study.labels.outcome or "y"),
         pd.DataFrame(exog, columns=names),
         _unit_names(study, units.max() + 1)[units],
+        arms,
     )
     if not result.converged or result.bse_fe.isna().any():
-        warn("MixedLM did not converge to a fit with standard errors. Do not report it.")
+        warn(
+            "MixedLM did not reach a fit with standard errors, so do not report it. If the values "
+            "are extremely large or small, rescale them."
+        )
     return result
 
 

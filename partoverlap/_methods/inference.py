@@ -154,6 +154,8 @@ def _design_flags(method: Method, arms: Sequence[Data]) -> list[Flag]:
     flags = [flag for m in moments for flag in _size_flags(method, m)]
     if family_of(method).is_binary:
         flags += [_binary_flag(arm) for arm in arms if isinstance(arm, Samples)]
+    elif method.uses is Uses.ALL:
+        flags += map(_identical_pairs_flag, moments)
     flags.append(Flag(sum(m.n_pairs for m in moments) == 0, Level.WARNING, NO_PAIRS))
     if len(arms) > 1:
         no_pairs = np.not_equal(*(m.n_pairs == 0 for m in moments))
@@ -162,7 +164,10 @@ def _design_flags(method: Method, arms: Sequence[Data]) -> list[Flag]:
     if method.uses is not Uses.ALL:
         left_out = sum(m.nobs for m in moments) - count_used(method, arms)
         kind = "unpaired" if method.uses is Uses.PAIRS else "paired"
-        text = f"This method discards the {kind} values: {{}} in all."
+        text = (
+            f"This method discards the {kind} values: {{}} in all. The counts and descriptives "
+            "still include them."
+        )
         flags.append(Flag(left_out > 0, Level.NOTE, text, left_out))
     return flags
 
@@ -184,6 +189,16 @@ def _size_flags(method: Method, m: Moments) -> list[Flag]:
         text = f"This method needs at least {need} in each sample, and one has {{}}. {remedy}"
         flags.append(Flag(fewest < method.min_unpaired, Level.REFUSED, text, fewest))
     return flags
+
+
+def _identical_pairs_flag(m: Moments) -> Flag:
+    squared_differences = m.ss_diff + m.n_pairs * (m.paired1.mean - m.paired2.mean) ** 2
+    return Flag(
+        (m.n_pairs > 1) & (m.n_unpaired > 0) & m.is_rounding(squared_differences, m.n_pairs),
+        Level.NOTE,
+        "The two values of every pair are identical. The test is then valid only if the "
+        "paired and both sets of unpaired values share one variance.",
+    )
 
 
 def _binary_flag(samples: Samples) -> Flag:

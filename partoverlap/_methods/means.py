@@ -43,7 +43,10 @@ def paired_t(m: Moments) -> Pivot:
 def student(m: Moments) -> Pivot:
     """Test as if the samples were independent, with the pooled variance."""
     variance = _pooled_variance(m) * (1 / m.sample1.n + 1 / m.sample2.n)
-    return pivot(m, m.difference, variance, m.nobs - 2)
+    text = "This method needs at least 3 values to estimate a variance from. Use the default."
+    return pivot(m, m.difference, variance, m.nobs - 2).flagged(
+        Flag(m.nobs < 3, Level.REFUSED, text)
+    )
 
 
 def welch(m: Moments) -> Pivot:
@@ -75,23 +78,27 @@ def overlap_variance(m: Moments, var1: Array, var2: Array, corr_gap: Array) -> A
 
 
 def correlation_flags(m: Moments) -> tuple[Flag, ...]:
-    """Note the cases in which the pairs say little about the correlation."""
-    n = m.n_pairs
+    """Note the cases in which Pearson's r says little."""
+    constant = Flag(
+        (m.n_pairs > 1) & ~m.has_corr,
+        Level.NOTE,
+        "One side of the pairs is constant, so the correlation cannot be estimated. It is "
+        "taken as 0, and every value is kept.",
+    )
+    return (constant, *few_pairs_flags(m))
+
+
+def few_pairs_flags(m: Moments) -> tuple[Flag, ...]:
+    """Note a study with one pair or two."""
     return (
         Flag(
-            n == 1,
+            m.n_pairs == 1,
             Level.NOTE,
             "With one pair the correlation cannot be estimated. It is taken as 0, and every "
             "value is kept.",
         ),
         Flag(
-            (n > 1) & ~m.has_corr,
-            Level.NOTE,
-            "One side of the pairs is constant, so the correlation cannot be estimated. It is "
-            "taken as 0, and every value is kept.",
-        ),
-        Flag(
-            (n == 2) & m.has_corr,
+            (m.n_pairs == 2) & m.has_corr,
             Level.NOTE,
             "With two pairs the correlation is always 1 or -1, whatever the true one.",
         ),
@@ -106,11 +113,4 @@ def _overlapping(m: Moments, var1: Array, var2: Array, independent_df: Array) ->
     n = m.n_pairs
     df = (n - 1) + (independent_df - n + 1) * m.n_unpaired / m.nobs
     variance = overlap_variance(m, var1, var2, m.corr_gap)
-    squared_differences = m.ss_diff + n * (m.paired1.mean - m.paired2.mean) ** 2
-    identical = Flag(
-        (n > 1) & (m.n_unpaired > 0) & m.is_rounding(squared_differences, n),
-        Level.NOTE,
-        "The two values of every pair are identical. The test is then valid only if the "
-        "paired and both sets of unpaired values share one variance.",
-    )
-    return pivot(m, m.difference, variance, df).flagged(*correlation_flags(m), identical)
+    return pivot(m, m.difference, variance, df).flagged(*correlation_flags(m))

@@ -12,6 +12,7 @@ from partoverlap._core.moments import Array
 from partoverlap._core.progress import progress_bar
 from partoverlap._core.samples import Samples
 from partoverlap._methods.pivot import Flag, Level, Pivot
+from partoverlap._methods.reml import variance_ratio
 
 _FEW_UNITS = 50
 _BOUNDARY = 1e-6
@@ -32,7 +33,7 @@ def mixedlm(*arms: Samples, effect: str = "interaction", progress: bool | None =
         for index in map(tuple, np.argwhere(is_fitted)):
             fits[index] = _fit_one([arm.member(index).sorted() for arm in arms], weights)
             bar.update()
-    estimate, std_error, variance_ratio = np.moveaxis(fits, -1, 0)
+    estimate, std_error, ratio = np.moveaxis(fits, -1, 0)
 
     return Pivot(estimate, std_error).flagged(
         Flag(
@@ -48,7 +49,7 @@ def mixedlm(*arms: Samples, effect: str = "interaction", progress: bool | None =
             "or for two samples 'reml', which fits the same model.",
         ),
         Flag(
-            variance_ratio < _BOUNDARY,
+            ratio < _BOUNDARY,
             Level.NOTE,
             "The variance between units is estimated as zero, on the boundary, where MixedLM's "
             "standard error is unreliable.",
@@ -79,14 +80,18 @@ def long_form(arms: Sequence[Samples]) -> tuple[Array, Array, Array]:
     return np.concatenate(values), np.concatenate(design), np.concatenate(units)
 
 
-def fit_mixedlm(endog: Any, exog: Any, groups: Any) -> Any:
+def fit_mixedlm(endog: Any, exog: Any, groups: Any, arms: Sequence[Samples]) -> Any:
     """Fit a random intercept by REML, keeping statsmodels' warnings from the user."""
+    # The likelihood can have two peaks, so the search starts from each arm's higher one.
+    starts = [np.sqrt([np.fmax(variance_ratio(arm.moments), _BOUNDARY / 100)]) for arm in arms]
     with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
         from statsmodels.regression.mixed_linear_model import MixedLM
 
         warnings.simplefilter("ignore")  # after the import, which adds filters of its own
+        model = MixedLM(endog, exog, groups)
         # The default optimisers stop short, or raise, when the variance is near zero.
-        result = MixedLM(endog, exog, groups).fit(method="powell", ftol=1e-12)
+        fits = [model.fit(start, method="powell", ftol=1e-12) for start in starts]
+        result = max(fits, key=lambda fit: fit.llf)
         result.bse, result.bse_fe, result.bse_re  # noqa: B018  (cached now, or they warn later)
     return result
 
@@ -97,7 +102,7 @@ def _fit_one(arms: Sequence[Samples], weights: Array) -> tuple[float, float, flo
     endog = endog - np.median(endog)
     scale = np.abs(endog).max()
     try:
-        result = fit_mixedlm(endog / scale, exog, groups)
+        result = fit_mixedlm(endog / scale, exog, groups, arms)
     except np.linalg.LinAlgError:
         return np.nan, np.nan, np.nan
     variance = weights @ result.cov_params()[: len(weights), : len(weights)] @ weights

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from partoverlap._core.moments import Array, Moments
-from partoverlap._methods.means import correlation_flags, welch_terms
+from partoverlap._methods.means import correlation_flags, paired_variance, welch_terms
 from partoverlap._methods.pivot import Flag, Level, Pivot, pivot
 from partoverlap._methods.reml import mean_contrasts
 from partoverlap._methods.search import minimise
@@ -35,20 +35,23 @@ def mmrm(m: Moments) -> Pivot:
     )
     is_fitted = m.has_corr & ~is_singular & ~np.isnan(z)
     fitted = _kenward_roger(m, np.where(is_fitted, z, 0.0), is_fitted)
+    # Complete pairs need no search, however strong their correlation.
+    is_paired = (m.n_unpaired == 0) & m.has_corr & (m.corr_gap * (1 + m.corr) > 0)
+    paired = m.difference, paired_variance(m), m.paired1.df
     # With no covariance to estimate, the model is Welch's.
     estimate, variance, df = (
-        np.where(m.has_corr, full, simple)
-        for full, simple in zip(fitted, (m.difference, *welch_terms(m)), strict=True)
+        np.where(is_paired, exact, np.where(m.has_corr, full, simple))
+        for exact, full, simple in zip(paired, fitted, (m.difference, *welch_terms(m)), strict=True)
     )
     return pivot(m, estimate, variance, df).flagged(
         Flag(
-            is_singular,
+            is_singular & ~is_paired,
             Level.UNDEFINED,
-            "The covariance matrix is singular: the pairs lie on a straight line, as two pairs "
-            "always do, or a sample is constant. Use a test without one, such as 'tnew2'.",
+            "The covariance matrix is singular: the pairs lie on or very near a straight line, as "
+            "two always do, or a sample is constant. Use a test without one, such as 'tnew2'.",
         ),
         Flag(
-            m.has_corr & np.isnan(z),
+            m.has_corr & np.isnan(z) & ~is_paired,
             Level.UNDEFINED,
             "The REML fit did not converge. Use a test that needs no search, such as 'tnew2'.",
         ),

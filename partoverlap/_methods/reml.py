@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from partoverlap._core.moments import Array, Moments, divide
-from partoverlap._methods.means import correlation_flags
+from partoverlap._methods.means import few_pairs_flags
 from partoverlap._methods.pivot import Flag, Level, Pivot, pivot
 from partoverlap._methods.search import minimise
 
@@ -22,12 +22,7 @@ def reml(m: Moments) -> Pivot:
     """Estimate the difference by generalised least squares at the REML variances."""
     profile = _profile(m)
     is_exact = (m.n_pairs > 1) & m.is_rounding(m.ss_diff, m.n_pairs)
-    is_searched = (m.n_pairs > 1) & ~is_exact
-    # The optimum leaves the differences at least their own share of the sums of squares.
-    share = np.where(is_searched, m.ss_diff / (m.sample1.ss + m.sample2.ss), 1.0)
-    grid = np.multiply.outer(np.linspace(0, 1, _GRID_POINTS), -np.log(share / 100))
-    t = np.where(is_searched, minimise(profile.deviance, profile.slope, grid), 0.0)
-
+    t = _optimum(m, profile)
     gap = np.exp(-t)
     estimate, unit_variance, unit_variance_slope = _gls(m, gap)
     ss, ss_slope, curvature = profile.derivatives(gap)
@@ -44,14 +39,20 @@ def reml(m: Moments) -> Pivot:
             "Every pair has the same difference, so the mixed model's residual variance is "
             "zero and REML has no optimum. Use 'tnew2'.",
         ),
-        correlation_flags(m)[0],
+        *few_pairs_flags(m),
         Flag(
-            is_searched & (t == 0),
+            (m.n_pairs > 1) & ~is_exact & (t == 0),
             Level.NOTE,
             "The variance between units is estimated as zero, on the boundary, so the result "
             "is Student's test on all values ('student_all').",
         ),
     )
+
+
+def variance_ratio(m: Moments) -> Array:
+    """Give the REML variance between units over that within them."""
+    with np.errstate(all="ignore"):
+        return np.expm1(_optimum(m, _profile(m)))
 
 
 def mean_contrasts(m: Moments) -> tuple[Array, Array, Array]:
@@ -119,6 +120,15 @@ def _profile(m: Moments) -> _Profile:
         np.stack(np.broadcast_arrays(*column), axis=-1) for column in zip(*blocks, strict=True)
     )
     return _Profile(loading, df, ss, m.nobs - 2)
+
+
+def _optimum(m: Moments, profile: _Profile) -> Array:
+    """Find the best t, or 0 where the pairs cannot show one."""
+    is_searched = ~m.is_rounding(m.ss_diff, m.n_pairs)
+    # The optimum leaves the differences at least their own share of the sums of squares.
+    share = np.where(is_searched, m.ss_diff / (m.sample1.ss + m.sample2.ss), 1.0)
+    grid = np.multiply.outer(np.linspace(0, 1, _GRID_POINTS), -np.log(share / 100))
+    return np.where(is_searched, minimise(profile.deviance, profile.slope, grid), 0.0)
 
 
 def _gls(m: Moments, gap: Array) -> tuple[Array, Array, Array]:

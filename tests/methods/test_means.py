@@ -46,7 +46,7 @@ def test_yuen_paired_trims_and_winsorises():
     assert "The 4 most extreme paired differences are trimmed." in res.notes
 
 
-@pytest.mark.parametrize("key", ["tnew2", "paired_t", "looney_jones", "reml"])
+@pytest.mark.parametrize("key", ["tnew2", "paired_t", "looney_jones", "reml", "mmrm"])
 def test_nearly_equal_pairs_keep_their_digits(key):
     rng = np.random.default_rng(0)
     y = 1e6 * rng.normal(size=20)
@@ -94,9 +94,10 @@ def test_two_pairs_have_a_correlation_of_one():
     assert "two pairs" in res.notes[0]
 
 
-def test_identical_pairs_beside_unpaired_values():
+@pytest.mark.parametrize("key", ["tnew2", "looney_jones", "kim", "trnk1", "tvar1"])
+def test_identical_pairs_beside_unpaired_values(key):
     a, b, x, _ = parts()
-    res = fit("tnew2", a, b, x, x)
+    res = fit(key, a, b, x, x)
     assert 0 < res.pvalue < 1
     assert "share one variance" in res.notes[0]
 

@@ -146,6 +146,20 @@ def test_a_degenerate_fit_gives_no_number(key, x, y, reason):
     assert np.isnan([res.estimate, res.std_error, res.statistic, res.df, res.pvalue]).all()
 
 
+def test_both_fits_take_the_higher_of_two_peaks():
+    samples = [19, 18, 15, 13, 15, 16], [5, 10, 8, 9], [10, 10, 11, 10], [9.9, 10.2, 11.1, 10.2]
+    dense = Dense(*samples)
+    thetas = [
+        v * np.array([1, 1 - gap, 1])
+        for v in np.geomspace(1, 30, 30)
+        for gap in np.geomspace(1e-4, 1, 30)
+    ]
+    expected = dense.estimate(min(thetas, key=dense.deviance))  # the lower peak is at 4.5
+    res = fit("reml", *samples)
+    estimates = res.estimate, fit("mixedlm", *samples).estimate, res.mixedlm().params.iloc[1]
+    np.testing.assert_allclose(estimates, expected, atol=0.01)
+
+
 def test_a_search_that_does_not_converge_gives_no_number(monkeypatch):
     monkeypatch.setattr(search, "_MOST_STEPS", 1)
     with pytest.warns(po.PartOverWarning, match="did not converge"):
