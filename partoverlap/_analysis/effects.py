@@ -110,7 +110,7 @@ def _cohen_d(fit: Fit) -> tuple[Array, Array, Array]:
 
 def _hedges_g(fit: Fit) -> tuple[Array, Array, Array]:
     d, std_error, df = _standardised(fit)
-    correction = 1 - 3 / (4 * df - 1)
+    correction = np.where(df > 1 + 1e-9, 1 - 3 / (4 * df - 1), np.nan)  # 0 at one df
     return correction * d, correction * std_error, fit.inference.pivot.df
 
 

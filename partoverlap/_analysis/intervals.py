@@ -26,16 +26,22 @@ def check_interval(family: Family, name: Any) -> str | None:
     )
 
 
+def passes_limits(fit: Fit, alpha: float) -> Array:
+    """Find the studies whose interval takes in values that the estimate cannot have."""
+    limits = np.array(fit.interval(alpha))
+    return (np.isfinite(limits) & (np.abs(limits) > fit.estimand.limit)).any(axis=0)
+
+
 def interval_note(fit: Fit, alpha: float) -> tuple[Array, str]:
     """Find the studies whose interval needs a remark, and give the remark."""
     everywhere = np.ones(np.shape(fit.pvalue), dtype=bool)
     if name := fit.question.ci_method:
         return everywhere, f"Intervals are by the {name.upper()} method, and may disagree with p."
+    is_past = passes_limits(fit, alpha)
     if not fit.family.is_binary:
-        return ~everywhere, ""
-    m, limits = fit.moments[0].only(fit.method.uses), np.array(fit.interval(alpha))
-    is_past = (np.isfinite(limits) & (np.abs(limits) > fit.estimand.limit)).any(axis=0)
-    return (is_past | (fewest_outcomes(m) < _FEW_EVENTS)) & ~np.isnan(limits[0]), (
+        return is_past, "The interval passes the end of the scale, so it is only a rough guide."
+    is_small = fewest_outcomes(fit.moments[0].only(fit.method.uses)) < _FEW_EVENTS
+    return is_past | (is_small & ~np.isnan(fit.inference.std_error)), (
         "With small counts this interval can miss too often, or pass -1 or 1. The MOVER "
         'interval holds better: conf_int(method="mover"), or fit(ci_method="mover") for tables.'
     )

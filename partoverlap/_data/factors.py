@@ -39,6 +39,7 @@ class Factor:
     reference: int | None = None  # set by Treatment() in the formula
     notes: tuple[Note, ...] = ()
     column: str | None = None  # if the term takes its levels from one
+    is_ordered: bool = False  # by the user, through categories or levels=
 
     def find(self, label: Any) -> int | None:
         """Locate a level, however the user spells it."""
@@ -75,7 +76,8 @@ class Factor:
             found = f"only {quote(self.levels[seen[0]])}" if seen else "no level"
             raise DataError(
                 f"A comparison needs two levels of {quote(self.name)} with values, and the data "
-                f"have {found}. Check the column, and any subset= or filter."
+                f"have {found}. Check any subset= or filter, and whether this column or another "
+                "in the formula is blank in those rows."
             )
         return seen
 
@@ -153,7 +155,9 @@ def code_factor(column: pd.Series, name: str) -> Factor:
             Note(f"Labels of {name} were cleaned so that these match: {show_clashes(merged)}."),
         )
     codes = recode(codes, [position.get(key, -1) for key in keys])
-    return Factor(name, codes, [spelling[key] for key in order], notes=notes)
+    return Factor(
+        name, codes, [spelling[key] for key in order], notes=notes, is_ordered=is_categorical
+    )
 
 
 def other_levels_note(factor: Factor, kept: Sequence[int], n_rows: Array) -> Note:
@@ -199,7 +203,7 @@ def _reordered(factor: Factor, levels: list[Any]) -> Factor:
             "level, and choose the two to compare with contrast=."
         )
     codes = recode(factor.codes, [found.index(index) for index in range(len(factor.levels))])
-    return replace(factor, codes=codes, levels=levels)
+    return replace(factor, codes=codes, levels=levels, is_ordered=True)
 
 
 def _reference(factor: Factor, contrast: Any) -> int | None:

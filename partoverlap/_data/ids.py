@@ -20,7 +20,7 @@ from partoverlap._core.study import Note
 from partoverlap._data.columns import factorize, recode
 from partoverlap._data.labels import clashes, label_keys, loose_key, show_clashes
 from partoverlap._data.long_text import factorize_long_text
-from partoverlap._data.screen import MISSING_TEXTS, needs_no_cleaning
+from partoverlap._data.screen import DOUBTFUL_TEXTS, MISSING_TEXTS, needs_no_cleaning
 from partoverlap._data.table import Table
 
 # Integer ids serve as their own codes if that leaves no more than this many for each row.
@@ -40,6 +40,7 @@ class Units:
     labels: Any = ()
     parts: tuple[tuple[Units, Array], ...] = ()
     notes: tuple[Note, ...] = ()
+    may_differ_in_punctuation: bool = False
 
     def name(self, codes: Array) -> list[Any]:
         """Give the user's ids for some codes."""
@@ -94,7 +95,8 @@ def read_units(columns: dict[str, pd.Series], id_match: str | None, within: Arra
         units = replace(units, codes=codes, size=units.size + n_missing)
         text = f"{plural(n_missing, 'row')} with a value but a missing or blank id ({name})"
         notes += (Note(f"Kept as unpaired: {text}.", is_warning=True),)
-    return replace(units, notes=notes)
+    is_doubtful = id_match != "exact" and len(keyed) == 1 and keyed[0][0].may_differ_in_punctuation
+    return replace(units, notes=notes, may_differ_in_punctuation=is_doubtful)
 
 
 def _read_column(column: pd.Series, name: str, id_match: str | None) -> tuple[Units, Array]:
@@ -121,8 +123,11 @@ def _read_column(column: pd.Series, name: str, id_match: str | None) -> tuple[Un
             f"of type, so that these match: {show_clashes(merged)}."
         )
         notes = (Note(text),)
+    if id_match != "exact" and (doubtful := DOUBTFUL_TEXTS.intersection(keys)):
+        text = f"{listing(sorted(doubtful))} is taken as a real id. Blank it if it marks a gap."
+        notes += (Note(text),)
     first = _first_with_key(keys)
-    units = Units(recode(codes, first), len(values), distinct, notes=notes)
+    units = Units(recode(codes, first), len(values), distinct, (), notes, True)
     if id_match == "exact":
         return units, None
     loose = _first_with_key([loose_key(key) for key in keys])

@@ -19,8 +19,10 @@ from partoverlap._core.errors import listing, quote
 from partoverlap._data.columns import factorize
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
+_GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 _WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
 _LEADING_ZEROS = re.compile(r"0(?<![0-9]0)(?<![0-9]\.0)0*(?=[0-9])")
+_SEPARATORS = re.compile(r"(?<![0-9])(?!^-)[-_ ./:#']+|(?<=[0-9])[-_ ./:#']+(?![0-9])")
 _MIDNIGHT = re.compile(r"(?<=^[0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00$")
 # Dashes, curly apostrophes and full-width forms stand for their ASCII originals.
 _ASCII_FORMS = (
@@ -100,6 +102,7 @@ def label_keys(values: Sequence[Any]) -> list[Hashable]:
         return keys
     for index, (key, value) in enumerate(zip(keys, values, strict=True)):
         if isinstance(value, str) and isinstance(key, str) and key not in numbers:
+            key = key.replace(",", "") if _GROUPED.fullmatch(key) else key
             is_number = NUMBER.fullmatch(key) and not _LEADING_ZEROS.match(key.lstrip("+-"))
             if is_number and (as_number := _number_key(Decimal(key))) in numbers:
                 keys[index] = as_number
@@ -114,6 +117,12 @@ def loose_key(key: Hashable) -> Hashable:
         return key
     text = key if key.isascii() else key.translate(_LOOKALIKES)
     return _LEADING_ZEROS.sub("", text.casefold())
+
+
+def without_punctuation(value: Any) -> Hashable:
+    """Ignore separators too, except between digits, where 1-12 is not 11-2."""
+    key = label_key(value)
+    return _SEPARATORS.sub("", key) if isinstance(key, str) else key
 
 
 def clashes(values: Sequence[Any], keys: Sequence[Hashable]) -> list[tuple[Any, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -60,7 +61,7 @@ class Studies:
 
     def _outcome(self, number: int) -> tuple[Hashable, Outcome]:
         name = self._names[number // (len(self.contrasts) * len(self.groups))]
-        return name, self.details.get(name, Outcome(None, event="1"))
+        return name, self.details.get(name, Outcome(None))
 
     @cached_property
     def _names(self) -> list[Hashable]:
@@ -77,6 +78,8 @@ def read_many(request: Request, by: Any, contrasts: Any) -> Studies:
     rows = read_rows(request, table, outcomes, [group, *strata], [levels])
     group, *strata = rows.factors
     levels = levels or group.observed()
+    is_guessed = pairs is None and contrasts == "consecutive" and _is_unordered_text(group)
+    order = (_order_note(group, levels),) if is_guessed else ()
     pairs = pairs or _named_pairs(group, levels, contrasts)
 
     row_group, groups = _groups(strata, names, len(rows.values))
@@ -91,7 +94,7 @@ def read_many(request: Request, by: Any, contrasts: Any) -> Studies:
         groups,
         [group.contrast(pair) for pair in pairs],
         {name: detail for name, detail in rows.outcomes.items() if detail.notes or detail.event},
-        rows.notes + units.notes + merged,
+        rows.notes + order + units.notes + merged,
     )
 
 
@@ -183,7 +186,29 @@ def _named_pairs(group: Factor, levels: list[int], scheme: str) -> list[tuple[in
         return [(level, reference) for level in others]
     if scheme == "pairwise":
         return [(later, earlier) for earlier, later in combinations([reference, *others], 2)]
-    return [(later, earlier) for earlier, later in pairwise(levels)]
+    return [(later, earlier) for earlier, later in pairwise(_in_sequence(group, levels))]
+
+
+def _in_sequence(group: Factor, levels: list[int]) -> list[int]:
+    """Put text levels in the order of their numbers, so that week 2 comes before week 10."""
+
+    def natural(level: int) -> list[Any]:
+        pieces = re.split("([0-9]+(?:[.][0-9]+)?)", group.levels[level])
+        return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+
+    return sorted(levels, key=natural) if _is_unordered_text(group) else levels
+
+
+def _is_unordered_text(group: Factor) -> bool:
+    return not group.is_ordered and all(isinstance(level, str) for level in group.levels)
+
+
+def _order_note(group: Factor, levels: list[int]) -> Note:
+    order = listing([group.levels[level] for level in _in_sequence(group, levels)], 20, str)
+    return Note(
+        f"The levels of {group.name} have no declared order, and are taken as {order}. To change "
+        "that, use a categorical or C(..., levels=[...])."
+    )
 
 
 def _groups(strata: Sequence[Factor], names: list[Any], n_rows: int) -> tuple[Array, pd.DataFrame]:

@@ -71,7 +71,7 @@ def code_events(
     if event is None and not is_zero_one:
         raise DataError(
             f"{quote(name)} holds the labels {listing(labels)}. Say which one counts as the "
-            f"event, as in event={quote(labels[-1])}."
+            f"event: {' or '.join(f'event={quote(label)}' for label in labels)}."
         )
     wanted = "1" if event is None else _event_key(event)
     is_declared = wanted in keys or (is_zero_one and wanted in ("0", "1"))
@@ -134,8 +134,9 @@ def not_numbers(name: str, texts: list[Any], has_numbers: bool) -> DataError:
     if sample and not has_numbers and not any("," in text for text in sample):
         remedies.append(
             "If they are ordered answers, declare the order: pandas.Categorical(column, "
-            "categories=[lowest, ..., highest], ordered=True). For a yes/no outcome, use a test "
-            "of proportions (PartOverProportionTest) with event=."
+            "categories=[lowest, ..., highest], ordered=True). For a yes/no outcome, name the "
+            "event with event= in PartOverProportionTest or PartOverMultiTest, or in any model "
+            "write I(outcome == 'yes')."
         )
     return DataError(
         f"The outcome {quote(name)} must be numeric, but it holds {listing(texts)}. "

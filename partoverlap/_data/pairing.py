@@ -14,6 +14,7 @@ from partoverlap._core.moments import Array
 from partoverlap._core.samples import Samples
 from partoverlap._core.study import Note, UnitIds
 from partoverlap._data.ids import Units
+from partoverlap._data.labels import clashes, show_clashes, without_punctuation
 
 _DUPLICATES = ("raise", "mean", "median", "first", "last")
 
@@ -35,7 +36,8 @@ def widen(
         values == values
     ):  # a value was overwritten
         notes = _merge_repeats(wide, values, cells, units, duplicates)
-    return wide.reshape(n_levels, units.size, -1), notes
+    wide = wide.reshape(n_levels, units.size, -1)
+    return wide, notes + _split_by_punctuation(wide, units)
 
 
 def split(x1: Array, x2: Array, name: Callable[[Array], Sequence[Any]]) -> tuple[Samples, UnitIds]:
@@ -43,6 +45,22 @@ def split(x1: Array, x2: Array, name: Callable[[Array], Sequence[Any]]) -> tuple
     has1, has2 = x1 == x1, x2 == x2
     only1, only2, both = (np.flatnonzero(mask) for mask in (has1 > has2, has2 > has1, has1 & has2))
     return Samples(x1[only1], x2[only2], x1[both], x2[both]), UnitIds(only1, only2, both, name)
+
+
+def _split_by_punctuation(wide: Array, units: Units) -> tuple[Note, ...]:
+    """Warn of ids such as P-7 and P7 if each lacks a level, as the halves of one unit would."""
+    if not units.may_differ_in_punctuation:
+        return ()
+    has_level = (wide == wide).any(axis=-1)[:, : len(units.labels)]
+    codes = np.flatnonzero(has_level.any(axis=0) & ~has_level.all(axis=0))
+    ids = list(dict.fromkeys(units.name(codes)))
+    if near := clashes(ids, [without_punctuation(each) for each in ids]):
+        text = (
+            f"Some unpaired ids differ only in punctuation or spaces: {show_clashes(near)}. They "
+            'are kept apart. Unify them if they are the same units; if not, pass id_match="exact".'
+        )
+        return (Note(text, is_warning=True),)
+    return ()
 
 
 def _merge_repeats(

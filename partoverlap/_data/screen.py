@@ -7,7 +7,9 @@ import string
 import numpy as np
 import pandas as pd
 
-# What programs write for a gap. "NA" is not here: it is also Namibia, and initials.
+# Often a gap, but "NA" is also Namibia, and initials.
+DOUBTFUL_TEXTS = frozenset(["NA", "-", "?"])
+# What programs write for a gap.
 MISSING_TEXTS = frozenset(
     ["nan", "NaN", "<NA>", "NaT", "None", "null", "NULL", "N/A", "n/a", "#N/A", "."]
 )
@@ -30,15 +32,21 @@ def needs_no_cleaning(distinct: pd.Index) -> bool:
     # Ids that differ in their digits alone, such as P0001 and P0002, are all like the first.
     shape = text.translate(_DIGITS_ALIKE)
     first = shape[: shape.find(b"\n", 1)]
-    if shape.startswith(first * len(distinct)) and b"9" in first:
+    if shape == first * len(distinct) + b"\n" and b"9" in first:
         return _is_tidy(first + b"\n")
-    return _is_tidy(shape) and not _has_leading_zero(text) and not _has_case_clash(text)
+    if not _is_tidy(shape) or _has_leading_zero(text) or _has_case_clash(text):
+        return False
+    # Without their digits, ids such as P-7 and P-10 are alike too, punctuation and all.
+    frames = text.translate(None, b"0123456789")
+    return frames.startswith(frames[: frames.find(b"\n", 1)] * len(distinct) + b"\n") or not any(
+        mark in text for mark in b"-_ ./:#'"
+    )
 
 
 def _is_tidy(shape: bytes) -> bool:
     """Look for a blank, a stray space, a mark for a gap, a float or a time of day."""
     marks = [b"\n\n", b"\n ", b" \n", b"  ", b"9.9", b"9:9"]
-    marks += [f"\n{text}\n".encode() for text in MISSING_TEXTS]
+    marks += [f"\n{text}\n".encode() for text in MISSING_TEXTS | DOUBTFUL_TEXTS]
     present = {char for char in set(b"".join(marks)) if char in shape}
     return not any(present.issuperset(mark) and mark in shape for mark in marks)
 

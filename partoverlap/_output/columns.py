@@ -13,6 +13,7 @@ from partoverlap._analysis.rows import Rows
 from partoverlap._core.moments import Array
 from partoverlap._output import numbers
 from partoverlap._output.document import Column, Style
+from partoverlap._output.row_labels import row_expressions, sample_headers
 
 
 def number_column(
@@ -28,7 +29,23 @@ def shared(rows: Rows, pick: Callable[[Fit], str | None], otherwise: str) -> str
     return found.pop() if len(found) == 1 else otherwise
 
 
-def inference_columns(rows: Rows, alpha: float, style: Style) -> list[Column]:
+def every_column(rows: Rows, alpha: float, style: Style) -> list[Column]:
+    """Write each column that ``columns=`` can name."""
+    levels, samples = sample_headers(rows, style)
+    return [
+        Column("contrast", "Comparison", row_expressions(rows, style), is_number=False),
+        *_count_columns(rows, levels),
+        *_descriptive_columns(rows, samples, style.digits),
+        *_inference_columns(rows, alpha, style),
+    ]
+
+
+def filled_keys(columns: Iterable[Column]) -> set[str]:
+    """Name the columns that are worth showing unasked: p, and those that hold something."""
+    return {c.key for c in columns if set(c.cells) - {"", numbers.MISSING}} | {"pvalue"}
+
+
+def _inference_columns(rows: Rows, alpha: float, style: Style) -> list[Column]:
     """Write the estimate, the test and the effect size of each row."""
     frame, digits, level = rows.frame(alpha), style.digits, numbers.confidence(alpha)
 
@@ -80,7 +97,7 @@ def inference_columns(rows: Rows, alpha: float, style: Style) -> list[Column]:
     ]
 
 
-def count_columns(rows: Rows, names: Sequence[str]) -> list[Column]:
+def _count_columns(rows: Rows, names: Sequence[str]) -> list[Column]:
     """Write the three counts, given a name for each of the two samples."""
     headers = ["Pairs", *(f"{name} only" for name in names)]
     counts = rows.gather_several(lambda fit: fit.counts.values(), 3)
@@ -91,7 +108,7 @@ def count_columns(rows: Rows, names: Sequence[str]) -> list[Column]:
     ]
 
 
-def descriptive_columns(rows: Rows, names: Sequence[str], digits: int) -> list[Column]:
+def _descriptive_columns(rows: Rows, names: Sequence[str], digits: int) -> list[Column]:
     """Write two statistics of each sample, as in ``16.1 (3.0)``."""
 
     def written(position: int) -> list[Column]:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 from partoverlap._core.arguments import check_choice, check_count
 from partoverlap._core.study import Contrast, level_name
 from partoverlap._output import numbers
 
+_MOST_KEYS = 3
 _HEAD = re.compile(r"[\[<> -]*(?:[0-9]+|[A-Za-z]+)?")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 # Widths in ems, as in Times. Digits, and whatever is not listed, are half an em.
@@ -63,6 +65,18 @@ class Document:
         tables = [[replace(c, cells=c.cells[:shown]) for c in table] for table in self.tables]
         size = f"The first {shown:,} of {n_rows:,} rows. summary_frame() and save() give them all."
         return replace(self, tables=tables, notes=[size, *self.notes])
+
+    def in_panels(self, width: Callable[[Column], float], limit: float) -> Document:
+        """Split tables that are too wide, repeating in each panel the text that names the rows."""
+        panels: list[list[Column]] = []
+        for table in self.tables:
+            keys = list(takewhile(lambda column: not column.is_number, table))[:_MOST_KEYS]
+            panels.append(list(keys))
+            for column in table[len(keys) :]:
+                if len(panels[-1]) > len(keys) and sum(map(width, [*panels[-1], column])) > limit:
+                    panels.append(list(keys))
+                panels[-1].append(column)
+        return replace(self, tables=panels)
 
 
 @dataclass(frozen=True)

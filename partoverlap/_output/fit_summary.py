@@ -11,7 +11,7 @@ from partoverlap._analysis.fit import Fit
 from partoverlap._analysis.intervals import interval_note
 from partoverlap._analysis.rows import rows_of
 from partoverlap._output import numbers, wording
-from partoverlap._output.columns import count_columns, descriptive, inference_columns, number_column
+from partoverlap._output.columns import descriptive, every_column, filled_keys, number_column
 from partoverlap._output.document import Column, Document, Style
 
 _DEFAULT_COLUMNS = ("estimate", "std_error", "ci", "statistic", "df", "pvalue")
@@ -20,17 +20,18 @@ _DEFAULT_COLUMNS = ("estimate", "std_error", "ci", "statistic", "df", "pvalue")
 def fit_document(fit: Fit, alpha: float, style: Style) -> Document:
     """Lay out the hypotheses, the design, the samples and the test."""
     rows, names = rows_of([fit], pd.DataFrame(index=[0])), wording.words(fit.study.labels, style)
-    columns = inference_columns(rows, alpha, style)
-    columns += count_columns(rows, [names["first"], names["second"]])
-    known = {column.key for column in columns if column.cells[0] not in ("", numbers.MISSING)}
-    default = [key for key in _DEFAULT_COLUMNS if key in known or key == "pvalue"]
+    columns = every_column(rows, alpha, style)
+    known = filled_keys(columns)
+    default = [key for key in _DEFAULT_COLUMNS if key in known]
     label = Column("outcome", "Outcome", [names["outcome"]], is_number=False)
     test = [label] * bool(fit.study.labels.outcome) + style.select(columns, default)
 
     design = f"Units: {wording.design(fit, style)}"
     if not math.isnan(corr := float(fit.corr)):
-        design += f"; correlation {numbers.fixed(corr, style.digits)}"
+        design += f"; correlation {numbers.fixed(corr, max(style.digits, 2))}"
     notes = [wording.scale_note(fit, style)] * ("estimate" in known) + fit.notes
+    if fit.study.labels.event and not fit.family.is_binary:
+        notes.insert(0, f"The outcome is 1 for {names['event']}, and otherwise 0.")
     applies, remark = interval_note(fit, alpha)
     notes += [remark] * bool(applies)
     notes.append(f"Method: {fit.method.key} ({fit.method.citation}).")

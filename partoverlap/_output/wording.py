@@ -6,6 +6,7 @@ import math
 
 from partoverlap._analysis.effects import KINDS, default_kind, effect_with_limits
 from partoverlap._analysis.fit import Fit
+from partoverlap._analysis.intervals import interval_note, passes_limits
 from partoverlap._core.errors import plural
 from partoverlap._core.study import Labels
 from partoverlap._methods.estimands import Estimand
@@ -38,7 +39,7 @@ def parameter_name(estimand: Estimand, labels: Labels) -> str:
     return estimand.parameter.format(**words(labels))
 
 
-def expression(fit: Fit, style: Style | None = None) -> str:
+def expression(fit: Fit, style: Style) -> str:
     """Spell out the subtraction with the user's labels."""
     return fit.estimand.expression.format(**words(fit.study.labels, style))
 
@@ -63,7 +64,7 @@ def hypotheses(fit: Fit, style: Style) -> list[str]:
     return [f"H0: {subject} is the same in {first} and {second}.", f"H1: it {differs}."]
 
 
-def design(fit: Fit, style: Style | None = None) -> str:
+def design(fit: Fit, style: Style) -> str:
     """Give the three counts."""
     names = words(fit.study.labels, style)
     n_pairs, n_first, n_second = fit.counts.values()
@@ -100,13 +101,14 @@ def sidedness(fit: Fit) -> str:
     return "" if fit.value == fit.estimand.null else f"against a null value of {value}"
 
 
-def sentence(fit: Fit, alpha: float, digits: int) -> str:
+def sentence(fit: Fit, alpha: float, style: Style) -> str:
     """Report a fit in APA style. It states the evidence, and draws no conclusion from p."""
     fit.require_result("sentence to report")
-    names, estimate = words(fit.study.labels), float(fit.inference.estimate)
-    outcome = names["outcome"] + (f" = {names['event']}" if fit.family.is_binary else "")
-    subject = f"For {outcome}, the" if fit.study.labels.outcome else "The"
-    contrast = f"{fit.estimand.name} ({expression(fit)}; {design(fit)})"
+    labels, estimate, digits = fit.study.labels, float(fit.inference.estimate), style.digits
+    names = words(labels, style)
+    outcome = names["outcome"] + (f" = {names['event']}" if labels.event else "")
+    subject = f"For {outcome}, the" if labels.outcome else "The"
+    contrast = f"{fit.estimand.name} ({expression(fit, style)}; {design(fit, style)})"
     found = "tested" if math.isnan(estimate) else numbers.number(estimate, digits)
     clauses = [f"{subject} {contrast} was {found}"]
     low, high = fit.interval(alpha)
@@ -127,4 +129,6 @@ def sentence(fit: Fit, alpha: float, digits: int) -> str:
     interval = fit.question.ci_method and f"{fit.question.ci_method.upper()} interval"
     test = "; ".join(filter(None, [fit.method.label, sidedness(fit), interval, unused]))
     warnings = [text for _, text in fit.remarks(Level.WARNING)]
+    if passes_limits(fit, alpha):
+        warnings.append(interval_note(fit, alpha)[1])
     return " ".join([f"{', '.join(clauses)} ({test}).", *warnings])

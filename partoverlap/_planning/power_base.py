@@ -76,6 +76,8 @@ class PowerCalculator:
                 + (f"These are None: {listing(unknown)}." if unknown else "All were given.")
             )
         (name,), alternative = unknown, check_alternative(alternative)
+        if name == "std_ratio":
+            raise ValueError("std_ratio cannot be solved for, since power is not monotone in it.")
         known = self._checked({k: check_number(k, v) for k, v in arguments.items() if k != name})
         if name == "power":
             return self._power(alternative, **known)

@@ -102,9 +102,9 @@ class PartOverResults(ResultAttributes):
         digits : int
             Decimals. A small estimate gets more, to keep this many significant digits.
         columns : list of str, optional
-            The columns of the test's table, in order: any of ``method test n_pairs n_unpaired1
-            n_unpaired2 n_used estimate std_error ci ci_lower ci_upper statistic df reference
-            pvalue effect_size effect_ci note``.
+            The columns of the test's table, in order: any of ``contrast method test n_pairs
+            n_unpaired1 n_unpaired2 n_used descriptives estimate std_error ci ci_lower ci_upper
+            statistic df reference pvalue pvalue_adj effect_size effect_ci note``.
         labels : dict, optional
             New text for columns, levels, outcomes and rows, as in ``{"pre": "Baseline"}``.
         caption : str, optional
@@ -121,23 +121,31 @@ class PartOverResults(ResultAttributes):
         style = make_style(digits, columns, labels, caption, notes, stars)
         return as_summary(fit_document(self._fit, check_alpha(alpha), style))
 
-    def report(self, alpha: float = 0.05, *, digits: int = 2) -> str:
+    def report(
+        self, alpha: float = 0.05, *, digits: int = 2, labels: Mapping[Any, str] | None = None
+    ) -> str:
         """Write the result as a sentence in APA style.
 
         Parameters
         ----------
         alpha : float
             One minus the level of the intervals.
-        digits : int
-            Decimals, as for `summary`.
+        digits, labels
+            As for `summary`.
 
         Returns
         -------
         str
         """
-        return wording.sentence(self._fit, check_alpha(alpha), make_style(digits).digits)
+        return wording.sentence(self._fit, check_alpha(alpha), make_style(digits, labels=labels))
 
-    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        labels: Mapping[Any, str] | None = None,
+    ) -> Figure:
         """Draw the data beside the estimate and its interval. This needs the ``plot`` extra.
 
         Parameters
@@ -146,12 +154,14 @@ class PartOverResults(ResultAttributes):
             Where to draw; a new figure by default.
         alpha : float
             One minus the level of the intervals.
+        labels : dict, optional
+            New text for the outcome and the levels, as for `summary`.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        return estimation_plot(self._fit, check_alpha(alpha), ax)
+        return estimation_plot(self._fit, check_alpha(alpha), make_style(labels=labels), ax)
 
     def compare(self, methods: str | Iterable[str] | None = None) -> ResultsTable[PartOverResults]:
         """Put the same question to other methods, as a sensitivity check.

@@ -104,8 +104,7 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
         ----------
         alpha, digits, columns, labels, caption, notes, stars
             As for `PartOverResults.summary`. The columns that name the rows are always shown.
-            A table of outcomes also offers the columns ``contrast``, ``descriptives`` and
-            ``pvalue_adj``. Stars follow the adjusted p-value, if there is one.
+            Stars follow the adjusted p-value, if there is one.
 
         Returns
         -------
@@ -121,6 +120,7 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
         alpha: float = 0.05,
         kind: str | None = None,
         effect_size: bool = False,
+        labels: Mapping[Any, str] | None = None,
     ) -> Figure:
         """Draw the estimates. This needs the ``plot`` extra.
 
@@ -134,12 +134,16 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
             By default a forest plot for up to 50 rows, and a volcano plot for more.
         effect_size : bool
             Draw the effect sizes instead, which suits outcomes in different units.
+        labels : dict, optional
+            New text for levels and rows, as for `summary`.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        return table_plot(self._rows, check_alpha(alpha), kind, effect_size, ax)
+        return table_plot(
+            self._rows, check_alpha(alpha), kind, effect_size, make_style(labels=labels), ax
+        )
 
     def _find(self, key: Hashable) -> list[int]:
         starts = self._rows_by_start

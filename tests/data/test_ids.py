@@ -41,6 +41,7 @@ def day(i):
         ("P{}".format, lambda i: f"P{i}".encode()),
         (int, str),
         (float, str),
+        (lambda i: 1000 + i, "1,{:03d}".format),
         (int, "{}.0".format),
         (str, "{}.0".format),
         (lambda i: Decimal(i) + Decimal("0.00"), " {} ".format),
@@ -71,9 +72,7 @@ def test_what_nobody_means_does_not_split_a_unit(sleep, first, second, id_match)
         lambda s: s.map(lambda i: str(10**30 + i)),
         lambda s: s / 8,
         lambda s: "1." + s.astype(str),  # 1.1 and 1.10
-        lambda s: s.map(
-            lambda i: {17: "1e3", 18: "1000", 19: "NA", 20: "x2", 21: "x\xb2"}.get(i, f"u{i}")
-        ),
+        lambda s: s.map(lambda i: {17: "1e3", 18: "1000", 20: "x2", 21: "x\xb2"}.get(i, f"u{i}")),
         lambda s: s.astype(str).astype("category"),
         lambda s: s.map(lambda i: (i // 5, i % 5)),
     ],
@@ -111,6 +110,27 @@ def test_near_matches_are_for_the_user_to_decide(sleep, first, second):
     assert "were joined" in res.notes[0]
     with pytest.warns(po.PartOverWarning, match="No unit"):
         assert sleep_fit(data, id_match="exact").n_pairs == 0
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("P-{}", "P{}"), ("P {}", "P_{}"), ("'{}", "{}"), ("{}-a", "{}a")]
+)
+def test_unpaired_ids_that_differ_in_punctuation_get_a_warning(sleep, first, second):
+    data = spelled(sleep, first.format, lambda i: (second if i == 17 else first).format(i))
+    with pytest.warns(po.PartOverWarning, match="only in punctuation.*17"):
+        assert sleep_fit(data).n_pairs == 7
+    assert not sleep_fit(data, id_match="exact").notes
+
+
+def test_punctuation_that_means_something_gets_no_warning(sleep):
+    ids = {1: "1-12", 9: "11-2", 2: "-5", 10: "5", 17: "A-1", 18: "A1"}
+    assert not sleep_fit(spelled(sleep, *[lambda i: ids.get(i, f"u{i}")] * 2)).notes
+
+
+def test_na_is_a_real_id_with_a_note(sleep):
+    res = sleep_fit(spelled(sleep, *[lambda i: "NA" if i == 17 else f"u{i}"] * 2))
+    assert_sleep_answer(res)
+    assert "'NA' is taken as a real id" in res.notes[0]
 
 
 def test_a_composite_id(sleep):

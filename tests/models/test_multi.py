@@ -64,6 +64,24 @@ def test_contrasts(survey, term, contrasts, expected):
     assert [table[key].contrast for key in table] == expected
 
 
+def test_consecutive_text_levels_go_by_their_numbers_or_a_declared_order(survey):
+    def contrasts(labels, term="visit"):
+        data = survey.assign(visit=survey["visit"].map(dict(enumerate(labels, start=1))))
+        table = Multi.from_formula(
+            f"y1 ~ {term}", data, ["site", "id"], contrasts="consecutive"
+        ).fit()
+        return [key[1] for key in table]
+
+    assert contrasts(["week 1", "week 2", "week 10"]) == ["week 2", "week 10"]
+    assert contrasts(["pre", "mid", "post"], "C(visit, levels=['pre', 'mid', 'post'])") == [
+        "mid",
+        "post",
+    ]
+    data = survey.assign(visit=survey["visit"].map({1: "pre", 2: "mid", 3: "post"}))
+    table = Multi.from_formula("y1 ~ visit", data, ["site", "id"], contrasts="consecutive").fit()
+    assert "are taken as mid, post, pre" in str(table)
+
+
 def test_keys(survey):
     survey["even"] = survey["id"] % 2 == 0
     model = Multi.from_formula(
@@ -134,6 +152,9 @@ def test_proportions(survey):
         "high ~ visit", survey, contrast=(2, 1), **options
     )
     assert_same(table["high"], single.fit())
+    means = Multi.from_formula("high ~ visit", survey, contrasts=[(2, 1)], **options).fit()
+    assert "The event is yes." in str(means)
+    assert "high = yes" in means["high"].report()
     with pytest.warns(po.PartOverWarning, match="3 of 6 rows"):
         table = Multi.from_formula("high + rare ~ visit", survey.assign(rare="no"), **options).fit(
             "z8"

@@ -12,7 +12,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import partoverlap as po
-from tests.helpers import fit, parts, sleep_fit
+from tests.helpers import fit, parts, sleep_fit, trial
 
 AWKWARD = [
     "<b>bold</b> & <script>x</script> &amp;",
@@ -147,6 +147,19 @@ def test_latex_names_the_packages_that_it_needs():
         text = po.PartOverMultiTest(*x[..., :n]).fit().summary(columns=columns).as_latex()
         assert text.startswith(f"% Needs \\usepackage{{{packages}}}")
         assert r"\toprule" in text
+
+
+def test_a_table_too_wide_for_the_page_comes_in_panels(tmp_path):
+    arms = po.PartOverDiffInDiff.from_formula("y ~ time * arm", trial(), "id").fit()
+    summary = po.summary_table({"one": sleep_fit(), "two": arms}, "holm").summary()
+    summary.save(tmp_path / "wide.docx")
+    file = docx.Document(tmp_path / "wide.docx")
+    page = file.sections[0]
+    assert len(file.tables) > 1 < summary.as_latex().count(r"\toprule")
+    for table in file.tables:
+        assert table.cell(2, 0).text == "two"
+        assert sum(c.width for c in table.columns) <= page.page_width - 2 * page.left_margin
+    assert ".026" in from_word(tmp_path / "wide.docx")
 
 
 def test_greek_letters_and_line_breaks():

@@ -28,6 +28,22 @@ def test_the_sentence_gives_sidedness_discards_and_warnings():
     assert "standard error is zero" in fit("tnew2", [], [], [1, 2], [2, 3]).report()
 
 
+def test_an_impossible_interval_or_effect_size_is_not_reported_as_it_stands():
+    assert "MOVER" in fit("z8", [], [0], [1, 1, 1], [0, 0, 0]).report()
+    assert "passes the end of the scale" in fit("trnk1", [], [4], [5, 6, 7], [1, 2, 3]).report()
+    assert "Hedges" not in fit("tnew2", [], [], [1, 2], [2, 5]).report()
+
+
+def test_labels_reach_the_sentence_and_the_plot():
+    labels = {"score": "sleep quality", "horror": "scary"}
+    assert (
+        sleep_fit()
+        .report(labels=labels)
+        .startswith("For sleep quality, the difference in means (scary")
+    )
+    assert sleep_fit().plot(labels=labels).axes[0].get_ylabel() == "sleep quality"
+
+
 def test_no_result_has_no_sentence():
     with pytest.raises(po.DataError, match="no result.*singular"):
         fit("mmrm", *parts(n_c=2)).report()

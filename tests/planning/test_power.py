@@ -109,6 +109,7 @@ def test_extreme_designs():
         (lambda: MEANS.solve_power(0.5, 9, power=0.8), "All were given"),
         (lambda: MEANS.solve_power(0.5, power=80), "power must be between 0 and 1"),
         (lambda: MEANS.solve_power(-0.5, power=0.8, alternative="larger"), "sign"),
+        (lambda: MEANS.solve_power(0.5, 9, power=0.5, std_ratio=None), "cannot be solved"),
         (lambda: MEANS.solve_recruitment(0.5, missing1=30), "missing1 must be"),
         (lambda: PROPORTIONS.power(0.5, 0.1, 30, corr=0.5), "from -0.333 to 0.333"),
     ],

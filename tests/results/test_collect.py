@@ -54,6 +54,16 @@ def test_stars_follow_the_adjusted_pvalue():
     assert "a .026 .078 b" in flat(table.summary(columns=["pvalue", "pvalue_adj"], stars=True))
 
 
+def test_notes_name_the_rows_that_they_are_for():
+    table = po.summary_table({"a": sleep_fit(), "b": sleep_fit().model.fit(alternative="less")})
+    assert "b: The test is one-sided, for a value below 0." in flat(table)
+
+
+def test_every_summary_offers_every_column(any_result):
+    for shown in (any_result, any_result.compare([any_result.method])):
+        assert "Comparison" in shown.summary(columns=["contrast", "descriptives"]).as_csv()
+
+
 def test_bad_requests():
     with pytest.raises(TypeError, match="dict from labels to results"):
         po.summary_table([sleep_fit()])

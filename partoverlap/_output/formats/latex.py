@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from partoverlap._output.document import Column, Document, ems
 
 _LONGEST_FLOAT = 45  # rows that fit on a page
+_WIDEST_TABLE = 78  # ems, past which shrinking would make a table unreadable
 _WIDEST_TEXT = 16  # ems, past which a text column wraps
 # The widest table, in ems, that fits between one-inch margins at each size.
 _SIZES = ((45, ""), (49, r"\small"), (53, r"\footnotesize"), (57, r"\scriptsize"))
@@ -51,7 +52,8 @@ _LIGATURE = re.compile(r"([-,'])(?=\1)")
 
 def render(document: Document) -> str:
     """Write a table float, or a longtable if it would not fit on a page."""
-    widest = max(sum(_width(column) + 1 for column in table) for table in document.tables)
+    document = document.in_panels(lambda column: _width(column) + 1, _WIDEST_TABLE)
+    widest = max(map(_total_width, document.tables))
     size = next((command for limit, command in _SIZES if widest <= limit), None)
     caption = [rf"\caption{{{escape(document.caption)}}}"] * bool(document.caption)
     is_long = any(len(table[0].cells) > _LONGEST_FLOAT for table in document.tables)
@@ -64,22 +66,18 @@ def escape(text: str) -> str:
 
 
 def _float(document: Document, caption: list[str], size: str | None) -> list[str]:
-    """Lay a table out at a font size that fits, or with none, scaled to the line."""
-    packages, setup, box = "booktabs", size, r"\makebox[\linewidth]"
+    """Lay tables out at a font size that fits, or with none, scaled down to the line."""
+    packages, setup = "booktabs", size
     if size is None:
-        packages, setup, box = (
-            "booktabs,graphicx",
-            r"\footnotesize" + _FALLBACK,
-            r"\resizebox{\linewidth}{!}",
-        )
+        packages, setup = "booktabs,graphicx", r"\footnotesize" + _FALLBACK
     lines = [rf"% Needs \usepackage{{{packages}}}.", r"\begin{table}[htbp]", *caption]
     lines += [f"{setup}", *_prose(document.lines)]
     for table in document.tables:
-        lines += [
-            rf"\medskip\noindent{box}{{{_GAPS}%",
-            rf"\begin{{tabular}}{{{_specification(table)}}}",
-        ]
-        lines += [*_header(table), *_body(table), r"\end{tabular}}\par"]
+        is_scaled = size is None and _total_width(table) > _SIZES[2][0]
+        box = r"\resizebox{\linewidth}{!}" if is_scaled else r"\makebox[\linewidth]"
+        lines += [rf"\medskip\noindent{box}{{{_GAPS}%"]
+        lines += [rf"\begin{{tabular}}{{{_specification(table)}}}", *_header(table), *_body(table)]
+        lines += [r"\end{tabular}}\par"]
     return [*filter(None, lines), *_prose(document.notes), r"\end{table}"]
 
 
@@ -90,6 +88,7 @@ def _longtable(document: Document, caption: list[str], size: str | None) -> list
         lines += [rf"\begin{{longtable}}{{{_specification(table)}}}"]
         lines += [line + r"\\" for line in caption] + [*_header(table), r"\endfirsthead"]
         lines += [*_header(table), r"\endhead", *_body(table), r"\end{longtable}"]
+        caption = []
     return [*lines, *_prose([*document.lines, *document.notes]), r"\endgroup"]
 
 
@@ -101,6 +100,10 @@ def _prose(paragraphs: Sequence[str]) -> list[str]:
 def _width(column: Column) -> float:
     width = max(map(ems, [column.header, *column.cells]))
     return width if column.is_number else min(width, _WIDEST_TEXT)
+
+
+def _total_width(table: Sequence[Column]) -> float:
+    return sum(_width(column) + 1 for column in table)
 
 
 def _specification(table: Sequence[Column]) -> str:

@@ -17,7 +17,7 @@ _WIDEST_TEXT = 18  # ems, past which a text column wraps
 
 
 def save(document: Document, path: Path) -> None:
-    """Write the file, turning the page and shrinking the type if a table needs it."""
+    """Write the file, turning the page, shrinking the type and splitting a table as needed."""
     docx = import_extra("docx", "python-docx", "docx")
     from docx.enum.section import WD_ORIENT
     from docx.shared import Pt
@@ -29,9 +29,10 @@ def save(document: Document, path: Path) -> None:
     if _fitting_size(document, page.page_width.pt) < _POINTS:
         page.orientation = WD_ORIENT.LANDSCAPE
         page.page_width, page.page_height = page.page_height, page.page_width
-    size = min(
-        max(int(2 * _fitting_size(document, page.page_width.pt)) / 2, _SMALLEST_POINTS), _POINTS
-    )
+    room = page.page_width.pt - 2 * _MARGIN_POINTS
+    document = document.in_panels(lambda column: _points(column, _SMALLEST_POINTS), room)
+    size = _fitting_size(document, page.page_width.pt) // 0.5 / 2  # Word takes half points
+    size = min(max(size, _SMALLEST_POINTS), _POINTS)
     normal = file.styles["Normal"]
     normal.font.name, normal.font.size = _FONT, Pt(size)
     normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(2)
@@ -58,6 +59,10 @@ def _width(column: Column) -> float:
     return max(words, ems(before + column.cells[0] + after) + 0.3)
 
 
+def _points(column: Column, size: float) -> float:
+    return size * _width(column) + _CELL_MARGIN_POINTS
+
+
 def _fitting_size(document: Document, page_points: float) -> float:
     room = page_points - 2 * _MARGIN_POINTS
     return min(
@@ -74,7 +79,7 @@ def _add_table(file: Any, columns: Sequence[Column], size: float) -> None:
     table.autofit = False
     rows = [row.cells for row in table.rows]
     for index, column in enumerate(columns):
-        width = table.columns[index].width = Pt(size * _width(column) + _CELL_MARGIN_POINTS)
+        width = table.columns[index].width = Pt(_points(column, size))
         pads = column.padding() if column.is_number else [("", "")] * len(column.cells)
         texts = zip(rows, [column.header, *column.cells], [("", ""), *pads], strict=True)
         for row, text, (before, after) in texts:

@@ -46,7 +46,9 @@ def draw_intervals(
     ax: Any, at: Array, lower: Array, upper: Array, *, vertical: bool, include: Array = ()
 ) -> None:
     """Draw intervals; an infinite end runs to the edge and gets an arrowhead."""
-    at, lower, upper = np.atleast_1d(at, lower, upper)
+    at, lower, upper = (
+        values[~np.isnan(np.atleast_1d(lower))] for values in np.atleast_1d(at, lower, upper)
+    )
     finite = np.concatenate([lower, upper, np.ravel(include)])
     finite = finite[np.isfinite(finite)]
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)

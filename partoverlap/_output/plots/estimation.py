@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._analysis.descriptives import describe
+from partoverlap._analysis.descriptives import describe, sample_values
 from partoverlap._analysis.fit import Fit
 from partoverlap._core.errors import shorten
 from partoverlap._core.moments import Array
-from partoverlap._core.samples import Samples
+from partoverlap._core.samples import Samples, quantile
 from partoverlap._methods.proportions import shares, wilson_limits
 from partoverlap._methods.reference import critical_value
 from partoverlap._output import numbers, wording
+from partoverlap._output.document import Style
 from partoverlap._output.plots.canvas import GREY, PLAIN, axes, draw_intervals, legend, series_style
 
 _MOST_MARKS = 150  # of each kind; more would hide each other
@@ -25,12 +26,12 @@ _UNPAIRED = {"marker": "^", "color": "black", "markerfacecolor": "white", "lines
 _SUMMARY = {"marker": "s", "color": "black", "markersize": 6}
 
 
-def estimation_plot(fit: Fit, alpha: float, ax: Any) -> Any:
+def estimation_plot(fit: Fit, alpha: float, style: Style, ax: Any) -> Any:
     """Draw the picture that suits the model, and return the figure."""
-    ax, names = axes(ax), wording.words(fit.study.labels)
+    ax, names = axes(ax), wording.words(fit.study.labels, style)
     draw = _two_arms if fit.family.n_arms > 1 else _proportions if fit.family.is_binary else _values
     with np.errstate(all="ignore"):
-        entries = draw(ax, fit, alpha)
+        entries = draw(ax, fit, alpha, names)
     legend(
         ax, list(entries.values()), entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3
     )
@@ -39,7 +40,9 @@ def estimation_plot(fit: Fit, alpha: float, ax: Any) -> Any:
     )
     ax.set_ylabel(_wrapped(prefix + names["outcome"] + suffix, 45), **PLAIN)
     _difference(ax, fit, alpha)
-    ticks = [_wrapped(x, 20) for x in (names["first"], names["second"], wording.expression(fit))]
+    ticks = [
+        _wrapped(x, 20) for x in (names["first"], names["second"], wording.expression(fit, style))
+    ]
     p = "no result" if math.isnan(fit.pvalue) else numbers.p_equals(float(fit.pvalue), 3)
     ticks[-1] += f"\n{fit.method.key}: {p}"
     ax.set_xticks([1, 0, _DIFFERENCE], ticks, **PLAIN)
@@ -47,7 +50,7 @@ def estimation_plot(fit: Fit, alpha: float, ax: Any) -> Any:
     return ax.figure
 
 
-def _values(ax: Any, fit: Fit, alpha: float) -> dict[str, Any]:
+def _values(ax: Any, fit: Fit, alpha: float, names: dict[str, str]) -> dict[str, Any]:
     (arm,), entries = fit.study.arms, {}
     if isinstance(arm, Samples):
         a, b, x, y = arm.sorted().parts
@@ -69,12 +72,17 @@ def _values(ax: Any, fit: Fit, alpha: float) -> dict[str, Any]:
             **_UNPAIRED,
         )
         entries[_counted("unpaired", sum(map(len, lone)), len(a) + len(b))] = marks
-    means, sds = describe(fit, "mean"), describe(fit, "sd")
+    if fit.family.descriptives[0] == "median":
+        name, centres = "median and quartiles", describe(fit, "median")
+        quartiles = [[quantile(sample_values(arm, i), q) for i in (0, 1)] for q in (0.25, 0.75)]
+        reach: Array = np.abs(np.subtract(quartiles, centres))
+    else:
+        name, centres, reach = "mean and SD", describe(fit, "mean"), describe(fit, "sd")
     at = [1.42, -0.42] if entries else [1, 0]
-    return entries | {"mean and SD": ax.errorbar(at, means, sds, linestyle="", **_SUMMARY)}
+    return entries | {name: ax.errorbar(at, centres, reach, linestyle="", **_SUMMARY)}
 
 
-def _proportions(ax: Any, fit: Fit, alpha: float) -> dict[str, Any]:
+def _proportions(ax: Any, fit: Fit, alpha: float, names: dict[str, str]) -> dict[str, Any]:
     (m,) = fit.moments
     paired = [m.in_units(part)[0] for part in (m.paired1, m.paired2)]
     unpaired = [m.in_units(part)[0] for part in (m.unpaired1, m.unpaired2)]
@@ -90,15 +98,14 @@ def _proportions(ax: Any, fit: Fit, alpha: float) -> dict[str, Any]:
     return entries | {f"all, Wilson {numbers.confidence(alpha)}": bars}
 
 
-def _two_arms(ax: Any, fit: Fit, alpha: float) -> dict[str, Any]:
-    assert fit.study.labels.arms is not None
+def _two_arms(ax: Any, fit: Fit, alpha: float, names: dict[str, str]) -> dict[str, Any]:
     means, sds, sizes = (np.reshape(describe(fit, key), (2, 2)) for key in ("mean", "sd", "n"))
     margins = critical_value(sizes - 1, alpha / 2) * sds / np.sqrt(sizes)
     return {
         f"{shorten(name, 22)} (mean, {numbers.confidence(alpha)})": ax.errorbar(
             np.array([1, 0]) + 0.08 * arm - 0.04, means[arm], margins[arm], **series_style(arm)
         )
-        for arm, name in enumerate(fit.study.labels.arms.names)
+        for arm, name in enumerate([names["arm1"], names["arm2"]])
     }
 
 

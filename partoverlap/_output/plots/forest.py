@@ -17,12 +17,14 @@ from partoverlap._output import numbers
 from partoverlap._output.columns import shared
 from partoverlap._output.document import Style
 from partoverlap._output.plots.canvas import GREY, PLAIN, axes, draw_intervals, legend
-from partoverlap._output.rows_summary import row_expressions, row_names
+from partoverlap._output.row_labels import row_expressions, row_names
 
 MOST_FOREST_ROWS = 50
 
 
-def table_plot(rows: Rows, alpha: float, kind: str | None, effect_size: bool, ax: Any) -> Any:
+def table_plot(
+    rows: Rows, alpha: float, kind: str | None, effect_size: bool, style: Style, ax: Any
+) -> Any:
     """Draw the estimates, or the effect sizes, of a table and return the figure."""
     default = "forest" if len(rows) <= MOST_FOREST_ROWS else "volcano"
     kind = check_choice("kind", default if kind is None else kind, ("forest", "volcano"))
@@ -36,9 +38,11 @@ def table_plot(rows: Rows, alpha: float, kind: str | None, effect_size: bool, ax
             return (key := default_kind(fit)) and KINDS[key].name
         return None if np.isnan(fit.inference.estimate).all() else fit.estimand.name
 
-    expressions = row_expressions(rows, Style())
+    expressions = row_expressions(rows, style)
     is_uniform = len(set(expressions)) == 1
-    label = shared(rows, scale, "estimate (the scale differs by row)")
+    label = shared(
+        rows, scale, f"{'effect size' if effect_size else 'estimate'}, on differing scales"
+    )
     label += f", {numbers.confidence(alpha)}" * (kind == "forest")
     if is_uniform:
         label += "\n" + textwrap.fill(shorten(expressions[0], 200), 55)
@@ -48,7 +52,7 @@ def table_plot(rows: Rows, alpha: float, kind: str | None, effect_size: bool, ax
         _volcano(ax, rows, estimate, alpha)
     else:
         ax = axes(ax, 7, min(1.5 + 0.28 * len(rows), 40))
-        names = row_names(rows, Style())
+        names = row_names(rows, style)
         if not is_uniform and "level1" not in rows.keys:
             names = [f"{name} ({text})" for name, text in zip(names, expressions, strict=True)]
         _forest(ax, rows, names, (estimate, lower, upper), null)

@@ -1,0 +1,76 @@
+"""The notes under a table. Each is said once, and names its rows unless it is for them all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from partoverlap._analysis.adjustment import adjustment_name
+from partoverlap._analysis.descriptives import DESCRIPTIVES
+from partoverlap._analysis.effects import KINDS, default_kind
+from partoverlap._analysis.fit import Fit
+from partoverlap._analysis.intervals import interval_note
+from partoverlap._analysis.rows import Rows
+from partoverlap._core.errors import listing, plural
+from partoverlap._output import wording
+
+_MOST_NOTES = 30
+
+
+def by_fit(rows: Rows, names: Sequence[str], write: Callable[[Fit], str]) -> list[str]:
+    """Say something about each fit; empty text says nothing."""
+    return _grouped(zip(rows.gather(write, object), names, strict=True), len(rows))
+
+
+def definition(fit: Fit, shown: set[str]) -> str:
+    """Say what the shown columns hold."""
+    first, second = (DESCRIPTIVES[key].header for key in fit.family.descriptives[:2])
+    parts = [f"Estimate: {fit.estimand.name}."] * ("estimate" in shown)
+    parts += [f"Under each sample: {first} ({second})."] * ("descriptives" in shown)
+    if (kind := default_kind(fit)) and "effect_size" in shown:
+        effect = KINDS[kind]
+        parts.append(f"{effect.symbol}: {effect.name}, whose denominator is {effect.denominator}.")
+    return " ".join(parts)
+
+
+def remarks(rows: Rows, names: Sequence[str], alpha: float) -> list[str]:
+    """Give the events, the unusual hypotheses, and the notes of the fits themselves."""
+    events = (rows.labels(row).event for row in range(len(rows)))
+    stated = [f"The event is {event}." if event else "" for event in events]
+    notes = _grouped(zip(stated, names, strict=True), len(rows))
+    notes += by_fit(
+        rows, names, lambda fit: (text := wording.sidedness(fit)) and f"The test is {text}."
+    )
+
+    found = rows.remarks()
+    for at, fit in rows.fits:
+        applies, text = interval_note(fit, alpha)
+        if applies.any():
+            found[text] = np.union1d(found.get(text, []), at[applies]).astype(int)
+    notes += _grouped(((text, names[row]) for text, at in found.items() for row in at), len(rows))
+    if len(notes) > _MOST_NOTES:
+        more = f"{len(notes) - _MOST_NOTES:,} more notes are in summary_frame()['note']."
+        return [*notes[:_MOST_NOTES], more]
+    return notes
+
+
+def adjustment(rows: Rows) -> str:
+    """Name the adjustment and the size of its family."""
+    n_untested = np.count_nonzero(np.isnan(rows.pvalues))
+    family = f"a family of {plural(len(rows) - n_untested, 'test')}"
+    if n_untested:
+        family += f"; {n_untested:,} with no p-value left it"
+    name = adjustment_name(rows.adjust)
+    return f"Adjusted p: {name}, over {family}. The intervals are not adjusted."
+
+
+def _grouped(items: Iterable[tuple[str, str]], n_rows: int) -> list[str]:
+    found: dict[str, list[str]] = {}
+    for text, name in items:
+        if text:
+            found.setdefault(text, []).append(f"[{name}]" if "," in name else name)
+    return [
+        text if len(names) == n_rows else f"{listing(names, 8, str)}: {text}"
+        for text, names in found.items()
+    ]
