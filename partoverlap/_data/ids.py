@@ -109,29 +109,53 @@ def _read_column(column: pd.Series, name: str, id_match: str | None) -> tuple[Un
             return Units(codes, high - low + 1, pd.RangeIndex(low, high + 1)), None
     codes, distinct = factorize_long_text(column) or factorize(column, quote(name))
     _refuse_inexact(distinct, column.dtype, name)
-    if distinct.dtype.kind in "biufmM" or needs_no_cleaning(distinct):
+    if distinct.dtype.kind in "biufmM":
         return Units(codes, len(distinct), distinct), None
+    values = distinct.to_numpy(dtype=object).tolist()
+    if needs_no_cleaning(values):
+        return Units(codes, len(values), distinct), None
+    if (first := _first_when_stripped(values)) is not None:
+        return _merged(Units(codes, len(values), distinct), first, name), None
 
-    values = distinct.tolist()
     keys = label_keys(values)
     if id_match != "exact":
         keys = [None if key in MISSING_TEXTS else key for key in keys]
-    notes: tuple[Note, ...] = ()
-    if merged := clashes(values, keys):
-        text = (
-            f"Ids in {name} were cleaned of white space, invisible characters or differences "
-            f"of type, so that these match: {show_clashes(merged)}."
-        )
-        notes = (Note(text),)
-    if id_match != "exact" and (doubtful := DOUBTFUL_TEXTS.intersection(keys)):
-        text = f"{listing(sorted(doubtful))} is taken as a real id. Blank it if it marks a gap."
-        notes += (Note(text),)
     first = _first_with_key(keys)
-    units = Units(recode(codes, first), len(values), distinct, (), notes, True)
+    units = _merged(
+        Units(codes, len(values), distinct, may_differ_in_punctuation=True), first, name
+    )
     if id_match == "exact":
         return units, None
-    loose = _first_with_key([loose_key(key) for key in keys])
+    if doubtful := sorted(DOUBTFUL_TEXTS.intersection(keys)):
+        note = Note(f"{listing(doubtful)} is taken as a real id. Blank it if it marks a gap.")
+        units = replace(units, notes=(*units.notes, note))
+    # Among ids of one length, such as hexadecimal codes, a zero is never padding.
+    may_be_padded = len({len(key) for key in keys if isinstance(key, str)}) != 1
+    loose = _first_with_key([loose_key(key, may_be_padded) for key in keys])
     return units, None if loose == first else loose
+
+
+def _first_when_stripped(values: list[Any]) -> Array:
+    """Match the ids quickly if white space around them is their only fault."""
+    try:
+        codes, stripped = pd.factorize(np.array(list(map(str.strip, values)), dtype=object))
+    except TypeError:
+        return None
+    if not needs_no_cleaning(stripped.tolist()):
+        return None
+    return np.unique(codes, return_index=True)[1][codes]
+
+
+def _merged(units: Units, first: Any, name: str) -> Units:
+    """Give each id the code of its first spelling, and note what that joins."""
+    first = np.asarray(first, dtype=np.intp)
+    later = np.flatnonzero((first >= 0) & (first != np.arange(len(first))))
+    pairs = list(zip(units.name(first[later]), units.name(later), strict=True))
+    note = Note(
+        f"Ids in {name} were cleaned of white space, invisible characters or differences of "
+        f"type, so that these match: {show_clashes(pairs)}."
+    )
+    return replace(units, codes=recode(units.codes, first), notes=(note,) * bool(pairs))
 
 
 def _first_with_key(keys: Sequence[Hashable]) -> list[int]:

@@ -22,7 +22,8 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?"
 _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 _WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
 _LEADING_ZEROS = re.compile(r"0(?<![0-9]0)(?<![0-9]\.0)0*(?=[0-9])")
-_SEPARATORS = re.compile(r"(?<![0-9])(?!^-)[-_ ./:#']+|(?<=[0-9])[-_ ./:#']+(?![0-9])")
+SEPARATORS = "-_ ./:#'"
+_PUNCTUATION = re.compile(f"(?<![0-9])(?!^-)[{SEPARATORS}]+|(?<=[0-9])[{SEPARATORS}]+(?![0-9])")
 _MIDNIGHT = re.compile(r"(?<=^[0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00$")
 # Dashes, curly apostrophes and full-width forms stand for their ASCII originals.
 _ASCII_FORMS = (
@@ -109,20 +110,20 @@ def label_keys(values: Sequence[Any]) -> list[Hashable]:
     return keys
 
 
-def loose_key(key: Hashable) -> Hashable:
-    """Ignore letter case, leading zeros and look-alike letters as well."""
+def loose_key(key: Hashable, may_be_padded: bool = True) -> Hashable:
+    """Ignore letter case, look-alike letters and, where they could be padding, leading zeros."""
     if isinstance(key, tuple):
         return tuple(loose_key(member) for member in key)
     if not isinstance(key, str):
         return key
     text = key if key.isascii() else key.translate(_LOOKALIKES)
-    return _LEADING_ZEROS.sub("", text.casefold())
+    return _LEADING_ZEROS.sub("", text.casefold()) if may_be_padded else text.casefold()
 
 
 def without_punctuation(value: Any) -> Hashable:
     """Ignore separators too, except between digits, where 1-12 is not 11-2."""
     key = label_key(value)
-    return _SEPARATORS.sub("", key) if isinstance(key, str) else key
+    return _PUNCTUATION.sub("", key) if isinstance(key, str) else key
 
 
 def clashes(values: Sequence[Any], keys: Sequence[Hashable]) -> list[tuple[Any, Any]]:

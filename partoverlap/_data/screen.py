@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import string
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
+
+from partoverlap._data.labels import SEPARATORS, clean_text
 
 # Often a gap, but "NA" is also Namibia, and initials.
 DOUBTFUL_TEXTS = frozenset(["NA", "-", "?"])
@@ -13,34 +17,40 @@ DOUBTFUL_TEXTS = frozenset(["NA", "-", "?"])
 MISSING_TEXTS = frozenset(
     ["nan", "NaN", "<NA>", "NaT", "None", "null", "NULL", "N/A", "n/a", "#N/A", "."]
 )
-_PRINTABLE = bytes(range(32, 127))
-_DIGITS_ALIKE = bytes.maketrans(b"012345678", b"999999999")
+_PRINTABLE = bytes(range(32, 127)) + b"\n"
+_DIGITS = string.digits.encode()
+_DIGITS_ALIKE = bytes.maketrans(_DIGITS, b"9" * 10)
+_LETTERS_ALIKE = bytes.maketrans(string.ascii_letters.encode(), b"9" * 52)
 
 
-def needs_no_cleaning(distinct: pd.Index) -> bool:
+def needs_no_cleaning(ids: Sequence[Any]) -> bool:
     """Tell whether distinct ids are text that no cleaning would change or bring together.
 
     The answer may be a false no, and never a false yes. All ids are searched as one string,
     many times faster than a loop over them.
     """
     try:
-        text = "\n".join(["", *distinct.to_numpy(dtype=object).tolist(), ""]).encode("ascii")
+        text = "\n".join(["", *ids, ""]).encode()
     except (TypeError, UnicodeEncodeError):
         return False
-    if text.translate(None, _PRINTABLE) != b"\n" * (len(distinct) + 1):
+    if not ids or text.count(b"\n") != len(ids) + 1:
         return False
-    # Ids that differ in their digits alone, such as P0001 and P0002, are all like the first.
     shape = text.translate(_DIGITS_ALIKE)
-    first = shape[: shape.find(b"\n", 1)]
-    if shape == first * len(distinct) + b"\n" and b"9" in first:
-        return _is_tidy(first + b"\n")
-    if not _is_tidy(shape) or _has_leading_zero(text) or _has_case_clash(text):
+    if _is_uniform(shape):  # as P0001 and P0002 are, so the first can stand for all
+        return _is_tidy(shape[: shape.find(b"\n", 1) + 1]) and clean_text(ids[0]) == ids[0]
+    is_fixed_width = _is_uniform(shape.translate(_LETTERS_ALIKE))  # as hexadecimal codes are
+    if not _is_tidy(shape) or (_has_leading_zero(text) and not is_fixed_width):
         return False
-    # Without their digits, ids such as P-7 and P-10 are alike too, punctuation and all.
-    frames = text.translate(None, b"0123456789")
-    return frames.startswith(frames[: frames.find(b"\n", 1)] * len(distinct) + b"\n") or not any(
-        mark in text for mark in b"-_ ./:#'"
-    )
+    if _is_uniform(text.translate(None, _DIGITS)):  # as P-7 and P-10 are
+        return clean_text(ids[0]) == ids[0] and unicodedata.is_normalized("NFC", text.decode())
+    has_punctuation = any(mark in text for mark in SEPARATORS.encode())
+    is_plain = not text.translate(None, _PRINTABLE) and (is_fixed_width or not has_punctuation)
+    return is_plain and not _has_case_clash(text)
+
+
+def _is_uniform(lines: bytes) -> bool:
+    first = lines[: lines.find(b"\n", 1)]
+    return lines == first * (lines.count(b"\n") - 1) + b"\n"
 
 
 def _is_tidy(shape: bytes) -> bool:

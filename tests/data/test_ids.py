@@ -201,16 +201,22 @@ def test_errors_stay_short_on_many_bad_rows():
 @settings(max_examples=1500)
 @given(
     st.lists(
-        st.text("aAn019 .\n:", max_size=4) | st.sampled_from(sorted(MISSING_TEXTS)),
+        st.text("aAn019 .\n\t:\xe9\u0301\xa0", max_size=4) | st.sampled_from(sorted(MISSING_TEXTS)),
         max_size=5,
         unique=True,
     )
 )
 def test_the_quick_screen_never_passes_ids_that_need_a_look(ids):
-    if needs_no_cleaning(pd.Index(ids, dtype=object)):
+    if needs_no_cleaning(ids):
         assert label_keys(ids) == ids
-        assert len({loose_key(key) for key in ids}) == len(ids)
+        assert len({loose_key(key, len(set(map(len, ids))) > 1) for key in ids}) == len(ids)
         assert not MISSING_TEXTS.intersection(ids)
+
+
+@pytest.mark.parametrize("end", ["", "\u200b"], ids=["screened", "one by one"])
+def test_zeros_within_codes_of_one_length_are_not_padding(sleep, end):
+    codes = {17: "a01b2c", 18: "a1b02c"}
+    assert_sleep_answer(sleep_fit(spelled(sleep, *[lambda i: codes.get(i, f"{i:06x}") + end] * 2)))
 
 
 @pytest.mark.parametrize(
