@@ -42,7 +42,7 @@ MEANS = Family(
         _mixedlm("mixedlm", "Random-intercept mixed model, Wald z-test", "statsmodels MixedLM",
                  estimand=of.MEAN, options=("progress",)),
         _mean("mmrm", "Unstructured mixed model, REML with Kenward-Roger df",
-              "Kenward and Roger, 1997", mmrm, is_extension=True),
+              "after Kenward and Roger, 1997", mmrm, is_extension=True),
         _mean("paired_t", "Paired t-test on the pairs", "Student, 1908", means.paired_t,
               uses=Uses.PAIRS, min_pairs=2),
         _mean("student_unpaired", "Student's t-test on the unpaired values", "Student, 1908",

@@ -34,7 +34,8 @@ def fit_document(fit: Fit, alpha: float, style: Style) -> Document:
         notes.insert(0, f"The outcome is 1 for {names['event']}, and otherwise 0.")
     applies, remark = interval_note(fit, alpha)
     notes += [remark] * bool(applies)
-    notes.append(f"Method: {fit.method.key} ({fit.method.citation}).")
+    origin = ", partoverlap's extension" * fit.method.is_extension
+    notes.append(f"Method: {fit.method.key}{origin} ({fit.method.citation}).")
     lines = [headline(fit, style), *wording.hypotheses(fit, style), design + "."]
     return style.document(fit.method.label, lines, [_samples_table(fit, style), test], notes)
 
