@@ -136,7 +136,7 @@ class Moments:
         """Pearson's r of the pairs, or 0 where it does not exist."""
         spread = np.sqrt(self.paired1.ss) * np.sqrt(self.paired2.ss)
         r = divide(self.cross * self.has_corr, spread)
-        return np.where(np.abs(r) > 1 - 64 * EPS, np.sign(r), r)[()]
+        return np.where(np.abs(r) > 1 - 64 * EPS, np.sign(r), r)
 
     @cached_property
     def corr_gap(self) -> Array:

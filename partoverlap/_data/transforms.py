@@ -40,7 +40,7 @@ def read_outcome(expression: Expression, coder: Coder) -> Outcome:
         )
     inputs, texts = _inputs(expression, columns)
     present = np.array([column.notna().to_numpy() for column in inputs.values()])
-    is_complete = present.all(axis=0)
+    is_complete: Array = present.all(axis=0)
     inputs = {key: column[is_complete] for key, column in inputs.items()}
     try:
         result = expression.evaluate(inputs).data
