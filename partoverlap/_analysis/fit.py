@@ -14,8 +14,9 @@ from partoverlap._core.errors import DataError, plural, quote
 from partoverlap._core.moments import Array, Moments, divide
 from partoverlap._core.samples import Samples
 from partoverlap._core.study import Labels, Note, Study
+from partoverlap._methods.design_checks import count_used
 from partoverlap._methods.estimands import EFFECTS, Estimand
-from partoverlap._methods.inference import Inference, count_used, infer, refusal
+from partoverlap._methods.inference import Inference, infer, refusal
 from partoverlap._methods.method import Family, Method
 from partoverlap._methods.pivot import Level
 from partoverlap._methods.reference import open_ended, tail_size

@@ -12,9 +12,10 @@ from partoverlap._core.errors import DataError, listing, quote
 from partoverlap._core.moments import Array
 from partoverlap._core.study import Labels, Study
 from partoverlap._data.factors import Factor
-from partoverlap._data.ids import Units, read_units
+from partoverlap._data.ids import read_units
 from partoverlap._data.long import Request, read_factors, read_rows, sides
 from partoverlap._data.pairing import split, widen
+from partoverlap._data.units import Units
 
 
 def read_two_arms(request: Request, contrast: Any, arms: Any) -> Study:

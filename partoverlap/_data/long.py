@@ -39,7 +39,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class UsableRows:
     """The rows that can be used: each has a value, and a wanted level of every factor."""
 
     values: Array  # rows by outcomes
@@ -82,7 +82,7 @@ def read_rows(
     outcome_codes: Sequence[str],
     factors: list[Factor],
     wanted: Sequence[Sequence[int] | None],
-) -> Rows:
+) -> UsableRows:
     """Read the outcomes and ids at the `wanted` levels of each factor, or at all of them."""
     notes = [note for factor in factors for note in factor.notes]
     for index, levels in enumerate(wanted):
@@ -120,7 +120,7 @@ def read_rows(
             for name, column in ids.items()
         }
     described = {name: outcome._replace(values=None) for name, outcome in outcomes.items()}
-    return Rows(values, described, factors, ids, tuple(notes))
+    return UsableRows(values, described, factors, ids, tuple(notes))
 
 
 def sides(factor: Factor, levels: Sequence[int]) -> Array:

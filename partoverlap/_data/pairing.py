@@ -13,8 +13,8 @@ from partoverlap._core.errors import DataError, listing, plural
 from partoverlap._core.moments import Array
 from partoverlap._core.samples import Samples
 from partoverlap._core.study import Note, UnitIds
-from partoverlap._data.ids import Units
 from partoverlap._data.labels import clashes, show_clashes, without_punctuation
+from partoverlap._data.units import Units
 
 _DUPLICATES = ("raise", "mean", "median", "first", "last")
 

@@ -74,17 +74,12 @@ def _inputs(
         has_numbers = not np.isnan(values).all()
         if texts:
             errors.append(not_numbers(name, texts, has_numbers))
-        if (
-            texts
-            and has_numbers
-            and not handles_text
-            and not getattr(column.dtype, "ordered", False)
-        ):
-            raise errors[-1]  # or I(y == 5) would quietly be False for the text "5"
-        is_kept = (
-            texts or column.dtype.kind == "b" or (spells_numbers and column.dtype.kind in "OU")
-        )
-        inputs[key] = cleaned_labels(column, name) if is_kept else pd.Series(values)
+            is_labels = not has_numbers or getattr(column.dtype, "ordered", False)
+            if not (is_labels or handles_text):
+                raise errors[-1]  # or I(y == 5) would quietly be False for the text "5"
+        kind = column.dtype.kind
+        keeps_type = texts or kind == "b" or (spells_numbers and kind in "OU")
+        inputs[key] = cleaned_labels(column, name) if keeps_type else pd.Series(values)
     return inputs, errors
 
 

@@ -154,12 +154,7 @@ class PartOverMultiTest:
         ]
         keys = _keys(studies)
         rows = Rows(fits, keys, studies.labels, adjust, _data_notes(studies))
-        named = keys if len(studies.contrasts) > 1 else keys.iloc[:, :-2]
-        index = (
-            pd.MultiIndex.from_frame(named, names=[None] * named.shape[1])
-            if named.shape[1] > 1
-            else studies.outcomes.rename(None)
-        )
+        index = _index(studies, keys)
         _warn_once(studies, rows, index)
         return ResultsTable(rows, index, partial(_member, studies, rows), results_document)
 
@@ -176,6 +171,14 @@ def _keys(studies: Studies) -> pd.DataFrame:
         levels = pd.Series([each.levels[side] for each in studies.contrasts])
         columns[name] = levels.array.take(contrast)
     return pd.DataFrame(columns)
+
+
+def _index(studies: Studies, keys: pd.DataFrame) -> pd.Index:
+    """Key the rows by the columns that tell them apart; unnamed, as the frame has them too."""
+    named = keys if len(studies.contrasts) > 1 else keys.drop(columns=["level1", "level2"])
+    if named.shape[1] == 1:
+        return studies.outcomes.rename(None)
+    return pd.MultiIndex.from_frame(named, names=[None] * named.shape[1])
 
 
 def _data_notes(studies: Studies) -> tuple[tuple[Array, str], ...]:
