@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partoverlap._core.counts import counts_of, events
 from partoverlap._core.moments import Array, Moments, Uses, divide
@@ -114,7 +114,7 @@ def stouffer(m: Moments) -> Pivot:
 
 def wilson_limits(p: Array, n: Array, tail: float) -> tuple[Array, Array]:
     """Give Wilson's score limits for one proportion."""
-    z = -special.ndtri(tail)
+    z = -scipy.special.ndtri(tail)
     middle, margin = p + z**2 / (2 * n), z * np.sqrt(p * (1 - p) / n + z**2 / (4 * n**2))
     return (middle - margin) / (1 + z**2 / n), (middle + margin) / (1 + z**2 / n)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partoverlap._core.moments import EPS, Array, divide
 from partoverlap._core.samples import Samples, count
@@ -111,7 +111,7 @@ def _relative_ranks(samples: Samples) -> Samples:
 def _normal_scores(samples: Samples, scores: str) -> Samples:
     ranks, offset = samples.derive(_pooled_ranks), SCORE_OFFSETS[scores]
     span = _nobs(samples) - 2 * offset + 1
-    return Samples(*(special.ndtri((part - offset) / span) for part in ranks.parts))
+    return Samples(*(scipy.special.ndtri((part - offset) / span) for part in ranks.parts))
 
 
 def _scores_note(scores: str) -> Flag:

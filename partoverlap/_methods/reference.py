@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.polynomial import Chebyshev
-from scipy import special
 
 from partoverlap._core.moments import Array
 from partoverlap._methods.pivot import Pivot, studentise
@@ -66,7 +66,7 @@ def critical_value(df: Array, tail: Array) -> Array:
     """Find the t, or with infinite df the z, that has probability `tail` above it."""
     is_normal = np.isinf(df)
     student = _t_quantile(np.where(is_normal, np.nan, df), tail)
-    return -np.where(is_normal, special.ndtri(tail), student)
+    return -np.where(is_normal, scipy.special.ndtri(tail), student)
 
 
 def _t_quantile(df: Array, tail: Array) -> Array:
@@ -75,15 +75,15 @@ def _t_quantile(df: Array, tail: Array) -> Array:
         inverse = 1 / df
         span = np.fmin.reduce(inverse, axis=None), 1.001 * np.fmax.reduce(inverse, axis=None)
         if span[0] > 0:
-            curve = Chebyshev.interpolate(lambda x: special.stdtrit(1 / x, tail), 12, span)
+            curve = Chebyshev.interpolate(lambda x: scipy.special.stdtrit(1 / x, tail), 12, span)
             if np.abs(curve.coef[-2:]).max() < 1e-13 * abs(curve.coef[0]):
                 return curve(inverse)
-    return special.stdtrit(df, tail)
+    return scipy.special.stdtrit(df, tail)
 
 
 def _symmetric_tails(p: Pivot, statistic: Array) -> tuple[Array, Array]:
     far = -np.abs(statistic)
-    small = special.ndtr(far) if np.all(np.isinf(p.df)) else special.stdtr(p.df, far)
+    small = scipy.special.ndtr(far) if np.all(np.isinf(p.df)) else scipy.special.stdtr(p.df, far)
     small = np.where(np.isinf(statistic), 0.0, small)
     return np.where(statistic < 0, small, 1 - small), np.where(statistic < 0, 1 - small, small)
 
@@ -98,15 +98,15 @@ def _ratio(p: Pivot, value: Array) -> Array:
 
 
 def _ratio_tails(p: Pivot, statistic: Array) -> tuple[Array, Array]:
-    below = special.fdtrc(p.df_denominator, p.df, 1 / statistic)
-    above = special.fdtrc(p.df, p.df_denominator, statistic)
+    below = scipy.special.fdtrc(p.df_denominator, p.df, 1 / statistic)
+    above = scipy.special.fdtrc(p.df, p.df_denominator, statistic)
     return below, above
 
 
 def _ratio_limits(p: Pivot, tail: float) -> tuple[Array, Array]:
     return (
-        p.estimate * special.fdtri(p.df_denominator, p.df, tail),
-        p.estimate / special.fdtri(p.df, p.df_denominator, tail),
+        p.estimate * scipy.special.fdtri(p.df_denominator, p.df, tail),
+        p.estimate / scipy.special.fdtri(p.df, p.df_denominator, tail),
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partoverlap._core.moments import Array, Moments, Uses, divide
 from partoverlap._methods.means import (
@@ -84,7 +84,7 @@ def _combined(m: Moments, paired: Array, unpaired: Array) -> Array:
 
 def _normal_score(p: Pivot) -> Array:
     t = studentise(p)
-    tail = special.stdtr(p.df, -np.abs(t))
+    tail = scipy.special.stdtr(p.df, -np.abs(t))
     # Where the tail underflows the df are large, and this approximation is close.
     approximate = np.sqrt((p.df - 0.5) * np.log1p(t**2 / p.df))
-    return np.sign(t) * np.where(tail > 1e-300, -special.ndtri(tail), approximate)
+    return np.sign(t) * np.where(tail > 1e-300, -scipy.special.ndtri(tail), approximate)

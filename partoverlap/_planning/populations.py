@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partoverlap._core.moments import Array
 
@@ -19,8 +19,8 @@ _DENSITY = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
 # Each has mean 0, so that `shift` is the difference in means whatever the two SDs.
 _SHAPES: dict[str, Transform] = {
     "normal": lambda z: z,
-    "gumbel": lambda z: -np.log(-special.log_ndtr(z)) - np.euler_gamma,
-    "exponential": lambda z: -special.log_ndtr(-z) - 1,
+    "gumbel": lambda z: -np.log(-scipy.special.log_ndtr(z)) - np.euler_gamma,
+    "exponential": lambda z: -scipy.special.log_ndtr(-z) - 1,
     "lognormal": lambda z: np.exp(z) - np.exp(0.5),
     "mixed_normal": lambda z: z,
 }
@@ -55,7 +55,7 @@ class Population:
         """Give sorted values and their probabilities: exact if ordinal, else a fine grid."""
         if self.is_ordinal:
             answers, cuts = self._scale()
-            below = special.ndtr((cuts - self.location) / self.std)
+            below = scipy.special.ndtr((cuts - self.location) / self.std)
             return answers, np.diff(below, prepend=0, append=1)
         z, weights = _GRID, _DENSITY
         if self.distribution == "mixed_normal":
@@ -81,6 +81,6 @@ class Population:
     def _scale(self) -> tuple[Array, Array]:
         """Give the answers, and the cuts that make them equally likely, or as `prop` says."""
         if self.distribution == "binary":
-            return np.array([0.0, 1.0]), np.array([-special.ndtri(self.prop)])
+            return np.array([0.0, 1.0]), np.array([-scipy.special.ndtri(self.prop)])
         n = _N_ANSWERS[str(self.distribution)]
-        return np.arange(n) - (n - 1) / 2, special.ndtri(np.arange(1, n) / n)
+        return np.arange(n) - (n - 1) / 2, scipy.special.ndtri(np.arange(1, n) / n)

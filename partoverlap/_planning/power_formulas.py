@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partoverlap._core.moments import Array, Moments, moments_from_totals
 from partoverlap._methods.means import overlap_variance, tnew2
@@ -42,7 +42,7 @@ def z_power(
     true_error = np.sqrt(overlap_variance(m, prop1 * (1 - prop1), prop2 * (1 - prop2), m.corr_gap))
     critical = critical_value(np.inf, tail_size(alpha, alternative)) * null_error
     above, below = (
-        special.ndtr((gap - critical) / true_error) for gap in (prop1 - prop2, prop2 - prop1)
+        scipy.special.ndtr((gap - critical) / true_error) for gap in (prop1 - prop2, prop2 - prop1)
     )
     low, high = phi_limits(prop1, prop2)
     is_possible = (low <= design["corr"]) & (design["corr"] <= high)
