@@ -27,7 +27,7 @@ def compare(fit: Fit, keys: str | Iterable[str] | None) -> list[Fit]:
 def _refit(fit: Fit, method: Method, is_named: bool) -> Fit:
     if method.key == fit.method.key:
         return fit
-    if not is_named and sum(m.nobs for m in fit.moments) > method.slow_above:
+    if not is_named and fit.nobs > method.slow_above:
         reason = (
             f"Not run, because it is slow beyond {method.slow_above:,} values. To run it anyway, "
             f"list it: compare([{method.key!r}])."

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from partoverlap._analysis.fit import Fit, only_no_difference, value_objection
+from partoverlap._analysis.fit import Fit, check_value, only_no_difference
 from partoverlap._core.arguments import check_number
 
 
@@ -51,8 +51,8 @@ def tost(fit: Fit, low: Any, upp: Any, alpha: Any) -> Equivalence:
     if not fit.method.takes_value:
         raise ValueError(only_no_difference(fit.method, "test equivalence"))
     for name, bound in (("low", low), ("upp", upp)):
-        if math.isfinite(bound) and (objection := value_objection(fit.method, bound, name)):
-            raise ValueError(objection)
+        if math.isfinite(bound):
+            check_value(fit.method, bound, name)
     fit.require_result("equivalence test")
 
     def side(bound: float, alternative: str, end: int) -> tuple[float, float]:

@@ -58,8 +58,8 @@ class Fit:
 
     @property
     def value(self) -> float:
-        """The null value; the user's 0 stands for no difference on any scale."""
-        return self.question.value or self.estimand.null
+        """The null value."""
+        return self.estimand.null_value(self.question.value)
 
     @property
     def moments(self) -> list[Moments]:
@@ -84,6 +84,11 @@ class Fit:
             "n_unpaired1": sum(m.unpaired1.n for m in self.moments),
             "n_unpaired2": sum(m.unpaired2.n for m in self.moments),
         }
+
+    @property
+    def nobs(self) -> Array:
+        """The number of values in the data."""
+        return sum(m.nobs for m in self.moments)
 
     @property
     def n_used(self) -> Array:
@@ -150,7 +155,13 @@ def ask(value: Any, alternative: Any, **options: Any) -> Question:
     return Question(check_number("value", value), check_alternative(alternative), options)
 
 
-def value_objection(method: Method, value: float, argument: str = "value") -> str:
+def check_value(method: Method, value: float, argument: str = "value") -> None:
+    """Refuse a null value that the method cannot test against."""
+    if objection := _value_objection(method, value, argument):
+        raise ValueError(objection)
+
+
+def _value_objection(method: Method, value: float, argument: str = "value") -> str:
     """Say why a method cannot test against this null value; nothing if it can."""
     estimand = method.estimand
     if value in (0, estimand.null):
@@ -176,7 +187,7 @@ def only_no_difference(method: Method, task: str) -> str:
 
 def fit_study(study: Study, method: Method, question: Question) -> Fit:
     """Apply a method; where it does not apply, the fit is NaN with the reason."""
-    if objection := value_objection(method, question.value):
+    if objection := _value_objection(method, question.value):
         return Fit(study, question, refusal(method, study.arms, objection))
     return Fit(study, question, infer(method, study.arms, question.options))
 

@@ -17,7 +17,7 @@ def mixedlm_results(study: Study) -> Any:
     """Fit a random intercept for each unit to the study's rows."""
     arms = require_values(study, "MixedLM")
     moments = [arm.moments for arm in arms]
-    if all(m.is_rounding(m.ss_diff, m.n_pairs) for m in moments):
+    if all(m.has_constant_differences for m in moments):
         raise DataError(
             "MixedLM needs at least 2 pairs whose differences vary, to tell the variance between "
             "units from that within them. Use the fit's own result."

@@ -126,6 +126,11 @@ class Moments:
         """Tell where a sum of `n` squares is no more than rounding error."""
         return ss <= n * self.noise**2
 
+    @property
+    def has_constant_differences(self) -> Array:
+        """Where the paired differences do not vary, as fewer than two cannot."""
+        return self.is_rounding(self.ss_diff, self.n_pairs)
+
     @cached_property
     def has_corr(self) -> Array:
         """Where both sides of the pairs vary."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,7 @@ from partoverlap._core.errors import DataError, listing, quote
 from partoverlap._core.moments import Array
 from partoverlap._core.study import Note
 from partoverlap._data.columns import factorize, recode
-from partoverlap._data.labels import label_keys, loose_key, show_clashes
+from partoverlap._data.labels import first_with_key, label_keys, loose_key, show_clashes
 from partoverlap._data.long_text import factorize_long_text
 from partoverlap._data.screen import DOUBTFUL_TEXTS, MISSING_TEXTS, needs_no_cleaning
 from partoverlap._data.units import Units
@@ -43,7 +42,7 @@ def number_ids(column: pd.Series, name: str, id_match: str | None) -> tuple[Unit
     keys = label_keys(values)
     if id_match != "exact":
         keys = [None if key in MISSING_TEXTS else key for key in keys]
-    first = _first_with_key(keys)
+    first = first_with_key(keys)
     units = _merged(
         Units(codes, len(values), distinct, may_differ_in_punctuation=True), first, name
     )
@@ -54,7 +53,7 @@ def number_ids(column: pd.Series, name: str, id_match: str | None) -> tuple[Unit
         units = replace(units, notes=(*units.notes, note))
     # Among ids of one length, such as hexadecimal codes, a zero is never padding.
     may_be_padded = len({len(key) for key in keys if isinstance(key, str)}) != 1
-    loose = _first_with_key([loose_key(key, may_be_padded) for key in keys])
+    loose = first_with_key([loose_key(key, may_be_padded) for key in keys])
     return units, None if loose == first else loose
 
 
@@ -79,11 +78,6 @@ def _merged(units: Units, first: Any, name: str) -> Units:
         f"type, so that these match: {show_clashes(pairs)}."
     )
     return replace(units, codes=recode(units.codes, first), notes=(note,) * bool(pairs))
-
-
-def _first_with_key(keys: Sequence[Hashable]) -> list[int]:
-    first: dict[Hashable, int] = {None: -1}
-    return [first.setdefault(key, index) for index, key in enumerate(keys)]
 
 
 def _refuse_inexact(distinct: pd.Index, dtype: Any, name: str) -> None:

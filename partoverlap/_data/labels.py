@@ -126,13 +126,18 @@ def without_punctuation(value: Any) -> Hashable:
     return _PUNCTUATION.sub("", key) if isinstance(key, str) else key
 
 
+def first_with_key(keys: Sequence[Hashable]) -> list[int]:
+    """Give the position at which each key first occurs, or -1 for a blank."""
+    first: dict[Hashable, int] = {None: -1}
+    return [first.setdefault(key, index) for index, key in enumerate(keys)]
+
+
 def clashes(values: Sequence[Any], keys: Sequence[Hashable]) -> list[tuple[Any, Any]]:
     """List pairs of values that share a key."""
-    first: dict[Hashable, int] = {}
     return [
-        (values[first[key]], values[index])
-        for index, key in enumerate(keys)
-        if key is not None and first.setdefault(key, index) != index
+        (values[first], values[index])
+        for index, first in enumerate(first_with_key(keys))
+        if 0 <= first < index
     ]
 
 

@@ -24,6 +24,10 @@ class Estimand:
     between: tuple[str, str] = ("{first}", "{second}")
     parameter: str = "{term}"
 
+    def null_value(self, value: float) -> float:
+        """Give the null value that the user means; 0 stands for no difference on any scale."""
+        return value or self.null
+
 
 MEAN = Estimand("difference in means", "the mean of {outcome}")
 TRIMMED_MEAN = Estimand("difference in 10% trimmed means", "the trimmed mean of {outcome}")

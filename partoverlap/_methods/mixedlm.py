@@ -25,7 +25,7 @@ def mixedlm(*arms: Samples, effect: str = "interaction", progress: bool | None =
     weights = np.array((0, *_EFFECTS[effect]) if len(arms) == 2 else (0, 1))
     moments = [arm.moments for arm in arms]
     n_pairs = sum(m.n_pairs for m in moments)
-    is_exact = np.all([m.is_rounding(m.ss_diff, m.n_pairs) for m in moments], axis=0)
+    is_exact = np.all([m.has_constant_differences for m in moments], axis=0)
     is_fitted = ~is_exact & np.all([(m.sample1.n > 1) & (m.sample2.n > 1) for m in moments], axis=0)
 
     fits = np.full((*np.shape(n_pairs), 3), np.nan)

@@ -21,7 +21,7 @@ _GRID_POINTS = 24
 def reml(m: Moments) -> Pivot:
     """Estimate the difference by generalised least squares at the REML variances."""
     profile = _profile(m)
-    is_exact = (m.n_pairs > 1) & m.is_rounding(m.ss_diff, m.n_pairs)
+    is_exact = (m.n_pairs > 1) & m.has_constant_differences
     t = _optimum(m, profile)
     gap = np.exp(-t)
     estimate, unit_variance, unit_variance_slope = _gls(m, gap)
@@ -124,7 +124,7 @@ def _profile(m: Moments) -> _Profile:
 
 def _optimum(m: Moments, profile: _Profile) -> Array:
     """Find the best t, or 0 where the pairs cannot show one."""
-    is_searched = ~m.is_rounding(m.ss_diff, m.n_pairs)
+    is_searched = ~m.has_constant_differences
     # The optimum leaves the differences at least their own share of the sums of squares.
     share = np.where(is_searched, m.ss_diff / (m.sample1.ss + m.sample2.ss), 1.0)
     grid = np.multiply.outer(np.linspace(0, 1, _GRID_POINTS), -np.log(share / 100))

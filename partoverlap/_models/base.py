@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
-from partoverlap._analysis.fit import Question, ask, fit_study, require_two_values, value_objection
+from partoverlap._analysis.fit import Question, ask, check_value, fit_study, require_two_values
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import DataError, warn
 from partoverlap._core.study import Study
@@ -53,8 +53,7 @@ class Model:
         return cls._holding(accepted(study))
 
     def _fit(self, method: Method, question: Question) -> PartOverResults:
-        if objection := value_objection(method, question.value):
-            raise ValueError(objection)
+        check_value(method, question.value)
         if question.value == method.estimand.null:  # a ratio's 1 is another method's 0
             question = replace(question, value=0.0)
         fit = fit_study(self._study, method, question)

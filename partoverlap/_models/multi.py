@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._analysis.adjustment import check_adjust
-from partoverlap._analysis.fit import ask, fit_study, value_objection
+from partoverlap._analysis.fit import ask, check_value, fit_study
 from partoverlap._analysis.rows import FRAME_COLUMNS, Rows
 from partoverlap._core.errors import DataError, listing, warn
 from partoverlap._core.moments import Array
@@ -146,8 +146,7 @@ class PartOverMultiTest:
         """
         chosen = find_method(method, *(model._family for model in _MODELS))
         question, adjust, studies = ask(value, alternative), check_adjust(adjust), self._studies
-        if objection := value_objection(chosen, question.value):
-            raise ValueError(objection)
+        check_value(chosen, question.value)
         fits = [
             (numbers, fit_study(Study((samples,)), chosen, question))
             for numbers, samples in studies.batches

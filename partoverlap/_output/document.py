@@ -36,6 +36,8 @@ class Column:
 
         They are characters and not a count, so that a proportional font can measure them.
         """
+        if not self.is_number:
+            return [("", "")] * len(self.cells)
         halves = [re.sub("[0-9]", "0", half) for cell in self.cells for half in split_number(cell)]
         lacking = []
         for texts in (halves[::2], halves[1::2]):

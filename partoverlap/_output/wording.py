@@ -124,7 +124,7 @@ def sentence(fit: Fit, alpha: float, style: Style) -> str:
             clauses.append(f"{KINDS[kind].name} = {size}")
         if lower != numbers.MISSING:
             clauses.append(f"{numbers.confidence(alpha)} {numbers.interval(lower, upper)}")
-    n_unused = sum(m.nobs for m in fit.moments) - fit.n_used
+    n_unused = fit.nobs - fit.n_used
     unused = f"{plural(n_unused, 'value')} not used" if n_unused else ""
     interval = fit.question.ci_method and f"{fit.question.ci_method.upper()} interval"
     test = "; ".join(filter(None, [fit.method.label, sidedness(fit), interval, unused]))

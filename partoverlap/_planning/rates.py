@@ -137,7 +137,7 @@ def rates_frame(
     }
     keys = np.array([method.key for method in methods] * len(designs), dtype=object)
     has_interval = np.array([m.reports is Reports.INTERVAL for m in methods] * len(designs))
-    nulls = [design.value or method.estimand.null for design in designs for method in methods]
+    nulls = [method.estimand.null_value(design.value) for design in designs for method in methods]
     truths, (defined, rejected, covered) = truths.ravel(), counts.reshape(-1, 3).T
     n = np.where(defined > 0, defined, np.nan)
     rate, is_null = rejected / n, truths == nulls

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._analysis.fit import value_objection
+from partoverlap._analysis.fit import check_value
 from partoverlap._core.arguments import check_alpha, check_alternative, check_count
 from partoverlap._core.moments import Array, Detail
 from partoverlap._core.progress import progress_bar
@@ -166,8 +166,7 @@ def _check_methods(methods: Sequence[Method], designs: Sequence[Design]) -> None
                 f'{method.key!r} tests proportions: give distribution="binary", prop1 and prop2.'
             )
         for value in {design.value for design in designs}:
-            if objection := value_objection(method, value):
-                raise ValueError(objection)
+            check_value(method, value)
 
 
 def _results(tasks: Iterable[_Task], executor: Executor | None) -> Iterator[tuple[_Task, Array]]:
@@ -219,7 +218,7 @@ def _run(task: _Task) -> Array:
 def _count(task: _Task, row: int, arms: Sequence[Data]) -> list[Any]:
     method, truth = METHODS[task.keys[row]], task.truths[row]
     inference = infer(method, arms[: family_of(method).n_arms], {"progress": False})
-    null = task.design.value or method.estimand.null
+    null = method.estimand.null_value(task.design.value)
     pvalues = at_truth = inference.pvalue(null, task.alternative)
     if truth != null and method.reports is Reports.INTERVAL and not math.isnan(truth):
         # An interval covers exactly the values that its test does not reject.

@@ -23,7 +23,7 @@ _Summary = Callable[[Array, Array], float]
 def true_value(estimand: Estimand, design: Design, n_arms: int) -> float:
     """Give the true value, or NaN where it has no simple form."""
     first, *second = (_TRUTHS[estimand](*arm.populations) for arm in design.arms(n_arms))
-    truth, null = first - sum(second), design.value or estimand.null
+    truth, null = first - sum(second), estimand.null_value(design.value)
     # The populations are summed on a grid, so a true null comes out only nearly exact.
     tolerance = 1e-9 * min(max(design.std1, design.std2, abs(null)), estimand.limit)
     return null if abs(truth - null) <= tolerance else truth

@@ -72,7 +72,7 @@ class ResultAttributes(ShownAsSummary):
     @property
     def nobs(self) -> int:
         """The number of values in the data, to which a pair adds two."""
-        return 2 * self.n_pairs + self.n_unpaired1 + self.n_unpaired2
+        return int(self._fit.nobs)
 
     @property
     def n_pairs(self) -> int:

@@ -42,11 +42,10 @@ def _table(table: Sequence[Column]) -> str:
 
 
 def _cells(column: Column) -> list[str]:
-    pads = column.padding() if column.is_number else [("", "")] * len(column.cells)
     nowrap = ";white-space:nowrap" * column.is_number
     return [
         f'<td style="{_style(column, *pad)}{nowrap}">{escape(cell)}</td>'
-        for cell, pad in zip(column.cells, pads, strict=True)
+        for cell, pad in zip(column.cells, column.padding(), strict=True)
     ]
 
 

@@ -80,7 +80,7 @@ def _add_table(file: Any, columns: Sequence[Column], size: float) -> None:
     rows = [row.cells for row in table.rows]
     for index, column in enumerate(columns):
         width = table.columns[index].width = Pt(_points(column, size))
-        pads = column.padding() if column.is_number else [("", "")] * len(column.cells)
+        pads = column.padding()
         texts = zip(rows, [column.header, *column.cells], [("", ""), *pads], strict=True)
         for row, text, (before, after) in texts:
             row[index].width = width
