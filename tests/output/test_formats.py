@@ -162,6 +162,12 @@ def test_a_table_too_wide_for_the_page_comes_in_panels(tmp_path):
     assert ".026" in from_word(tmp_path / "wide.docx")
 
 
+@pytest.mark.parametrize("suffix", READERS)
+def test_output_holds_no_clock_time(tmp_path, suffix):
+    sleep_fit().summary().save(path := tmp_path / f"table{suffix}")
+    assert not re.search(r"\d:\d\d|Date|Time:", " ".join(READERS[suffix](path)))
+
+
 def test_greek_letters_and_line_breaks():
     summary = sleep_fit().summary(caption="TNF-\u03b1\n\x00\u2265 5")
     assert r"\caption{TNF-$\alpha$ $\geq$ 5}" in summary.as_latex()
