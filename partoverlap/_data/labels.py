@@ -33,12 +33,12 @@ _ASCII_FORMS = (
 )
 # Invisible, though Unicode does not class them as control or format characters.
 _FILLERS = {0x034F, 0x115F, 0x1160, 0x2800, 0x3164, 0xFFA0, *range(0xFE00, 0xFE10)}
-# Cyrillic and Greek letters that print like Latin ones.
+# Cyrillic and Greek letters that print like Latin ones in either case. They are folded to
+# lower case first, or a word and its capitalised form would get different keys.
 _LOOKALIKES = str.maketrans(
-    "\u0410\u0412\u0421\u0415\u041d\u0406\u041a\u041c\u041e\u0420\u0405\u0422\u0425"
-    "\u0430\u0441\u0435\u0456\u043e\u0440\u0455\u0445\u0443"
-    "\u0391\u0392\u0395\u0397\u0399\u039a\u039c\u039d\u039f\u03a1\u03a4\u03a7\u03a5\u0396\u03bf",
-    "ABCEHIKMOPSTXaceiopsxyABEHIKMNOPTXYZo",
+    "\u0430\u0432\u0441\u0435\u043d\u0456\u043a\u043c\u043e\u0440\u0455\u0442\u0445\u0443"
+    "\u03b1\u03b2\u03b5\u03b7\u03b9\u03ba\u03bc\u03bd\u03bf\u03c1\u03c4\u03c7\u03c5\u03b6",
+    "abcehikmopstxyabehikmnoptxyz",
 )
 
 
@@ -116,8 +116,8 @@ def loose_key(key: Hashable, may_be_padded: bool = True) -> Hashable:
         return tuple(loose_key(member) for member in key)
     if not isinstance(key, str):
         return key
-    text = key if key.isascii() else key.translate(_LOOKALIKES)
-    return _LEADING_ZEROS.sub("", text.casefold()) if may_be_padded else text.casefold()
+    text = key.lower() if key.isascii() else key.casefold().translate(_LOOKALIKES)
+    return _LEADING_ZEROS.sub("", text) if may_be_padded else text
 
 
 def without_punctuation(value: Any) -> Hashable:

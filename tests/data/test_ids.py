@@ -99,6 +99,8 @@ def test_large_integers_beside_a_gap_stay_exact(sleep):
         ("{:03d}".format, int),
         ("P{:03d}".format, "P{}".format),
         ("P{}".format, "\u0420{}".format),
+        ("\u041a{}".format, "\u043a{}".format),  # only the capital looks like a Latin letter
+        ("\u0392{}".format, "\u03b2{}".format),
     ],
 )
 def test_near_matches_are_for_the_user_to_decide(sleep, first, second):
