@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +13,15 @@ from partoverlap._core.errors import DataError, listing, quote
 from partoverlap._core.moments import Array
 from partoverlap._core.study import Note
 from partoverlap._data.columns import factorize, recode
-from partoverlap._data.labels import first_with_key, label_keys, loose_key, show_clashes
-from partoverlap._data.long_text import factorize_long_text
-from partoverlap._data.screen import DOUBTFUL_TEXTS, MISSING_TEXTS, needs_no_cleaning
+from partoverlap._data.labels import (
+    clean_text,
+    first_with_key,
+    label_keys,
+    loose_key,
+    show_clashes,
+)
+from partoverlap._data.packed_text import factorize_long_text
+from partoverlap._data.screen import DOUBTFUL_TEXTS, MISSING_TEXTS, doubtful_ids
 from partoverlap._data.units import Units
 
 # Integer ids serve as their own codes if that leaves no more than this many for each row.
@@ -31,53 +38,75 @@ def number_ids(column: pd.Series, name: str, id_match: str | None) -> tuple[Unit
             return Units(codes, high - low + 1, pd.RangeIndex(low, high + 1)), None
     codes, distinct = factorize_long_text(column) or factorize(column, quote(name))
     _refuse_inexact(distinct, column.dtype, name)
+    units = Units(codes, len(distinct), distinct)
     if distinct.dtype.kind in "biufmM":
-        return Units(codes, len(distinct), distinct), None
-    values = distinct.to_numpy(dtype=object).tolist()
-    if needs_no_cleaning(values):
-        return Units(codes, len(values), distinct), None
-    if (first := _first_when_stripped(values)) is not None:
-        return _merged(Units(codes, len(values), distinct), first, name), None
+        return units, None
+    ids = distinct.to_numpy(dtype=object)
+    doubtful = doubtful_ids(ids)
+    return _cleaned(units, ids, doubtful, name, id_match) if len(doubtful) else (units, None)
 
-    keys = label_keys(values)
+
+def _cleaned(
+    units: Units, ids: Array, doubtful: Array, name: str, id_match: str | None
+) -> tuple[Units, Array]:
+    """Join the spellings of one id, and find the near matches, among the doubtful ids."""
+    stripped, doubtful = _first_when_stripped(ids, doubtful)
+    keys = label_keys(ids[doubtful].tolist())
     if id_match != "exact":
         keys = [None if key in MISSING_TEXTS else key for key in keys]
-    first = first_with_key(keys)
-    units = _merged(
-        Units(codes, len(values), distinct, may_differ_in_punctuation=True), first, name
-    )
+    first = _first_among(doubtful, keys, len(ids))
+    units = _merged(units, first[stripped], name)
     if id_match == "exact":
         return units, None
-    if doubtful := sorted(DOUBTFUL_TEXTS.intersection(keys)):
-        note = Note(f"{listing(doubtful)} is taken as a real id. Blank it if it marks a gap.")
+    if marks := sorted(DOUBTFUL_TEXTS.intersection(keys)):
+        note = Note(f"{listing(marks)} is taken as a real id. Blank it if it marks a gap.")
         units = replace(units, notes=(*units.notes, note))
+    loose = _first_among(doubtful, [loose_key(key) for key in keys], len(ids))
     # Among ids of one length, such as hexadecimal codes, a zero is never padding.
-    may_be_padded = len({len(key) for key in keys if isinstance(key, str)}) != 1
-    loose = first_with_key([loose_key(key, may_be_padded) for key in keys])
-    return units, None if loose == first else loose
+    if (loose != first).any() and _have_one_length(keys, np.delete(ids, doubtful)):
+        loose = _first_among(doubtful, [loose_key(key, False) for key in keys], len(ids))
+    is_doubtful = np.zeros(len(ids), dtype=bool)
+    is_doubtful[doubtful] = True
+    return replace(units, is_doubtful=is_doubtful), loose if (loose != first).any() else None
 
 
-def _first_when_stripped(values: list[Any]) -> Array:
-    """Match the ids quickly if white space around them is their only fault."""
+def _first_when_stripped(ids: Array, doubtful: Array) -> tuple[Array, Array]:
+    """Join in bulk the ids that only white space parts, and give those still in doubt."""
+    first = np.arange(len(ids))
     try:
-        codes, stripped = pd.factorize(np.array(list(map(str.strip, values)), dtype=object))
+        stripped = pd.Series(list(map(str.strip, ids[doubtful])), dtype=object)
     except TypeError:
-        return None
-    if not needs_no_cleaning(stripped.tolist()):
-        return None
-    return np.unique(codes, return_index=True)[1][codes]
+        return first, doubtful
+    codes, distinct = factorize_long_text(stripped) or pd.factorize(stripped)
+    earliest = doubtful[np.unique(codes, return_index=True)[1]]
+    first[doubtful] = earliest[codes]
+    return first, earliest[doubtful_ids(distinct.to_numpy())]
 
 
-def _merged(units: Units, first: Any, name: str) -> Units:
+def _first_among(positions: Array, keys: Sequence[Hashable], n_ids: int) -> Array:
+    """Map the ids at `positions` to the first with the same key, and the others to themselves."""
+    first = np.arange(n_ids)
+    first[positions] = np.append(positions, -1)[first_with_key(keys)]
+    return first
+
+
+def _have_one_length(keys: Sequence[Hashable], other_ids: Array) -> bool:
+    lengths = {len(key) for key in keys if isinstance(key, str)}
+    odd = (clean_text(text) for text in other_ids if len(text) not in lengths)
+    return len(lengths) == 1 and all(len(text) in lengths for text in odd if text)
+
+
+def _merged(units: Units, first: Array, name: str) -> Units:
     """Give each id the code of its first spelling, and note what that joins."""
-    first = np.asarray(first, dtype=np.intp)
     later = np.flatnonzero((first >= 0) & (first != np.arange(len(first))))
-    pairs = list(zip(units.name(first[later]), units.name(later), strict=True))
+    if not len(later) and first.min() >= 0:
+        return units
+    shown = listing(later, show=lambda code: show_clashes([units.labels[[first[code], code]]]))
     note = Note(
         f"Ids in {name} were cleaned of white space, invisible characters or differences of "
-        f"type, so that these match: {show_clashes(pairs)}."
+        f"type, so that these match: {shown}."
     )
-    return replace(units, codes=recode(units.codes, first), notes=(note,) * bool(pairs))
+    return replace(units, codes=recode(units.codes, first), notes=(note,) * bool(len(later)))
 
 
 def _refuse_inexact(distinct: pd.Index, dtype: Any, name: str) -> None:

@@ -59,8 +59,7 @@ def read_units(columns: dict[str, pd.Series], id_match: str | None, within: Arra
         units = replace(units, codes=codes, size=units.size + n_missing)
         text = f"{plural(n_missing, 'row')} with a value but a missing or blank id ({name})"
         notes += (Note(f"Kept as unpaired: {text}.", is_warning=True),)
-    is_doubtful = id_match != "exact" and len(keyed) == 1 and keyed[0][0].may_differ_in_punctuation
-    return replace(units, notes=notes, may_differ_in_punctuation=is_doubtful)
+    return replace(units, notes=notes)
 
 
 def _settle_near_matches(

@@ -23,7 +23,8 @@ _GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 _WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
 _LEADING_ZEROS = re.compile(r"0(?<![0-9]0)(?<![0-9]\.0)0*(?=[0-9])")
 SEPARATORS = "-_ ./:#'"
-_PUNCTUATION = re.compile(f"(?<![0-9])(?!^-)[{SEPARATORS}]+|(?<=[0-9])[{SEPARATORS}]+(?![0-9])")
+_TELLING_SEPARATORS = re.compile(f"^-|(?<=[0-9])[{SEPARATORS}]+(?=[0-9])")
+_NO_SEPARATORS = str.maketrans("", "", SEPARATORS)
 _MIDNIGHT = re.compile(r"(?<=^[0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00$")
 # Dashes, curly apostrophes and full-width forms stand for their ASCII originals.
 _ASCII_FORMS = (
@@ -121,9 +122,13 @@ def loose_key(key: Hashable, may_be_padded: bool = True) -> Hashable:
 
 
 def without_punctuation(value: Any) -> Hashable:
-    """Ignore separators too, except between digits, where 1-12 is not 11-2."""
+    """Ignore separators too. Between digits only their kind is ignored: 1-12 is not 11-2."""
+    if isinstance(value, tuple):
+        return tuple(without_punctuation(member) for member in value)
     key = label_key(value)
-    return _PUNCTUATION.sub("", key) if isinstance(key, str) else key
+    if not isinstance(key, str):
+        return key
+    return _TELLING_SEPARATORS.sub("\0", key).translate(_NO_SEPARATORS)
 
 
 def first_with_key(keys: Sequence[Hashable]) -> list[int]:

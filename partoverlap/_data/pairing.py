@@ -32,9 +32,8 @@ def widen(
     else:
         wide[cells] = values
     notes: tuple[Note, ...] = ()
-    if np.count_nonzero(wide == wide) < np.count_nonzero(
-        values == values
-    ):  # a value was overwritten
+    n_overwritten = np.count_nonzero(values == values) - np.count_nonzero(wide == wide)
+    if n_overwritten:
         notes = _merge_repeats(wide, values, cells, units, duplicates)
     wide = wide.reshape(n_levels, units.size, -1)
     return wide, notes + _split_by_punctuation(wide, units)
@@ -49,10 +48,11 @@ def split(x1: Array, x2: Array, name: Callable[[Array], Sequence[Any]]) -> tuple
 
 def _split_by_punctuation(wide: Array, units: Units) -> tuple[Note, ...]:
     """Warn of ids such as P-7 and P7 if each lacks a level, as the halves of one unit would."""
-    if not units.may_differ_in_punctuation:
+    if units.is_doubtful is None:
         return ()
-    has_level = (wide == wide).any(axis=-1)[:, : len(units.labels)]
-    codes = np.flatnonzero(has_level.any(axis=0) & ~has_level.all(axis=0))
+    codes = np.flatnonzero(units.is_doubtful)
+    has_level = ~np.isnan(wide[:, codes]).all(axis=-1)
+    codes = codes[has_level.any(axis=0) & ~has_level.all(axis=0)]
     ids = list(dict.fromkeys(units.name(codes)))
     if near := clashes(ids, [without_punctuation(each) for each in ids]):
         text = (

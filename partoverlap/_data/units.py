@@ -17,7 +17,8 @@ class Units:
     """The unit of each row, as a code below `size`; not every code need occur.
 
     `labels` holds the id of each code. A composite key has `parts` instead: the units of
-    each of its columns, with the code there of each code here.
+    each of its columns, with the code there of each code here. `is_doubtful` marks the codes
+    whose id is much like another, if any is.
     """
 
     codes: Array
@@ -25,7 +26,7 @@ class Units:
     labels: Any = ()
     parts: tuple[tuple[Units, Array], ...] = ()
     notes: tuple[Note, ...] = ()
-    may_differ_in_punctuation: bool = False
+    is_doubtful: Array = None
 
     def name(self, codes: Array) -> list[Any]:
         """Give the user's ids for some codes."""
@@ -57,6 +58,9 @@ def combine_units(parts: list[Units], within: Array) -> Units:
     codes[rows] = combined
     a_row = np.empty(len(distinct), dtype=np.intp)
     a_row[combined] = rows
+    lookups = tuple((part, part.codes[a_row]) for part in parts)
+    doubts = [part.is_doubtful[lookup] for part, lookup in lookups if part.is_doubtful is not None]
+    units = Units(codes, len(distinct), is_doubtful=np.any(doubts, axis=0) if doubts else None)
     if len(parts) == 1:
-        return Units(codes, len(distinct), parts[0].labels[parts[0].codes[a_row]])
-    return Units(codes, len(distinct), parts=tuple((part, part.codes[a_row]) for part in parts))
+        return replace(units, labels=parts[0].labels[lookups[0][1]])
+    return replace(units, parts=lookups)

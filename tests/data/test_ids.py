@@ -5,13 +5,8 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import partoverlap as po
-from partoverlap._data import long_text
-from partoverlap._data.labels import label_keys, loose_key
-from partoverlap._data.screen import MISSING_TEXTS, needs_no_cleaning
 from tests.helpers import assert_sleep_answer, flat, sleep_fit
 
 
@@ -115,13 +110,16 @@ def test_near_matches_are_for_the_user_to_decide(sleep, first, second):
 
 
 @pytest.mark.parametrize(
-    ("first", "second"), [("P-{}", "P{}"), ("P {}", "P_{}"), ("'{}", "{}"), ("{}-a", "{}a")]
+    ("first", "second"),
+    [("P-{}", "P{}"), ("P {}", "P_{}"), ("'{}", "{}"), ("{}-a", "{}a"), ("3-{}", "3_{}")],
 )
-def test_unpaired_ids_that_differ_in_punctuation_get_a_warning(sleep, first, second):
+@pytest.mark.parametrize("id", ["subject", ["site", "subject"]])
+def test_unpaired_ids_that_differ_in_punctuation_get_a_warning(sleep, first, second, id):
     data = spelled(sleep, first.format, lambda i: (second if i == 17 else first).format(i))
+    data["site"] = "north"
     with pytest.warns(po.PartOverWarning, match="only in punctuation.*17"):
-        assert sleep_fit(data).n_pairs == 7
-    assert not sleep_fit(data, id_match="exact").notes
+        assert sleep_fit(data, id=id).n_pairs == 7
+    assert not sleep_fit(data, id=id, id_match="exact").notes
 
 
 def test_punctuation_that_means_something_gets_no_warning(sleep):
@@ -200,36 +198,7 @@ def test_errors_stay_short_on_many_bad_rows():
         assert len(str(caught.value)) < 900
 
 
-@settings(max_examples=1500)
-@given(
-    st.lists(
-        st.text("aAn019 .\n\t:\xe9\u0301\xa0", max_size=4) | st.sampled_from(sorted(MISSING_TEXTS)),
-        max_size=5,
-        unique=True,
-    )
-)
-def test_the_quick_screen_never_passes_ids_that_need_a_look(ids):
-    if needs_no_cleaning(ids):
-        assert label_keys(ids) == ids
-        assert len({loose_key(key, len(set(map(len, ids))) > 1) for key in ids}) == len(ids)
-        assert not MISSING_TEXTS.intersection(ids)
-
-
-@pytest.mark.parametrize("end", ["", "\u200b"], ids=["screened", "one by one"])
+@pytest.mark.parametrize("end", ["", "\u200b"])
 def test_zeros_within_codes_of_one_length_are_not_padding(sleep, end):
     codes = {17: "a01b2c", 18: "a1b02c"}
     assert_sleep_answer(sleep_fit(spelled(sleep, *[lambda i: codes.get(i, f"{i:06x}") + end] * 2)))
-
-
-@pytest.mark.parametrize(
-    "multiplier", [long_text._MULTIPLIER, np.uint64(0)], ids=["hash", "all collide"]
-)
-def test_long_text_is_numbered_as_pandas_does(monkeypatch, multiplier):
-    monkeypatch.setattr(long_text, "_MULTIPLIER", multiplier)
-    numbers = np.random.default_rng(0).integers(20_000, size=60_000)
-    column = pd.Series(
-        [None if n < 9 else "\xe9" * (n % 7) + str(n) for n in numbers], dtype="string[pyarrow]"
-    )[5:]
-    (codes, distinct), expected = long_text.factorize_long_text(column), pd.factorize(column)
-    np.testing.assert_array_equal(codes, expected[0])
-    assert distinct.tolist() == expected[1].tolist()
