@@ -206,9 +206,10 @@ def require_values(study: Study, purpose: str) -> tuple[Samples, ...]:
 def require_two_values(study: Study) -> None:
     """Refuse a study in which some sample has no spread to estimate."""
     sizes = [part.n for arm in study.arms for part in (arm.moments.sample1, arm.moments.sample2)]
+    warnings = "".join(f" {note.text}" for note in study.notes if note.is_warning)
     for name, n in zip(study.labels.sample_names(), sizes, strict=True):
         if n < 2:
             raise DataError(
                 f"Each sample needs at least 2 values, but {quote(name)} has {plural(n, 'value')}. "
-                "Check its rows for missing values, and any subset= or filter."
+                f"Check its rows for missing values, and any subset= or filter.{warnings}"
             )

@@ -94,7 +94,9 @@ def _plain(column: pd.Series) -> pd.Series:
 
     kind = dtype.pyarrow_dtype
     if pa.types.is_dictionary(kind):
-        return pa.array(column.array).to_pandas()
+        values = pa.array(column.array)
+        # An unordered dictionary lists its labels as the rows happened to bring them.
+        return values.to_pandas() if kind.ordered else as_column(values.cast(kind.value_type), "")
     if pa.types.is_float16(kind):
         return pd.Series(pa.array(column.array).to_numpy(zero_copy_only=False))
     if dtype.kind in "biuf" or kind in (pa.string(), pa.large_string()):

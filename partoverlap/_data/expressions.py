@@ -134,6 +134,17 @@ class Expression(ast.NodeTransformer):
                 return node
         return self.generic_visit(node)
 
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        """Make True + True come to 2, which in numpy is True."""
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Add | ast.Sub):
+            self._values["_as_count"] = _as_count
+            node.left, node.right = (
+                ast.Call(ast.Name("_as_count", ast.Load()), [side], [])
+                for side in (node.left, node.right)
+            )
+        return node
+
     def visit_Constant(self, node: ast.Constant) -> ast.AST:
         """Keep track of the strings."""
         if isinstance(node.value, str):
@@ -203,6 +214,12 @@ class Expression(ast.NodeTransformer):
                 "It must give one for each row; to leave rows out, use subset=."
             )
         return column
+
+
+def _as_count(values: Any) -> Any:
+    return (
+        values.astype(int) if pd.api.types.is_bool_dtype(getattr(values, "dtype", None)) else values
+    )
 
 
 def _parse(code: str) -> ast.AST:

@@ -20,13 +20,13 @@ from partoverlap._data.columns import factorize, recode
 from partoverlap._data.expressions import Expression
 from partoverlap._data.labels import (
     clashes,
-    clean_text,
-    cleaned_labels,
     label_key,
     label_keys,
     loose_key,
     show_clashes,
+    spellings,
 )
+from partoverlap._data.term_labels import cleaned_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,8 @@ class Factor:
             raise DataError(
                 f"A comparison needs two levels of {quote(self.name)} with values, and the data "
                 f"have {found}. Check any subset= or filter, and whether this column or another "
-                "in the formula is blank in those rows."
+                'in the formula is blank in those rows. pandas reads a label such as "None" as '
+                "a blank unless keep_default_na=False."
             )
         return seen
 
@@ -95,10 +96,11 @@ class Factor:
         seen = self.observed()
         if len(seen) > 2:
             labels = [self.levels[index] for index in seen]
+            several = " To compare several, use PartOverMultiTest." * (argument == "contrast")
             raise DataError(
                 f"{quote(self.name)} has {len(seen):,} levels: {listing(labels)}. Choose two, as "
                 f"in {argument}=({quote(labels[1])}, {quote(labels[0])}) for the first minus the "
-                "second, or compare several with PartOverMultiTest."
+                f"second.{several}"
             )
         second = self.reference_among(seen)
         return sum(seen) - second, second
@@ -120,7 +122,7 @@ def read_factor(expression: Expression) -> Factor:
         factor = code_factor(expression.evaluate(columns).data, expression.code)
         return replace(factor, column=column)
     if not expression.words <= {"C", "Treatment"}:  # those pass the labels on as they are
-        columns = {key: cleaned_labels(each, expression.code) for key, each in columns.items()}
+        columns = {key: cleaned_labels(each, expression) for key, each in columns.items()}
     is_complete = np.all([column.notna().to_numpy() for column in columns.values()], axis=0)
     coded = expression.evaluate({key: column[is_complete] for key, column in columns.items()})
     factor = code_factor(coded.data, expression.code)
@@ -136,15 +138,12 @@ def code_factor(column: pd.Series, name: str) -> Factor:
     """Number a column's levels in category order, or else in sorted order."""
     codes, distinct = factorize(column, quote(name))
     values = distinct.tolist()
+    if column.dtype.kind == "f" and column.dtype.itemsize == 4:  # 0.1, not 0.10000000149
+        values = [float(str(np.float32(value))) for value in values]
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
     used = _occurring(codes, len(values)) if is_categorical else range(len(values))
     keys = label_keys(values)
-    spelling: dict[Hashable, Any] = {}
-    for index in used:
-        value = clean_text(values[index]) if isinstance(values[index], str) else values[index]
-        # A number names the level rather than its text, so that the levels sort as numbers.
-        if keys[index] is not None and isinstance(spelling.get(keys[index], ""), str):
-            spelling[keys[index]] = value
+    spelling = spellings([values[index] for index in used], [keys[index] for index in used])
     _refuse_near_matches(name, spelling)
     order = list(spelling) if is_categorical else _sorted_keys(spelling)
     position = {key: index for index, key in enumerate(order)}

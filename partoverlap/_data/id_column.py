@@ -21,7 +21,7 @@ from partoverlap._data.labels import (
     show_clashes,
 )
 from partoverlap._data.packed_text import factorize_long_text
-from partoverlap._data.screen import DOUBTFUL_TEXTS, MISSING_TEXTS, doubtful_ids
+from partoverlap._data.screen import DOUBTFUL_TEXTS, doubtful_ids, marks_a_gap, tidied
 from partoverlap._data.units import Units
 
 # Integer ids serve as their own codes if that leaves no more than this many for each row.
@@ -40,7 +40,7 @@ def number_ids(column: pd.Series, name: str, id_match: str | None) -> tuple[Unit
     _refuse_inexact(distinct, column.dtype, name)
     units = Units(codes, len(distinct), distinct)
     if distinct.dtype.kind in "biufmM":
-        return units, None
+        return units, _first_when_rounded(distinct) if distinct.dtype.kind == "f" else None
     ids = distinct.to_numpy(dtype=object)
     doubtful = doubtful_ids(ids)
     return _cleaned(units, ids, doubtful, name, id_match) if len(doubtful) else (units, None)
@@ -50,12 +50,12 @@ def _cleaned(
     units: Units, ids: Array, doubtful: Array, name: str, id_match: str | None
 ) -> tuple[Units, Array]:
     """Join the spellings of one id, and find the near matches, among the doubtful ids."""
-    stripped, doubtful = _first_when_stripped(ids, doubtful)
+    tidy, doubtful = _first_when_tidied(ids, doubtful)
     keys = label_keys(ids[doubtful].tolist())
     if id_match != "exact":
-        keys = [None if key in MISSING_TEXTS else key for key in keys]
+        keys = [None if marks_a_gap(key) else key for key in keys]
     first = _first_among(doubtful, keys, len(ids))
-    units = _merged(units, first[stripped], name)
+    units = _merged(units, first[tidy], name)
     if id_match == "exact":
         return units, None
     if marks := sorted(DOUBTFUL_TEXTS.intersection(keys)):
@@ -70,17 +70,31 @@ def _cleaned(
     return replace(units, is_doubtful=is_doubtful), loose if (loose != first).any() else None
 
 
-def _first_when_stripped(ids: Array, doubtful: Array) -> tuple[Array, Array]:
-    """Join in bulk the ids that only white space parts, and give those still in doubt."""
+def _first_when_tidied(ids: Array, doubtful: Array) -> tuple[Array, Array]:
+    """Join the ids that cleaning in bulk brings together, and give those still in doubt."""
     first = np.arange(len(ids))
-    try:
-        stripped = pd.Series(list(map(str.strip, ids[doubtful])), dtype=object)
-    except TypeError:
+    if (texts := tidied(ids[doubtful])) is None:
         return first, doubtful
-    codes, distinct = factorize_long_text(stripped) or pd.factorize(stripped)
+    column = pd.Series(texts, dtype=object)
+    codes, _ = factorize_long_text(column) or pd.factorize(column)
     earliest = doubtful[np.unique(codes, return_index=True)[1]]
     first[doubtful] = earliest[codes]
-    return first, earliest[doubtful_ids(distinct.to_numpy())]
+    return first, earliest[doubtful_ids(ids[earliest])]
+
+
+def _first_when_rounded(ids: pd.Index) -> Array:
+    """Match ids such as 101.1 with what arithmetic, or storage in 32 bits, has made of them."""
+    values = ids.to_numpy(dtype=float, copy=True)
+    fractions = np.flatnonzero(values != np.floor(values))
+    if not len(fractions):
+        return None
+    narrow = values[fractions].astype(np.float32)
+    rounded = np.char.mod("%.15g", values[fractions]).astype(float)
+    values[fractions] = np.where(
+        narrow == values[fractions], narrow.astype(str).astype(float), rounded
+    )
+    _, earliest, codes = np.unique(values, return_index=True, return_inverse=True)
+    return earliest[codes] if len(earliest) < len(values) else None
 
 
 def _first_among(positions: Array, keys: Sequence[Hashable], n_ids: int) -> Array:

@@ -27,12 +27,12 @@ def id_columns(table: Table, id: Any) -> dict[str, pd.Series]:
     """Fetch what ``id=`` stands for: a name, a list of names, or one id for each row."""
     if id is None:
         raise TypeError('id must name the column that identifies a unit, as in id="subject".')
-    if id in table or not np.iterable(id) or isinstance(id, str | bytes):
+    if _is_name(table, id):
         return {str(id): table.column(id)}
     if isinstance(id, list | tuple | pd.Index) and 0 < len(id) <= len(table.names):
         is_names = len(id) != table.source_rows or all(name in table for name in id)
         if is_names:
-            return {str(name): table.column(name) for name in id}
+            return dict(_id_part(table, part, index) for index, part in enumerate(id))
     return {"id": table.aligned(id, "id")}
 
 
@@ -62,6 +62,16 @@ def read_units(columns: dict[str, pd.Series], id_match: str | None, within: Arra
     return replace(units, notes=notes)
 
 
+def _is_name(table: Table, id: Any) -> bool:
+    return id in table or not np.iterable(id) or isinstance(id, str | bytes)
+
+
+def _id_part(table: Table, part: Any, index: int) -> tuple[str, pd.Series]:
+    if _is_name(table, part):
+        return str(part), table.column(part)
+    return f"id[{index}]", table.aligned(part, f"id[{index}]")
+
+
 def _settle_near_matches(
     exact: Units, loose: Units, name: str, id_match: str | None
 ) -> tuple[Units, tuple[Note, ...]]:
@@ -70,7 +80,7 @@ def _settle_near_matches(
     near = clashes(exact.name(codes), loose.codes[rows].tolist())
     if not near:
         return exact, ()
-    difference = "letter case, leading zeros or look-alike letters"
+    difference = "letter case, leading zeros, look-alike letters or rounding"
     if id_match is None:
         raise DataError(
             f"Ids in {quote(name)} would match but for {difference}: {show_clashes(near)}. Pass "

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import datetime
 import enum
+import math
 import re
 import unicodedata
 import uuid
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
+from functools import cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,16 +18,19 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.errors import listing, quote
-from partoverlap._data.columns import factorize
+from partoverlap._data.misread import looks_garbled, ungarbled
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
-_GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
+# A blank, and what pandas writes for a gap when it turns numbers into text.
+GAP_TEXTS = ("", "nan", "NaN", "<NA>")
 _WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
+# As spreadsheets and R write numbers. Without its sign, 1e3 may be a code of some other kind.
+_FORMATTED = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[1-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 _LEADING_ZEROS = re.compile(r"0(?<![0-9]0)(?<![0-9]\.0)0*(?=[0-9])")
-SEPARATORS = "-_ ./:#'"
+SEPARATORS = "-_ ./:#='\""
 _TELLING_SEPARATORS = re.compile(f"^-|(?<=[0-9])[{SEPARATORS}]+(?=[0-9])")
 _NO_SEPARATORS = str.maketrans("", "", SEPARATORS)
-_MIDNIGHT = re.compile(r"(?<=^[0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00$")
+_TIMESTAMP = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})[ T]([0-9]{2}:.*)")
 # Dashes, curly apostrophes and full-width forms stand for their ASCII originals.
 _ASCII_FORMS = (
     dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
@@ -46,25 +51,17 @@ _LOOKALIKES = str.maketrans(
 def clean_text(text: str) -> str:
     """Remove what cannot be seen or is not meant: stray spaces, invisible characters."""
     if not (text.isascii() and text.isprintable()):
-        visible = "".join(char for char in text if _is_visible(char) or char.isspace())
-        text = unicodedata.normalize("NFC", visible.translate(_ASCII_FORMS))
+        text = unicodedata.normalize("NFC", "".join(map(clean_character, text)))
     return " ".join(text.split())
 
 
-def cleaned_labels(column: pd.Series, name: str) -> pd.Series:
-    """Clean a column's text for a formula, so that ``y == "yes"`` also finds ``"yes "``."""
-    if column.dtype.kind not in "OU":
-        return column
-    codes, distinct = factorize(column, quote(name))
-    labels = distinct.tolist()
-    cleaned = [(clean_text(x) or None) if isinstance(x, str) else x for x in labels]
-    if cleaned == labels and column.dtype == "category":
-        return column
-    values = pd.Series([*cleaned, None], dtype=object).take(codes)
-    if column.dtype != "category":
-        return values
-    categories = [label for label in dict.fromkeys(cleaned) if label is not None]
-    return values.astype(pd.CategoricalDtype(categories, column.dtype.ordered))
+@cache
+def clean_character(char: str) -> str:
+    """Give the plain form of one character: nothing, if it is invisible."""
+    if char.isspace():
+        return " "
+    is_invisible = unicodedata.category(char) in ("Cc", "Cf") or ord(char) in _FILLERS
+    return "" if is_invisible else char.translate(_ASCII_FORMS)
 
 
 def label_key(value: Any) -> Hashable:
@@ -76,11 +73,7 @@ def label_key(value: Any) -> Hashable:
     if isinstance(value, datetime.date | np.datetime64):
         value = _date_text(value)
     if isinstance(value, str):
-        text = clean_text(value)
-        if text.endswith("0"):
-            whole = _WHOLE_FLOAT.fullmatch(text)
-            text = whole[1] if whole else _MIDNIGHT.sub("", text)
-        return text or None
+        return _text_key(clean_text(value))
     if isinstance(value, bool | np.bool_ | uuid.UUID):
         return str(value)
     if isinstance(value, Integral):
@@ -96,19 +89,31 @@ def label_keys(values: Sequence[Any]) -> list[Hashable]:
     """Give the key of each distinct value of a column.
 
     Text such as ``"1.50"`` joins a number of that value only if the column holds one. Among
-    texts alone, ``"1.1"`` and ``"1.10"`` may well be two members of family 1.
+    texts alone, ``"1.1"`` and ``"1.10"`` may well be two members of family 1. Likewise, garbled
+    text joins its proper spelling only if that is there.
     """
     keys = [label_key(value) for value in values]
     numbers = {key for key, value in zip(keys, values, strict=True) if not isinstance(value, str)}
-    if not numbers:
-        return keys
+    present = set(keys)
     for index, (key, value) in enumerate(zip(keys, values, strict=True)):
-        if isinstance(value, str) and isinstance(key, str) and key not in numbers:
-            key = key.replace(",", "") if _GROUPED.fullmatch(key) else key
-            is_number = NUMBER.fullmatch(key) and not _LEADING_ZEROS.match(key.lstrip("+-"))
-            if is_number and (as_number := _number_key(Decimal(key))) in numbers:
-                keys[index] = as_number
+        if not isinstance(value, str) or not isinstance(key, str) or key in numbers:
+            continue
+        if (proper := ungarbled(value)) != value and label_key(proper) in present:
+            keys[index] = label_key(proper)
+        elif numbers and NUMBER.fullmatch(key) and not _LEADING_ZEROS.match(key.lstrip("+-")):
+            as_number = _number_key(Decimal(key))
+            keys[index] = as_number if as_number in numbers else key
     return keys
+
+
+def spellings(values: Sequence[Any], keys: Sequence[Hashable]) -> dict[Hashable, Any]:
+    """Choose one clean spelling for each key: a number rather than its text, so that it sorts."""
+    chosen: dict[Hashable, Any] = {}
+    for value, key in zip(values, keys, strict=True):
+        is_garbled = isinstance(value, str) and key in chosen and looks_garbled(value)
+        if key is not None and isinstance(chosen.get(key, ""), str) and not is_garbled:
+            chosen[key] = clean_text(value) if isinstance(value, str) else value
+    return chosen
 
 
 def loose_key(key: Hashable, may_be_padded: bool = True) -> Hashable:
@@ -121,11 +126,10 @@ def loose_key(key: Hashable, may_be_padded: bool = True) -> Hashable:
     return _LEADING_ZEROS.sub("", text) if may_be_padded else text
 
 
-def without_punctuation(value: Any) -> Hashable:
+def without_punctuation(key: Hashable) -> Hashable:
     """Ignore separators too. Between digits only their kind is ignored: 1-12 is not 11-2."""
-    if isinstance(value, tuple):
-        return tuple(without_punctuation(member) for member in value)
-    key = label_key(value)
+    if isinstance(key, tuple):
+        return tuple(without_punctuation(member) for member in key)
     if not isinstance(key, str):
         return key
     return _TELLING_SEPARATORS.sub("\0", key).translate(_NO_SEPARATORS)
@@ -151,8 +155,16 @@ def show_clashes(pairs: Sequence[tuple[Any, Any]]) -> str:
     return listing(pairs, show=lambda pair: f"{quote(pair[0])} = {quote(pair[1])}")
 
 
-def _is_visible(char: str) -> bool:
-    return unicodedata.category(char) not in ("Cc", "Cf") and ord(char) not in _FILLERS
+def _text_key(text: str) -> str | None:
+    if not text[-1:].isdigit():
+        return text or None
+    if whole := _WHOLE_FLOAT.fullmatch(text):
+        return whole[1]
+    if _FORMATTED.fullmatch(text):
+        return _number_key(Decimal(text.replace(",", "")))
+    if moment := _TIMESTAMP.fullmatch(text):
+        return f"{moment[1]} {moment[2]}".removesuffix(" 00:00:00")
+    return text
 
 
 def _date_text(value: Any) -> str:
@@ -164,6 +176,6 @@ def _date_text(value: Any) -> str:
 def _number_key(value: Any) -> str | None:
     if value != value:
         return None
-    if abs(value) < 1e300 and value == int(value):
+    if math.isfinite(value) and value == int(value):
         return str(int(value))
     return str(value.normalize() if isinstance(value, Decimal) else value)

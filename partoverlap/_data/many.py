@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise
@@ -72,6 +72,8 @@ def read_many(request: Request, by: Any, contrasts: Any) -> Studies:
     """Read ``y1 + y2 ~ group`` from a long table."""
     table, outcomes, (group,) = read_factors(request, many_outcomes=True)
     names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    if not all(name in table or np.isscalar(name) for name in names):
+        raise TypeError('by must name columns of the table, as in by="site" or by=["site", "sex"].')
     strata = [code_factor(table.column(name), str(name)) for name in names]
     pairs = None if isinstance(contrasts, str) else _listed_pairs(group, contrasts)
     levels = None if pairs is None else sorted({level for pair in pairs for level in pair})
@@ -102,8 +104,8 @@ def read_matrices(X1: Any, X2: Any, coder: Coder, labels: Any) -> Studies:
     """Read two matrices of units by outcomes."""
     first, second = _as_frame(X1, "X1"), _as_frame(X2, "X2")
     remedy = "Align them by their labels with X1, X2 = X1.align(X2)."
-    require_same_index(X1, X2, "X1 and X2", remedy)
-    labelled = [frame.columns for frame, X in ((first, X1), (second, X2)) if hasattr(X, "columns")]
+    require_same_index(_a_column(X1), _a_column(X2), "X1 and X2", remedy)
+    labelled = [frame.columns for frame, X in ((first, X1), (second, X2)) if _has_names(X)]
     if len(labelled) == 2 and not first.columns.equals(second.columns):
         odd = first.columns.symmetric_difference(second.columns, sort=False)
         found = f"only one has {listing(odd)}" if len(odd) else "their order differs"
@@ -124,15 +126,30 @@ def read_matrices(X1: Any, X2: Any, coder: Coder, labels: Any) -> Studies:
     return Studies(batches, outcomes, pd.DataFrame(index=[0]), [contrast_of(labels)], details)
 
 
+def _has_names(matrix: Any) -> bool:
+    return isinstance(matrix, pd.DataFrame | Mapping) or library_of(matrix) in ("polars", "pyarrow")
+
+
+def _a_column(matrix: Any) -> Any:
+    """Give something with the matrix's index, if it has one."""
+    return next(iter(matrix.values()), None) if isinstance(matrix, Mapping) else matrix
+
+
 def _as_frame(matrix: Any, name: str) -> pd.DataFrame:
     if isinstance(matrix, pd.DataFrame):
         return matrix
-    if isinstance(matrix, dict) or library_of(matrix) in ("polars", "pyarrow"):
+    if _has_names(matrix):
         table = Table(matrix)
-        return pd.DataFrame({key: table.column(key) for key in table.names})
-    if np.ndim(matrix) != 2:
+        return pd.DataFrame({key: table.column(key).array for key in table.names})
+    try:
+        n_dimensions = np.ndim(matrix)
+    except ValueError:
         raise DataError(
-            f"{name} must be a matrix of units by outcomes, but it has {np.ndim(matrix)} "
+            f"The rows of {name} differ in length. Put NaN where a unit has no value."
+        ) from None
+    if n_dimensions != 2:
+        raise DataError(
+            f"{name} must be a matrix of units by outcomes, but it has {n_dimensions} "
             "dimensions. For one outcome, use PartOverTTest or another single model."
         )
     return pd.DataFrame(matrix, copy=False)

@@ -15,10 +15,17 @@ from partoverlap._core.errors import DataError, listing, plural, quote
 from partoverlap._core.moments import Array
 from partoverlap._core.study import Note, level_name
 from partoverlap._data.columns import factorize
-from partoverlap._data.labels import NUMBER, clashes, clean_text, label_key, loose_key
+from partoverlap._data.labels import (
+    GAP_TEXTS,
+    NUMBER,
+    clashes,
+    clean_text,
+    label_key,
+    label_keys,
+    loose_key,
+    spellings,
+)
 
-# A blank, and what pandas writes for a gap when it turns numbers into text.
-_GAP_TEXTS = ("", "nan", "NaN", "<NA>")
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9][0-9. ]*,[0-9]+([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[0-9]{1,3}([,' ][0-9]{3})+(\.[0-9]+)?")
@@ -99,7 +106,10 @@ def parse_numbers(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
     labels = distinct.tolist()
     numbers = [_number(label) for label in labels]
     texts = [index for index, number in enumerate(numbers) if number is None]
-    if texts and not getattr(column.dtype, "ordered", False):  # an unused category is no fault
+    is_scale = getattr(column.dtype, "ordered", False) and not any(
+        isinstance(x, Real) for x in labels
+    )
+    if texts and not is_scale:  # an unused category is no fault
         texts = np.intersect1d(texts, codes).tolist()
     return _spread(numbers, codes), [labels[index] for index in texts]
 
@@ -151,7 +161,7 @@ def _number(value: Any) -> float | None:
         text = clean_text(value)
         if NUMBER.fullmatch(text) or _INFINITY.fullmatch(text):
             return float(text)
-        return np.nan if text in _GAP_TEXTS else None
+        return np.nan if text in GAP_TEXTS else None
     if not isinstance(value, Real | Decimal | np.bool_) or isinstance(value, np.timedelta64):
         return None
     try:
@@ -164,7 +174,7 @@ def _event_key(label: Any) -> Any:
     key = label_key(label)
     if not isinstance(key, str):
         return key
-    return None if key in _GAP_TEXTS else _YES_NO.get(key, key)
+    return None if key in GAP_TEXTS else _YES_NO.get(key, key)
 
 
 def _spread(distinct_values: Any, codes: Array) -> Array:
@@ -173,6 +183,9 @@ def _spread(distinct_values: Any, codes: Array) -> Array:
 
 def _scores(column: pd.Series, name: str) -> Outcome:
     codes, categories = factorize(column, quote(name))
-    scoring = [f"{label} = {score}" for score, label in enumerate(categories, start=1)]
+    keys = [None if key in GAP_TEXTS else key for key in label_keys(categories.tolist())]
+    answers = spellings(categories.tolist(), keys)
+    scores = {key: score for score, key in enumerate(answers, start=1)}
+    scoring = [f"{answers[key]} = {score}" for key, score in scores.items()]
     note = Note(f"The answers to {name} are scored in their order: {listing(scoring, 25, str)}.")
-    return Outcome(_spread(np.arange(1, len(categories) + 1), codes), (note,))
+    return Outcome(_spread([scores.get(key, np.nan) for key in keys], codes), (note,))

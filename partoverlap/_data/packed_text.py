@@ -14,7 +14,7 @@ import pandas as pd
 
 from partoverlap._core.moments import Array
 
-_FEWEST_ROWS = 50_000
+_FEWEST_ROWS, _FEWEST_BYTES = 50_000, 10_000  # that repay the sorting
 _MOST_BYTES = 64
 _BLOCK = 4096  # strings that stay in the cache between join's two passes over them
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -31,8 +31,15 @@ def pack(texts: Array) -> bytes | None:
     return packed if np.count_nonzero(_is_end(packed)) == len(texts) else None
 
 
+def unpack(packed: bytes) -> list[str]:
+    """Undo `pack`."""
+    return packed.decode().split("\0")[:-1]
+
+
 def may_be_repeated(packed: bytes) -> Array:
     """Give the position of every string that has an equal, and perhaps of a few others."""
+    if len(packed) < _FEWEST_BYTES and len(set(unpack(packed))) == packed.count(0):
+        return np.arange(0)
     rows, is_same = _sorted_by_hash(_words(packed, *_spans(packed)))
     return np.union1d(rows[1:][is_same], rows[:-1][is_same])
 

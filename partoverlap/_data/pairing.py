@@ -13,7 +13,13 @@ from partoverlap._core.errors import DataError, listing, plural
 from partoverlap._core.moments import Array
 from partoverlap._core.samples import Samples
 from partoverlap._core.study import Note, UnitIds
-from partoverlap._data.labels import clashes, show_clashes, without_punctuation
+from partoverlap._data.labels import (
+    clashes,
+    label_key,
+    loose_key,
+    show_clashes,
+    without_punctuation,
+)
 from partoverlap._data.units import Units
 
 _DUPLICATES = ("raise", "mean", "median", "first", "last")
@@ -54,7 +60,9 @@ def _split_by_punctuation(wide: Array, units: Units) -> tuple[Note, ...]:
     has_level = ~np.isnan(wide[:, codes]).all(axis=-1)
     codes = codes[has_level.any(axis=0) & ~has_level.all(axis=0)]
     ids = list(dict.fromkeys(units.name(codes)))
-    if near := clashes(ids, [without_punctuation(each) for each in ids]):
+    keys = {each: loose_key(label_key(each)) for each in ids}
+    near = clashes(ids, [without_punctuation(key) for key in keys.values()])
+    if near := [(first, second) for first, second in near if keys[first] != keys[second]]:
         text = (
             f"Some unpaired ids differ only in punctuation or spaces: {show_clashes(near)}. They "
             'are kept apart. Unify them if they are the same units; if not, pass id_match="exact".'

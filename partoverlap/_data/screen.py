@@ -7,48 +7,66 @@ An id whose outline is unique is then neither another's spelling nor a mark for 
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
 from partoverlap._core.moments import Array
-from partoverlap._data.labels import SEPARATORS, clean_text, loose_key
-from partoverlap._data.packed_text import may_be_repeated, pack
+from partoverlap._data.labels import SEPARATORS, clean_character, label_key, loose_key
+from partoverlap._data.misread import looks_garbled
+from partoverlap._data.packed_text import may_be_repeated, pack, unpack
 
-# Often a gap, but "NA" is also Namibia, and initials.
-DOUBTFUL_TEXTS = frozenset(["NA", "-", "?"])
-# What programs write for a gap.
-MISSING_TEXTS = frozenset(
-    ["nan", "NaN", "<NA>", "NaT", "None", "null", "NULL", "N/A", "n/a", "#N/A", "."]
-)
-_MARKS = "".join(f"{text}\0" for text in ["", *MISSING_TEXTS, *DOUBTFUL_TEXTS]).encode()
+# What programs write for a gap, in any letter case.
+_MISSING = {"nan", "<na>", "nat", "none", "null", "n/a", "."}
+_MISSING |= {"#n/a", "#null!", "#ref!", "#value!", "#div/0!", "#name?", "#num!"}
+# Often a gap, but "NA" is also Namibia, and Nan a name.
+DOUBTFUL_TEXTS = {"NA", "Na", "na", "Nan", "Nat", "NAT", "-", "?"}
+DOUBTFUL_TEXTS |= {"missing", "Missing", "unknown", "Unknown"}
 _PLAIN = bytes([0, *range(32, 127)])
 _IGNORED = SEPARATORS.encode() + b"t"  # the T of a time, as in 2020-01-31T00:00:00
+
+
+def marks_a_gap(key: Hashable) -> bool:
+    """Tell whether an id is what some program wrote for a missing one."""
+    return isinstance(key, str) and key.lower() in _MISSING and key not in DOUBTFUL_TEXTS
 
 
 def doubtful_ids(ids: Array) -> Array:
     """Give the positions of all distinct ids that could match another or mark a gap.
 
-    Some harmless ones may be among them, and all are if any id is not text.
+    Some harmless ones may be among them, and all are if any id is garbled or is not text.
     """
-    if (packed := pack(ids)) is None:
+    if (packed := pack(ids)) is None or looks_garbled(packed.decode()):
         return np.arange(len(ids))
-    outlines = _without_leading_zeros(_plainly_spelt(packed + _MARKS).lower())
-    found = may_be_repeated(outlines.translate(None, _IGNORED))
+    found = may_be_repeated(_outlines(packed) + _GAP_OUTLINES)
     return found[found < len(ids)]
 
 
-def _plainly_spelt(packed: bytes) -> bytes:
+def tidied(ids: Array) -> list[str] | None:
+    """Do the commonest part of the cleaning in bulk; None if an id is not text."""
+    if (packed := pack(ids)) is None:
+        return None
+    return list(map(str.strip, unpack(_respelt(packed, clean_character))))
+
+
+def _outlines(packed: bytes) -> bytes:
+    packed = _respelt(packed, _plain_form).lower()
+    if b"," in packed or b"+" in packed:  # as in 1,000 and 1e+05
+        keys = (label_key(text) if "," in text or "+" in text else text for text in unpack(packed))
+        packed = "".join(f"{key}\0" for key in keys).encode()
+    return _without_leading_zeros(packed).translate(None, _IGNORED)
+
+
+def _respelt(packed: bytes, respell: Callable[[str], str]) -> bytes:
     """Respell each distinct unusual character once, wherever it stands."""
     for char in set(packed.translate(None, _PLAIN).decode()):
-        if (plain := _plain_form(char)) != char:
+        if (plain := respell(char)) != char:
             packed = packed.replace(char.encode(), plain.encode())
     return packed
 
 
 def _plain_form(char: str) -> str:
-    if char.isspace():
-        return " "
-    letters = str(loose_key(unicodedata.normalize("NFD", clean_text(char))))
+    letters = str(loose_key(unicodedata.normalize("NFD", clean_character(char))))
     return "".join(" " if unicodedata.combining(each) else each for each in letters)
 
 
@@ -60,3 +78,6 @@ def _without_leading_zeros(packed: bytes) -> bytes:
     is_kept = np.ones(len(edges) + 1, dtype=bool)
     is_kept[1::2] = chars[edges[::2] - 1] - np.uint8(ord("0")) < 10
     return chars[np.repeat(is_kept, np.diff(edges, prepend=0, append=len(chars)))].tobytes()
+
+
+_GAP_OUTLINES = b"".join({_outlines(f"{text}\0".encode()) for text in _MISSING | DOUBTFUL_TEXTS})

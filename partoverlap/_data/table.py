@@ -99,9 +99,10 @@ class Table:
         )
 
     def _source(self, name: Hashable) -> Any:
-        if name in self.columns:
-            return self._data[name]
-        return self._data.index.get_level_values(name)
+        if name not in self.columns:
+            return self._data.index.get_level_values(name)
+        values = self._data[name]
+        return values.to_pandas() if _was_categorical(self._data, name) else values
 
     def _selected(self, column: pd.Series) -> pd.Series:
         return column if self._rows is None else column.take(self._rows)
@@ -133,12 +134,23 @@ class Table:
                 f"subset names rows that are not in the data's index: {listing(unknown)}. "
                 "Pass labels of the index, or a boolean for each row."
             )
-        return index.isin(labels)
+        mask = index.isin(labels)
+        names_units = labels.is_unique and None not in index.names
+        if mask.sum() > len(labels) and not names_units:
+            raise DataError(
+                f"subset has {len(labels):,} labels, but the data's index repeats them, so they "
+                f"select {mask.sum():,} rows. Pass a boolean for each row instead."
+            )
+        return mask
 
     def _first_cells(self) -> list[object]:
-        """Give the top of a pandas frame, where a header that was taken for data would be."""
-        if not isinstance(self._data, pd.DataFrame):
+        """Give the top of the table, where a header that was taken for data would be."""
+        if isinstance(self._data, Mapping):
             return []
+        if not isinstance(self._data, pd.DataFrame):
+            columns = self._data.slice(0, _ROWS_TO_INSPECT)
+            columns = columns.columns if hasattr(columns, "num_rows") else columns.get_columns()
+            return [cell for column in columns[:1000] for cell in as_column(column, "A column")]
         top = self._data.iloc[:_ROWS_TO_INSPECT, :1000]
         labels = [top.index.get_level_values(level) for level in range(top.index.nlevels)]
         return [cell for values in (*labels, *top.to_numpy(dtype=object)) for cell in values]
@@ -153,6 +165,14 @@ def open_table(data: Any, subset: Any = None) -> Table:
             "that was applied to it."
         )
     return table if subset is None else table.subset(subset)
+
+
+def _was_categorical(data: Any, name: Hashable) -> bool:
+    """Tell whether an Arrow dictionary came from pandas, where its order was chosen."""
+    if library_of(data) != "pyarrow":
+        return False
+    described = (data.schema.pandas_metadata or {}).get("columns", [])
+    return any((each["name"], each["pandas_type"]) == (name, "categorical") for each in described)
 
 
 def _column_names(data: Any) -> list[Any]:

@@ -12,8 +12,9 @@ from partoverlap._core.errors import DataError, listing, plural, quote
 from partoverlap._core.moments import Array
 from partoverlap._core.study import Note
 from partoverlap._data.expressions import Expression
-from partoverlap._data.labels import NUMBER, cleaned_labels
+from partoverlap._data.labels import NUMBER
 from partoverlap._data.outcomes import Coder, Outcome, not_numbers, parse_numbers, require_finite
+from partoverlap._data.term_labels import cleaned_labels
 
 _GAP_FILLERS = {"fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num"}
 _GAP_FILLERS |= {"isna", "isnan", "isnull", "notna", "notnull"}
@@ -41,7 +42,10 @@ def read_outcome(expression: Expression, coder: Coder) -> Outcome:
     inputs, texts = _inputs(expression, columns)
     present = np.array([column.notna().to_numpy() for column in inputs.values()])
     is_complete: Array = present.all(axis=0)
-    inputs = {key: column[is_complete] for key, column in inputs.items()}
+    inputs = {
+        key: column[is_complete].astype(bool if column.dtype == "boolean" else column.dtype)
+        for key, column in inputs.items()
+    }
     try:
         result = expression.evaluate(inputs).data
     except DataError as error:
@@ -77,9 +81,12 @@ def _inputs(
             is_labels = not has_numbers or getattr(column.dtype, "ordered", False)
             if not (is_labels or handles_text):
                 raise errors[-1]  # or I(y == 5) would quietly be False for the text "5"
-        kind = column.dtype.kind
-        keeps_type = texts or kind == "b" or (spells_numbers and kind in "OU")
-        inputs[key] = cleaned_labels(column, name) if keeps_type else pd.Series(values)
+        if pd.api.types.infer_dtype(column) == "boolean":
+            inputs[key] = pd.Series(values).astype("boolean")
+        elif texts or (spells_numbers and column.dtype.kind in "OU"):
+            inputs[key] = cleaned_labels(column, expression)
+        else:
+            inputs[key] = pd.Series(values)
     return inputs, errors
 
 

@@ -138,3 +138,17 @@ def test_a_term_compares_cleaned_labels(sleep, dtype):
 def test_bad_choices_of_level(term, options, message):
     with pytest.raises(ValueError, match=message):
         sleep_fit(formula=f"score ~ {term}", **options)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", object])
+def test_levels_in_32_bits_go_by_their_short_names(sleep, dtype):
+    doses = [np.float32(0.3 if group == "horror" else 0.1) for group in sleep["group"]]
+    res = sleep_fit(sleep.assign(group=pd.Series(doses, dtype=dtype)), contrast=(0.3, 0.1))
+    assert_sleep_answer(res)
+    assert "group 0.3 - group 0.1" in res.report()
+
+
+def test_too_few_values_are_traced_to_rows_with_no_group(sleep):
+    merged_cells = sleep.assign(group=sleep["group"].where(~sleep["group"].duplicated()))
+    with pytest.raises(po.DataError, match="has 1 value.*30 rows with a value but no 'group'"):
+        sleep_fit(merged_cells)

@@ -37,6 +37,13 @@ def day(i):
         (int, str),
         (float, str),
         (lambda i: 1000 + i, "1,{:03d}".format),
+        (lambda i: str(1000 + i), "1,{:03d}".format),
+        (lambda i: str(i * 10**5), lambda i: f"{i * 10**5:.1e}"),  # as R writes them
+        ("Jos\xe9{}".format, lambda i: f"Jos\xe9{i}".encode().decode("cp1252")),
+        ("P{}".format, lambda i: f"\ufeffP{i}\xa0".encode().decode("latin-1")),
+        ("{}CAF\xc9".format, "{}CAF\xc9\xa0".format),  # which only looks garbled
+        ("P{}".format, "P{}_x000D_".format),
+        (lambda i: pd.Timestamp(2020, 1, i, 9, 30), "2020-01-{:02d}T09:30:00".format),
         (int, "{}.0".format),
         (str, "{}.0".format),
         (lambda i: Decimal(i) + Decimal("0.00"), " {} ".format),
@@ -111,7 +118,15 @@ def test_near_matches_are_for_the_user_to_decide(sleep, first, second):
 
 @pytest.mark.parametrize(
     ("first", "second"),
-    [("P-{}", "P{}"), ("P {}", "P_{}"), ("'{}", "{}"), ("{}-a", "{}a"), ("3-{}", "3_{}")],
+    [
+        ("P-{}", "P{}"),
+        ("P {}", "P_{}"),
+        ("'{}", "{}"),
+        ("{}-a", "{}a"),
+        ("3-{}", "3_{}"),
+        ("P{}", "p-0{}"),
+        ("{}", '="{}"'),
+    ],
 )
 @pytest.mark.parametrize("id", ["subject", ["site", "subject"]])
 def test_unpaired_ids_that_differ_in_punctuation_get_a_warning(sleep, first, second, id):
@@ -120,6 +135,15 @@ def test_unpaired_ids_that_differ_in_punctuation_get_a_warning(sleep, first, sec
     with pytest.warns(po.PartOverWarning, match="only in punctuation.*17"):
         assert sleep_fit(data, id=id).n_pairs == 7
     assert not sleep_fit(data, id=id, id_match="exact").notes
+
+
+@pytest.mark.parametrize("spoil", [lambda x: np.nextafter(x, 99), lambda x: x.astype("float32")])
+def test_float_ids_parted_by_rounding_are_near_matches(sleep, spoil):
+    ids = sleep["subject"] + 0.1
+    data = sleep.assign(subject=ids.where(sleep["group"] == "horror", spoil(ids).astype(float)))
+    with pytest.raises(po.DataError, match='rounding.*id_match="loose"'):
+        sleep_fit(data)
+    assert_sleep_answer(sleep_fit(data, id_match="loose"))
 
 
 def test_punctuation_that_means_something_gets_no_warning(sleep):
@@ -139,6 +163,7 @@ def test_a_composite_id(sleep):
         sleep_fit(data)
     assert_sleep_answer(sleep_fit(data, id=["site", "subject"]))
     assert_sleep_answer(sleep_fit(data.set_index("site"), id=("subject", "site")))
+    assert_sleep_answer(sleep_fit(data, id=[data["site"], "subject"]))
     # Sites may pad their numbers differently without that being a near match.
     padded = [
         f"{i:0{1 + site % 2}d}" for site, i in zip(data["site"], data["subject"], strict=True)
@@ -153,7 +178,7 @@ def test_ids_given_as_an_array(sleep, convert):
     assert_sleep_answer(sleep_fit(sleep, id=convert(sleep.pop("subject").astype(str))))
 
 
-@pytest.mark.parametrize("gap", [None, np.nan, pd.NA, "", " \xa0", "nan", "<NA>"])
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA, "", " \xa0", "nan", "<NA>", "NAN", "#REF!"])
 @pytest.mark.parametrize("id", ["subject", ["site", "subject"]])
 def test_missing_ids_are_unpaired_and_never_pair(sleep, gap, id):
     data = spelled(sleep, *[lambda i: gap if i in (1, 2, 9) else str(i)] * 2).assign(site=1)

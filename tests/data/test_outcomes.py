@@ -130,3 +130,19 @@ def test_the_summary_names_the_event():
 def test_bad_events(convert, options, message):
     with pytest.raises(po.DataError, match=message):
         proportion(convert, **options)
+
+
+def test_a_blank_or_a_second_spelling_is_no_answer_of_its_own(sleep):
+    scores = 1 + (sleep["score"] > 13) + 1 * (sleep["score"] > 16)
+    answers = scores.map({1: "low", 2: "mid", 3: "high"})
+    answers[[0, 1]] = ["", "nan"]
+    answers[(answers == "mid") & (answers.index % 2 == 0)] = "mid "
+    order = ["", "low", "mid", "mid ", "nan", "high"]
+    res = sleep_fit(sleep.assign(score=pd.Categorical(answers, order, ordered=True)))
+    assert res.pvalue == pytest.approx(sleep_fit(sleep.assign(score=scores)[2:]).pvalue)
+    assert "low = 1, mid = 2, high = 3." in res.notes[0]
+
+
+def test_numbers_keep_their_values_beside_an_unused_text_category(sleep):
+    order = [*sorted(set(sleep["score"])), "refused"]
+    assert_sleep_answer(sleep_fit(sleep.assign(score=pd.Categorical(sleep["score"], order, True))))

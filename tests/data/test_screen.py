@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from partoverlap._data.labels import label_keys, loose_key, without_punctuation
-from partoverlap._data.screen import DOUBTFUL_TEXTS, MISSING_TEXTS, doubtful_ids
+from partoverlap._data.screen import DOUBTFUL_TEXTS, doubtful_ids, marks_a_gap
 
 
 def assert_none_is_missed(ids):
@@ -15,8 +15,9 @@ def assert_none_is_missed(ids):
     ids = list(dict.fromkeys(ids))
     passed = np.delete(np.arange(len(ids)), doubtful_ids(np.array(ids, dtype=object)))
     keys = label_keys(ids)
-    assert not {keys[i] for i in passed} & {None, *MISSING_TEXTS, *DOUBTFUL_TEXTS}
-    for near in (list(map(loose_key, keys)), list(map(without_punctuation, ids))):
+    assert not {keys[i] for i in passed} & {None, *DOUBTFUL_TEXTS, *filter(marks_a_gap, keys)}
+    loose = list(map(loose_key, keys))
+    for near in (loose, list(map(without_punctuation, loose))):
         counts = Counter(near)
         assert [ids[i] for i in passed if counts[near[i]] > 1] == []
     return len(passed)
@@ -24,7 +25,7 @@ def assert_none_is_missed(ids):
 
 def test_no_match_among_random_ids_is_missed():
     pieces = [*"aAn0019 .-_\n\t:\xe9e\u0301\xa0\u200b\u041a\u043ak\xdf\uff10", "ss", "NA", ".0"]
-    pieces += ["2020-01-02", "T00:00:00", " 00:00:00", "nan"]
+    pieces += ["2020-01-02", "T00:00:00", " 00:00:00", "nan", "#REF!", "1,000", "1000", "1e+03"]
     rng = np.random.default_rng(0)
     n_passed = sum(
         assert_none_is_missed(["".join(rng.choice(pieces, rng.integers(4))) for _ in range(60)])
@@ -39,7 +40,8 @@ def test_every_character_has_the_outline_of_its_other_forms():
     pairs = ((text, form(text)) for text, form in itertools.product(texts, forms))
     # A number of its own keeps each pair from being caught through some other id.
     changed = [pair for pair in pairs if pair[0] != pair[1]]
-    assert_none_is_missed([f"{n + 1}{text}" for n, pair in enumerate(changed) for text in pair])
+    ids = [f"{n + 1}{text}" for n, pair in enumerate(changed) for text in pair]
+    assert assert_none_is_missed([*ids, "on its own"]) > 0
 
 
 @pytest.mark.parametrize("pattern", ["P{:05d}", "{}", "North-{}", "Z\xfcrich {}/b", "{}@x.org"])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.csv
 import pytest
 
 import partoverlap as po
@@ -169,3 +170,30 @@ def test_a_header_that_the_file_repeats(sleep):
     text = pd.concat([sleep, -sleep["score"]], axis=1).to_csv(index=False)
     with pytest.warns(po.PartOverWarning, match="both 'score' and 'score.1'"):
         assert_sleep_answer(sleep_fit(pd.read_csv(io.StringIO(text))))
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("nulls", ["mask", "encode"])
+def test_the_sign_of_an_arrow_dictionary_does_not_follow_the_rows(sleep, step, nulls):
+    table = pa.table({name: [*column[::step], None] for name, column in sleep.items()})
+    encoded = table["group"].dictionary_encode(null_encoding=nulls)
+    assert_sleep_answer(sleep_fit(table.drop_columns(["group"]).append_column("group", encoded)))
+
+
+def test_an_arrow_table_keeps_the_order_of_a_pandas_categorical(sleep):
+    data = sleep.astype({"group": pd.CategoricalDtype(["horror", "feel good"])})
+    assert sleep_fit(pa.Table.from_pandas(data)).contrast == ("feel good", "horror")
+
+
+def test_subset_labels_of_a_repeated_index(sleep):
+    with pytest.raises(po.DataError, match="30 labels.*select 32 rows.*boolean"):
+        sleep_fit(data := sleep.set_axis(sleep.index // 4), subset=data.index[2:])
+    by_unit = sleep_fit(sleep.set_index("subject"), subset=range(2, 24))
+    assert (by_unit.n_pairs, by_unit.nobs) == (7, 29)
+
+
+@pytest.mark.parametrize("read", [pl.read_csv, pyarrow.csv.read_csv])
+def test_a_title_row_in_other_containers(sleep, read):
+    file = io.BytesIO(b"Sleep study,a,b\n" + sleep.to_csv(index=False).encode())
+    with pytest.raises(po.DataError, match="title.*skip_rows="):
+        sleep_fit(read(file))

@@ -191,3 +191,22 @@ def test_bad_requests(survey):
         Multi.from_formula("y1 ~ visit", survey, "id", contrasts="all")
     with pytest.raises(po.DataError, match="column of their own called 'method'"):
         Multi.from_formula("y1 ~ visit", survey.assign(method=survey["site"]), "id", by="method")
+
+
+def test_dicts_of_columns_must_agree_in_their_labels():
+    first = {"a": [1.0, 2, 4, 3], "b": [10.0, 30, 20, 50]}
+    second = {"a": [2.0, 2, 5, 5], "b": [12.0, 31, 19, 55]}
+    frame = po.PartOverMultiTest(first, second).fit().summary_frame()
+    assert frame["estimate"].to_dict() == pytest.approx({"a": 2.5 - 3.5, "b": 27.5 - 29.25})
+    for other in (first, pd.DataFrame(first)):
+        with pytest.raises(po.DataError, match="same columns.*order differs"):
+            po.PartOverMultiTest(other, dict(reversed(second.items())))
+    with pytest.raises(po.DataError, match="different indexes"):
+        po.PartOverMultiTest(dict(pd.DataFrame(first)), dict(pd.DataFrame(second)[::-1]))
+
+
+def test_ragged_rows_and_a_column_in_place_of_its_name(sleep):
+    with pytest.raises(po.DataError, match="rows of X1 differ in length"):
+        po.PartOverMultiTest([[1, 2], [3]], [[1, 2], [3, 4]])
+    with pytest.raises(TypeError, match="by must name columns"):
+        po.PartOverMultiTest.from_formula("score ~ group", sleep, "subject", by=sleep["group"])
