@@ -12,7 +12,7 @@ from partoverlap._core.moments import Array
 from partoverlap._core.samples import Data
 
 DEFAULT_LEVELS = ("Sample 1", "Sample 2")
-_SMALL_NUMBER = re.compile(r"-?[0-9.]{1,3}")
+_SMALL_NUMBER = re.compile(r"-?[0-9.]{1,3}(-[0-9.]+)?")
 
 
 class Note(NamedTuple):

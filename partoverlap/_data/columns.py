@@ -52,6 +52,8 @@ def factorize(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
     values = column.array
     if isinstance(column.dtype, np.dtype) and column.dtype.kind not in "fmM":
         values = column.to_numpy()
+    elif isinstance(values, pd.arrays.StringArray):  # which pandas would first search for gaps
+        values = np.asarray(values)
     elif column.dtype.kind == "f":  # nullable floats can hold NaN beside NA
         values = column.to_numpy(dtype=float, na_value=np.nan)
     try:

@@ -73,11 +73,12 @@ def _plain_form(char: str) -> str:
 def _without_leading_zeros(packed: bytes) -> bytes:
     """Drop each run of zeros that follows no digit, which takes care of 7.0 as well as 007."""
     chars = np.frombuffer(packed, dtype=np.uint8)
-    is_zero = chars == ord("0")
-    edges = np.flatnonzero(np.diff(is_zero, prepend=False))  # where each run starts and ends
+    is_zero = np.concatenate([[False], chars == ord("0")])
+    edges = np.flatnonzero(is_zero[1:] != is_zero[:-1])  # where each run starts and ends
     is_kept = np.ones(len(edges) + 1, dtype=bool)
     is_kept[1::2] = chars[edges[::2] - 1] - np.uint8(ord("0")) < 10
-    return chars[np.repeat(is_kept, np.diff(edges, prepend=0, append=len(chars)))].tobytes()
+    edges = np.concatenate([[0], edges, [len(chars)]])
+    return chars[is_kept.repeat(edges[1:] - edges[:-1])].tobytes()
 
 
 _GAP_OUTLINES = b"".join({_outlines(f"{text}\0".encode()) for text in _MISSING | DOUBTFUL_TEXTS})
