@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import Any
 
@@ -24,7 +25,8 @@ def simulation_document(
     frame: pd.DataFrame, reps: int, alpha: float, alternative: str, style: Style
 ) -> Document:
     """Lay out what varies as columns, and what does not as a line above them."""
-    varying, rate = varying_columns(frame), partial(numbers.fixed, digits=style.digits)
+    digits = max(style.digits, 1 - math.floor(math.log10(alpha)))  # to tell a rate from alpha
+    varying, rate = varying_columns(frame), partial(numbers.fixed, digits=digits)
     keys = [
         Column(name, name, [_setting(x) for x in frame[name]], name != "distribution")
         for name in varying
@@ -36,7 +38,7 @@ def simulation_document(
             "mc_error",
             "MC error",
             frame["mc_error"],
-            partial(numbers.fixed, digits=style.digits + 1),
+            partial(numbers.fixed, digits=digits + 1),
         ),
         number_column("coverage", "Coverage", frame["coverage"], rate),
         number_column("n_undefined", "Undefined", frame["n_undefined"], numbers.whole),
@@ -53,11 +55,17 @@ def simulation_document(
         len(scores)
     )
     fixed = (f"{c}={_setting(frame[c].iloc[0])}" for c in design_columns(frame) if c not in varying)
+    sides = "two-sided tests" if alternative == "two-sided" else f"one-sided tests ({alternative})"
     lines = [
-        f"{reps:,} studies of each design; {alternative} tests at alpha = {alpha:g}.",
+        f"{reps:,} studies of each design; {sides} at alpha = {alpha:g}.",
         f"In every design: {', '.join(fixed)}.",
     ]
     notes = ["Rates are among the studies that gave a result; the others are Undefined."]
+    if frame["rejection_rate"].isna().any():
+        notes.append(
+            "NA: the method does not suit the design. It needs more pairs or unpaired values, or "
+            "yes/no data; fitting one such study gives the reason."
+        )
     if len(scores):
         listed = ", ".join(f"{row.method} {row.robustness:.2f}" for row in scores.itertuples())
         notes += [

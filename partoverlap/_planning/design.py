@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.arguments import check_choice, check_count, check_number
-from partoverlap._planning.populations import DISTRIBUTIONS, Population, Transform
+from partoverlap._core.errors import quote
+from partoverlap._planning.populations import DISTRIBUTIONS, OWN_DISTRIBUTION, Population, Transform
 
 MAX_DESIGNS = 10_000
 MAX_VALUES = 1_000_000  # in one arm of one study; this keeps the memory under 1 GB
@@ -52,10 +53,20 @@ class Design:
         """Give this design, and for a second arm the same without the shift."""
         return [self, replace(self, shift=0.0, prop1=self.prop2)][:n_arms]
 
-    def describe(self) -> dict[str, Any]:
-        """Give the design's columns in a table."""
-        names = (getattr(each, "__name__", str(each)) for each in self.distribution)
-        return vars(self) | {"distribution": " / ".join(dict.fromkeys(names))}
+
+def describe_designs(designs: Sequence[Design]) -> list[dict[str, Any]]:
+    """Give each design's columns in a table, numbering the functions that share a name."""
+    functions = {id(x): x for design in designs for x in design.distribution if callable(x)}
+    plain = [getattr(each, "__name__", "own") for each in functions.values()]
+    names = {
+        key: name if plain.count(name) == 1 else f"{name} {plain[: index + 1].count(name)}"
+        for index, (key, name) in enumerate(zip(functions, plain, strict=True))
+    }
+
+    def named(design: Design) -> str:
+        return " / ".join(dict.fromkeys(names.get(id(x), str(x)) for x in design.distribution))
+
+    return [vars(design) | {"distribution": named(design)} for design in designs]
 
 
 def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
@@ -94,6 +105,8 @@ def _distribution(name: str, value: Any) -> tuple[Any, ...]:
             "A tuple gives the distributions of Sample 1 and Sample 2, so it must have two "
             "members. For a grid of distributions, use a list."
         )
+    if not all(callable(each) or isinstance(each, str) for each in pair):
+        raise ValueError(f"Unknown distribution {quote(value)}. {OWN_DISTRIBUTION}")
     return tuple(
         each if callable(each) else check_choice(name, each, DISTRIBUTIONS) for each in pair
     )

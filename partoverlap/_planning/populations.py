@@ -26,6 +26,11 @@ _SHAPES: dict[str, Transform] = {
 }
 _N_ANSWERS = {"likert5": 5, "likert7": 7, "binary": 2}
 DISTRIBUTIONS = (*_SHAPES, *_N_ANSWERS)
+OWN_DISTRIBUTION = (
+    "A distribution of your own must be a function that turns an array of standard normal values "
+    "into finite numbers, in an array of the same shape, as numpy.exp does. For one of scipy's, "
+    "use lambda z: distribution.ppf(scipy.stats.norm.cdf(z))."
+)
 
 
 @dataclass(frozen=True)
@@ -70,12 +75,12 @@ class Population:
     def _continuous(self, z: Array) -> Array:
         if isinstance(self.distribution, str):
             return self.location + self.std * _SHAPES[self.distribution](z)
-        values = np.asarray(self.distribution(z.copy()), dtype=float)
+        try:
+            values = np.asarray(self.distribution(z.copy()), dtype=float)
+        except TypeError as error:
+            raise ValueError(OWN_DISTRIBUTION) from error
         if values.shape != z.shape or not np.isfinite(values).all():
-            raise ValueError(
-                "A distribution of your own must turn an array of standard normal values into "
-                "finite numbers, in an array of the same shape, as numpy.exp does."
-            )
+            raise ValueError(OWN_DISTRIBUTION)
         return self.location + self.std * values
 
     def _scale(self) -> tuple[Array, Array]:

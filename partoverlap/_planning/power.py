@@ -249,7 +249,8 @@ class PartOverProportionPower(PowerCalculator):
         float or int
             A size is the smallest whole number that reaches the target. A larger one may not:
             unpaired values can dilute strongly correlated pairs.
-            For a two-sided test, a proportion is the solution above the other proportion.
+            For a two-sided test, a proportion is the solution above the other proportion,
+            or below it if there is none above.
 
         Raises
         ------

@@ -88,7 +88,10 @@ class PowerCalculator:
 
         if name in SIZES:
             return smallest_size(power, target, name)
-        return first_crossing(power, _search_points(name, known, alternative), target, name)
+        paths = _search_paths(name, known, alternative)
+        # The first path that reaches the target or, for the error message, comes nearest.
+        points = max(paths, key=lambda path: min(np.fmax.reduce(power(path), initial=0), target))
+        return first_crossing(power, points, target, name)
 
     def _recruit(self, alternative: str, **arguments: Any) -> Recruitment:
         known = self._checked({name: check_number(name, x) for name, x in arguments.items()})
@@ -140,13 +143,16 @@ class PowerCalculator:
             return type(self)._formula(alternative=alternative, **arguments)
 
 
-def _search_points(name: str, known: dict[str, Array], alternative: str) -> Array:
-    """Give the values to try for an argument, from low power towards high."""
+def _search_paths(name: str, known: dict[str, Array], alternative: str) -> list[Array]:
+    """Give the runs of values to try for an argument, each from low power towards high."""
     if name == "effect_size":
-        return -_EFFECTS if alternative == "smaller" else _EFFECTS
+        return [-_EFFECTS if alternative == "smaller" else _EFFECTS]
     if name == "alpha":
-        return np.geomspace(1e-15, 1 - 1e-9, 200)
+        return [np.geomspace(1e-15, 1 - 1e-9, 200)]
     if name == "corr":
-        return np.linspace(-1, 1 - 1e-9, 400)
-    other, falls_if = ("prop2", "smaller") if name == "prop1" else ("prop1", "larger")
-    return np.linspace(known[other], 1e-9 if alternative == falls_if else 1 - 1e-9, 1000)
+        return [np.linspace(-1, 1 - 1e-9, 400)]
+    other = known["prop2" if name == "prop1" else "prop1"]
+    up, down = (np.linspace(other, end, 1000) for end in (1 - 1e-9, 1e-9))
+    if alternative == "two-sided":
+        return [up, down]
+    return [up if (alternative == "larger") == (name == "prop1") else down]

@@ -19,7 +19,7 @@ from partoverlap._output.simulation_summary import (
     simulation_document,
     varying_columns,
 )
-from partoverlap._planning.design import Design
+from partoverlap._planning.design import Design, describe_designs
 from partoverlap._results.display import ShownAsSummary, as_summary
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ def rates_frame(
     alpha: float,
 ) -> pd.DataFrame:
     """Turn the counts of defined, rejected and covered studies into the table of rates."""
-    described = [design.describe() for design in designs for _ in methods]
+    described = [row for row in describe_designs(designs) for _ in methods]
     columns: dict[str, Any] = {
         name: [row[name] for row in described]
         for name, value in described[0].items()

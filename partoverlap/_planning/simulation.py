@@ -13,6 +13,7 @@ import numpy as np
 
 from partoverlap._analysis.fit import check_value
 from partoverlap._core.arguments import check_alpha, check_alternative, check_count
+from partoverlap._core.errors import quote
 from partoverlap._core.moments import Array, Detail
 from partoverlap._core.progress import progress_bar
 from partoverlap._core.samples import Data
@@ -110,6 +111,11 @@ def simulate(
     _check_methods(chosen, designs)
     reps, alpha = check_count("reps", reps, low=1), check_alpha(alpha)
     alternative = check_alternative(alternative)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), not "
+            f"{quote(executor)}."
+        )
     truths = [
         tuple(true_value(m.estimand, design, family_of(m).n_arms) for m in chosen)
         for design in designs

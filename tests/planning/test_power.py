@@ -117,3 +117,9 @@ def test_extreme_designs():
 def test_bad_requests(attempt, message):
     with pytest.raises(ValueError, match=message):
         attempt()
+
+
+def test_a_proportion_is_sought_below_the_other_if_none_above_will_do():
+    calculator = po.PartOverProportionPower()
+    found = calculator.solve_power(None, 0.9, 50, power=0.8)
+    assert found < 0.9 and calculator.power(found, 0.9, 50) == pytest.approx(0.8)

@@ -1,6 +1,7 @@
+import math
 import multiprocessing
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -218,4 +219,26 @@ def test_progress(capsys):
 )
 def test_an_impossible_design_is_refused_before_any_work(options, message):
     with pytest.raises(ValueError, match=message):
-        run(**options, executor=object())  # any work would fail on this executor
+        run(**options, executor=Executor())  # which fails on any work
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"distribution": math.exp}, ValueError, "array of standard normal"),
+        ({"distribution": stats.norm}, ValueError, "For one of scipy's"),
+        ({"distribution": stats.t(3)}, ValueError, "For one of scipy's"),
+        ({"executor": 4}, TypeError, "ProcessPoolExecutor"),
+    ],
+)
+def test_a_wrong_kind_of_argument_gets_its_remedy(options, error, message):
+    with pytest.raises(error, match=message):
+        po.simulate("tnew2", n_pairs=5, n_unpaired1=5, n_unpaired2=5, reps=10, **options)
+
+
+def test_functions_of_one_name_keep_their_own_rows():
+    shapes = [lambda z: z, lambda z: z**3, np.exp]
+    sizes = {"n_pairs": 0, "n_unpaired1": 5, "n_unpaired2": 5}
+    sim = po.simulate("paired_t", **sizes, distribution=shapes, reps=10, rng=0)
+    assert sim.summary_frame()["distribution"].tolist() == ["<lambda> 1", "<lambda> 2", "exp"]
+    assert "does not suit the design" in str(sim)
