@@ -15,7 +15,8 @@ from partoverlap._core.samples import Data, Samples
 from partoverlap._methods.inference import infer
 from partoverlap._methods.registry import METHODS
 
-FENCE = 3  # interquartile ranges beyond a quartile, past which a value is extreme
+_FENCE = 3  # interquartile ranges beyond a quartile, past which a value is extreme
+_NORMAL_IQR = 1.349  # in SDs
 
 
 def diagnose(fit: Fit) -> pd.DataFrame:
@@ -49,7 +50,8 @@ def _figures(arm: Data, side: int, is_binary: bool) -> Iterator[tuple[str, objec
         skewness = float(np.mean(standardised**3) / np.mean(standardised**2) ** 1.5)
         low, high = np.quantile(values, [0.25, 0.75])
         distance = np.maximum(low - values, values - high)
-        is_extreme = (distance > FENCE * (high - low)) & (high > low)
+        # The quartiles coincide if most values do, as at a limit of detection.
+        is_extreme = distance > _FENCE * ((high - low) or _NORMAL_IQR * sd)
         extreme = values[is_extreme][np.argsort(-distance[is_extreme])].tolist()
     yield "skewness", skewness
     yield "n_extreme", len(extreme)

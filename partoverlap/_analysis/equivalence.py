@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from partoverlap._analysis.fit import Fit, check_value, only_no_difference
+from partoverlap._analysis.fit import Fit, off_the_scale, only_no_difference
 from partoverlap._core.arguments import check_number
+from partoverlap._core.errors import warn
+
+_SMALLEST_TAIL = 1e-300
 
 
 @dataclass(frozen=True)
@@ -48,21 +51,45 @@ def tost(fit: Fit, low: Any, upp: Any, alpha: Any) -> Equivalence:
         raise ValueError(
             f"low must be below upp, and one of them finite, but they are {low:g} and {upp:g}."
         )
-    if not fit.method.takes_value:
-        raise ValueError(only_no_difference(fit.method, "test equivalence"))
+    is_by_interval = fit.question.ci_method is not None
+    if not (fit.method.takes_value or is_by_interval):
+        others = (f" Or fit with ci_method={name!r}." for name in fit.family.intervals)
+        raise ValueError(only_no_difference(fit.method, "test equivalence") + "".join(others))
     for name, bound in (("low", low), ("upp", upp)):
-        if math.isfinite(bound):
-            check_value(fit.method, bound, name)
+        if math.isfinite(bound) and (objection := off_the_scale(fit.estimand, bound, name)):
+            raise ValueError(objection)
     fit.require_result("equivalence test")
+    if fit.inference.std_error == 0 and not is_by_interval:
+        warn("The standard error is zero, so this test is no evidence of equivalence.")
 
     def side(bound: float, alternative: str, end: int) -> tuple[float, float]:
         if math.isinf(bound):
             return 0.0, bound
-        limit = fit.inference.interval(alpha, alternative)[end]
-        return float(fit.inference.pvalue(bound, alternative)), float(limit)
+        one_sided = replace(fit, question=replace(fit.question, alternative=alternative))
+        limit = float(one_sided.interval(alpha)[end])
+        if is_by_interval:
+            return _inverted_interval(fit, bound, end), limit
+        return float(fit.inference.pvalue(bound, alternative)), limit
 
     (p_lower, ci_lower), (p_upper, ci_upper) = side(low, "larger", 0), side(upp, "smaller", 1)
     estimate = float(fit.inference.estimate)
     return Equivalence(
         max(p_lower, p_upper), p_lower, p_upper, low, upp, estimate, ci_lower, ci_upper, alpha
     )
+
+
+def _inverted_interval(fit: Fit, bound: float, end: int) -> float:
+    """Find the tail at which the lower (0) or upper (1) limit of the interval is the bound."""
+    from scipy.optimize import brentq
+
+    two_sided = replace(fit, question=replace(fit.question, alternative="two-sided"))
+    estimate = float(two_sided.interval(1.0)[0])
+    reaching = int(bound > estimate)  # the limit that moves towards the bound as the tail shrinks
+
+    def overshoot(log_tail: float) -> float:
+        limit = two_sided.interval(2 * math.exp(log_tail))[reaching]
+        return float(abs(limit - estimate) - abs(bound - estimate))
+
+    ends = math.log(_SMALLEST_TAIL), math.log(0.5)
+    tail = math.exp(brentq(overshoot, *ends)) if overshoot(ends[0]) > 0 else 0.0
+    return tail if reaching == end else 1 - tail

@@ -155,25 +155,29 @@ def ask(value: Any, alternative: Any, **options: Any) -> Question:
     return Question(check_number("value", value), check_alternative(alternative), options)
 
 
-def check_value(method: Method, value: float, argument: str = "value") -> None:
+def check_value(method: Method, value: float) -> None:
     """Refuse a null value that the method cannot test against."""
-    if objection := _value_objection(method, value, argument):
+    if objection := _value_objection(method, value):
         raise ValueError(objection)
 
 
-def _value_objection(method: Method, value: float, argument: str = "value") -> str:
+def _value_objection(method: Method, value: float) -> str:
     """Say why a method cannot test against this null value; nothing if it can."""
-    estimand = method.estimand
-    if value in (0, estimand.null):
+    if value in (0, method.estimand.null):
         return ""
     if not method.takes_value:
-        return only_no_difference(method, f"take {argument}={value:g}")
-    if abs(value) >= estimand.limit:
-        return (
-            f"{argument} is on the scale of the estimate, a {estimand.name} between "
-            f"-{estimand.limit:g} and {estimand.limit:g}, so it cannot be {value:g}."
-        )
-    return ""
+        return only_no_difference(method, f"take value={value:g}")
+    return off_the_scale(method.estimand, value, "value")
+
+
+def off_the_scale(estimand: Estimand, value: float, argument: str) -> str:
+    """Say that no estimate can have this value; nothing if one can."""
+    if abs(value) < estimand.limit:
+        return ""
+    return (
+        f"{argument} is on the scale of the estimate, a {estimand.name} between "
+        f"-{estimand.limit:g} and {estimand.limit:g}, so it cannot be {value:g}."
+    )
 
 
 def only_no_difference(method: Method, task: str) -> str:

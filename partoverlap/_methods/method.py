@@ -62,6 +62,7 @@ class Family:
         default_factory=dict
     )
     permutation_statistics: tuple[Method, ...] = ()
+    likelihood: str = ""  # the key of a method that weighs the values by their likelihood
     is_shiftable: bool = False  # whether adding to Sample 1 adds the same to the estimate
     is_binary: bool = False
     n_arms: int = 1

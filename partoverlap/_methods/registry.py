@@ -76,6 +76,7 @@ MEANS = Family(
         _mean("amro_pauly", "Amro-Pauly weighted statistic", "Amro and Pauly, 2017",
               weighted.amro_pauly, min_pairs=2, min_unpaired=2, reports=Reports.STATISTIC),
     ),
+    likelihood="mmrm",
     is_shiftable=True,
 )
 
@@ -197,6 +198,7 @@ TWO_ARMS = Family(
     compared=("did_t", "zd", "td", "did_mixedlm"),
     descriptives=("mean", "sd"),
     effect_sizes=("hedges_g", "cohen_d"),
+    likelihood="did_mmrm",
     n_arms=2,
 )
 # fmt: on

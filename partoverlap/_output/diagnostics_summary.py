@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from partoverlap._analysis.diagnostics import FENCE
 from partoverlap._core.errors import listing, plural
+from partoverlap._methods.method import Family
 from partoverlap._output import numbers
 from partoverlap._output.columns import number_column
 from partoverlap._output.document import Column, Document, Style
@@ -21,16 +21,16 @@ _LIMITS = (
 )
 
 
-def findings(frame: pd.DataFrame) -> list[str]:
+def findings(frame: pd.DataFrame, family: Family) -> list[str]:
     """Put the figures into words."""
     samples = list(frame.itertuples())
-    found = [text for sample in samples for text in _about_sample(sample)]
+    found = [text for sample in samples for text in _about_sample(sample, family)]
     for first, second in zip(samples[::2], samples[1::2], strict=True):
-        found += _about_arm(first, second)
+        found += _about_arm(first, second, family)
     return [*found, _LIMITS]
 
 
-def diagnostics_document(frame: pd.DataFrame, style: Style) -> Document:
+def diagnostics_document(frame: pd.DataFrame, family: Family, style: Style) -> Document:
     """Lay out the figures above their reading."""
 
     def column(key: str, header: str, write: Any) -> Column:
@@ -46,42 +46,50 @@ def diagnostics_document(frame: pd.DataFrame, style: Style) -> Document:
         column("skewness", "Skewness", numbers.fixed),
         number_column("n_extreme", "Extreme", frame["n_extreme"], numbers.whole),
     ]
-    return style.document("Diagnostics", [], [table], findings(frame))
+    return style.document("Diagnostics", [], [table], findings(frame, family))
 
 
-def _about_sample(sample: Any) -> Iterator[str]:
+def _about_sample(sample: Any, family: Family) -> Iterator[str]:
     name, p = sample.Index, numbers.p_equals(sample.pvalue, 3)
     if pd.isna(sample.pvalue):
         yield f"{name}: there are too few paired or unpaired values to compare the two."
     elif sample.pvalue < _DOUBTFUL:
         direction = "higher" if sample.mean_unpaired > sample.mean_paired else "lower"
+        remedy = family.likelihood and (
+            f" If gaps depend only on values that were seen, {family.likelihood!r} allows for it."
+        )
         yield (
             f"{name}: the unpaired units are {direction} than the paired ones ({p}), which casts "
-            "doubt on values being missing completely at random."
+            f"doubt on values being missing completely at random.{remedy}"
         )
     else:
         yield f"{name}: these data show no clear gap between paired and unpaired units ({p})."
     if abs(sample.skewness) > _SKEWED:
+        remedy = "permutation_test() and the rank tests hold better"
+        if family.n_arms > 1:
+            remedy = "a transform such as the logarithm may help"
         yield (
             f"{name} is skewed (skewness {sample.skewness:.2f}). With lopsided sizes, a t-test can "
-            "then reject too often, where permutation_test() and the rank tests hold better."
+            f"then reject too often; {remedy}."
         )
     if sample.n_extreme:
         yield (
-            f"{name} has {plural(sample.n_extreme, 'extreme value')}, over {FENCE} interquartile "
-            f"ranges beyond a quartile, led by {listing(sample.extreme, show='{:g}'.format)}. "
+            f"{name} has {plural(sample.n_extreme, 'extreme value')}, far beyond the quartiles, "
+            f"led by {listing(sample.extreme, show='{:g}'.format)}. "
             "Check for errors; one such value can hide a real difference from a t-test."
         )
 
 
-def _about_arm(first: Any, second: Any) -> Iterator[str]:
+def _about_arm(first: Any, second: Any, family: Family) -> Iterator[str]:
     if pd.isna(first.corr):
         yield f"The correlation of {first.Index} with {second.Index} cannot be estimated."
     else:
         remark = ""
         is_even = max(abs(first.skewness), abs(second.skewness)) < _SKEWED
-        if first.corr > _STRONG and is_even and first.n_unpaired + second.n_unpaired:
-            remark = " For means, 'mmrm' makes better use of such strong pairing than 'tnew2'."
+        has_unpaired = first.n_unpaired + second.n_unpaired > 0
+        if family.likelihood and first.corr > _STRONG and is_even and has_unpaired:
+            better, default = family.likelihood, family.keys[0]
+            remark = f" {better!r} makes better use of such strong pairing than {default!r}."
         yield f"The correlation of {first.Index} with {second.Index} is {first.corr:.2f}.{remark}"
     if 0 < (ratio := first.variance_ratio) < float("inf"):
         remark = " Methods that pool the variances can mislead." * (

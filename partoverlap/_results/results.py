@@ -215,6 +215,8 @@ class PartOverResults(ResultAttributes):
     def tost(self, low: float, upp: float, *, alpha: float = 0.05) -> equivalence.Equivalence:
         """Test for equivalence: that the difference lies between two bounds.
 
+        After ``fit(ci_method="mover")``, the p-values are those that go with that interval.
+
         Parameters
         ----------
         low, upp : float
@@ -267,4 +269,4 @@ class PartOverResults(ResultAttributes):
         -------
         Diagnostics
         """
-        return Diagnostics(diagnose(self._fit))
+        return Diagnostics(diagnose(self._fit), self._fit.family)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.helpers import fit, flat, parts
+import partoverlap as po
+from tests.helpers import fit, flat, parts, trial
 
 
 def test_the_figures_equal_scipys():
@@ -34,3 +35,19 @@ def test_every_model_has_them_and_they_prove_nothing(any_result):
     before = any_result.summary_frame()
     assert "cannot prove" in flat(any_result.diagnostics())
     assert any_result.summary_frame().equals(before)
+
+
+def test_an_extreme_value_is_found_when_the_quartiles_coincide():
+    at_the_limit = np.r_[np.full(30, 4.9), 5, 6, 9999]
+    frame = po.PartOverTTest(at_the_limit, np.arange(33.0)).fit().diagnostics().summary_frame()
+    assert frame["extreme"].tolist() == [(9999,), ()]
+
+
+def test_the_advice_for_two_arms_names_only_what_they_have():
+    data = trial()
+    is_alone = ~data["id"].duplicated(keep=False)
+    data["y"] = data["y"] + 50 * is_alone + 200 * (data["id"] == 1020)
+    res = po.PartOverDiffInDiff.from_formula("y ~ time * arm", data, "id").fit()
+    text = " ".join(res.diagnostics().notes)
+    assert "is skewed" in text and "'did_mmrm' allows" in text
+    assert "permutation_test" not in text and "'mmrm'" not in text

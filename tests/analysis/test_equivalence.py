@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from statsmodels.stats.proportion import confint_proportions_2indep
 from statsmodels.stats.weightstats import ttost_ind, ttost_paired
 
-from tests.helpers import fit, parts
+import partoverlap as po
+from tests.helpers import fit, parts, quietly
 
 
 def test_equals_statsmodels_at_the_limits():
@@ -46,3 +48,29 @@ def test_an_infinite_bound_tests_non_inferiority():
 def test_bad_bounds(key, bounds, message):
     with pytest.raises(ValueError, match=message):
         fit(key, *parts(key=key)).tost(*bounds)
+
+
+@pytest.mark.parametrize("bounds", [(-0.3, 0.3), (0.2, 0.5), (-0.5, -0.1)])
+def test_mover_pvalues_invert_newcombes_interval(bounds):
+    unpaired = {"yes_missing": 14, "no_missing": 16, "missing_yes": 10, "missing_no": 15}
+    model = po.PartOverProportionTest.from_counts(
+        yes_yes=0, yes_no=0, no_yes=0, no_no=0, **unpaired
+    )
+    test = quietly(model.fit, ci_method="mover").tost(*bounds)
+
+    def newcombe(tail):  # from statsmodels
+        return confint_proportions_2indep(14, 30, 10, 25, method="newcomb", alpha=2 * tail)
+
+    np.testing.assert_allclose([test.ci_lower, test.ci_upper], newcombe(0.05))
+    for end, p in enumerate([test.pvalue_lower, test.pvalue_upper]):
+        limit = newcombe(p)[end] if p < 0.5 else newcombe(1 - p)[1 - end]
+        assert limit == pytest.approx(bounds[end])
+
+
+def test_identical_answers_are_no_proof_of_equivalence():
+    model = po.PartOverProportionTest.from_counts(yes_yes=10, yes_no=0, no_yes=0, no_no=10)
+    with pytest.warns(po.PartOverWarning, match="no evidence of equivalence"):
+        quietly(model.fit, "z6").tost(-0.01, 0.01)
+    assert quietly(model.fit, ci_method="mover").tost(-0.01, 0.01).pvalue > 0.3
+    with pytest.raises(ValueError, match="'z6'.*ci_method='mover'"):
+        quietly(model.fit).tost(-0.1, 0.1)
