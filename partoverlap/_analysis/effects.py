@@ -134,7 +134,7 @@ def _superiority(fit: Fit) -> tuple[Array, Array, Array]:
     return result.estimate + 0.5, result.std_error, result.df
 
 
-_AVERAGE_SD = "the root of the mean of the samples' variances"
+_AVERAGE_SD = "the root of the mean of the whole samples' variances"
 KINDS = {
     "hedges_g": Kind("Hedges' g", "g", _AVERAGE_SD, _hedges_g, needs_interval=True),
     "cohen_d": Kind("Cohen's d", "d", _AVERAGE_SD, _cohen_d, needs_interval=True),

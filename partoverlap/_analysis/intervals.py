@@ -43,5 +43,5 @@ def interval_note(fit: Fit, alpha: float) -> tuple[Array, str]:
     is_small = fewest_outcomes(fit.moments[0].only(fit.method.uses)) < _FEW_EVENTS
     return is_past | (is_small & ~np.isnan(fit.inference.std_error)), (
         "With small counts this interval can miss too often, or pass -1 or 1. The MOVER "
-        'interval holds better: conf_int(method="mover"), or fit(ci_method="mover") for tables.'
+        "interval holds better."
     )

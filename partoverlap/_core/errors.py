@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import importlib
 import inspect
@@ -13,7 +14,7 @@ from typing import Any, SupportsInt
 
 import numpy as np
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_NOT_THE_USERS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 _LONGEST_VALUE = 60
 
 
@@ -28,7 +29,7 @@ class PartOverWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `PartOverWarning` that points at the user's line."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PartOverWarning, stacklevel=level)
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +12,12 @@ from partoverlap._analysis.descriptives import DESCRIPTIVES, describe
 from partoverlap._analysis.effects import KINDS, default_kind, effect_with_limits
 from partoverlap._analysis.fit import Fit
 from partoverlap._analysis.rows import Rows
+from partoverlap._core.errors import listing
 from partoverlap._core.moments import Array
 from partoverlap._output import numbers
-from partoverlap._output.document import Column, Style
+from partoverlap._output.document import Column
 from partoverlap._output.row_labels import row_expressions, sample_headers
+from partoverlap._output.style import Style
 
 
 def number_column(
@@ -38,6 +42,32 @@ def every_column(rows: Rows, alpha: float, style: Style) -> list[Column]:
         *_descriptive_columns(rows, samples, style.digits),
         *_inference_columns(rows, alpha, style),
     ]
+
+
+def chosen_columns(
+    rows: Rows, columns: Sequence[Column], default: Iterable[str], style: Style
+) -> list[Column]:
+    """Pick the columns to show, and put any stars on the p that counts, or else the estimate."""
+    chosen = style.select(columns, default)
+    keys = [column.key for column in chosen]
+    if "pvalue_adj" in keys and rows.adjust is None:
+        raise ValueError(
+            "columns has 'pvalue_adj', but these p-values are not adjusted. Use 'pvalue', or pass "
+            'adjust="holm" to summary_table or to the fit of PartOverMultiTest.'
+        )
+    if style.stars:
+        bearers = [
+            "pvalue_adj" if rows.adjust else "pvalue",
+            "estimate",
+            "effect_size",
+            "statistic",
+        ]
+        if not (places := [keys.index(key) for key in bearers if key in keys]):
+            raise ValueError(
+                f"stars=True needs one of these among the columns: {listing(bearers)}."
+            )
+        chosen[places[0]] = _starred(chosen[places[0]], rows.adjusted)
+    return chosen
 
 
 def filled_keys(columns: Iterable[Column]) -> set[str]:
@@ -68,7 +98,7 @@ def _inference_columns(rows: Rows, alpha: float, style: Style) -> list[Column]:
     )
     symbol = shared(rows, lambda fit: fit.method.reference.symbol, "Statistic")
     limits = [numbers.limits(a, b, digits) for a, b in frame[["ci_lower", "ci_upper"]].to_numpy()]
-    is_adjusted = rows.adjust is not None
+    probability = partial(numbers.probability, digits=digits)
     return [
         Column("method", "Method", [style.name(key) for key in frame["method"]], is_number=False),
         Column("test", "Test", list(rows.gather(lambda fit: fit.method.label, object)), False),
@@ -84,8 +114,8 @@ def _inference_columns(rows: Rows, alpha: float, style: Style) -> list[Column]:
         unitless("statistic", symbol, frame["statistic"]),
         Column("df", "df", df),
         Column("reference", "Reference", references, is_number=False),
-        _pvalues("pvalue", "p", rows.pvalues, digits, style.stars and not is_adjusted),
-        _pvalues("pvalue_adj", "Adjusted p", rows.adjusted, digits, style.stars and is_adjusted),
+        number_column("pvalue", "p", rows.pvalues, probability),
+        number_column("pvalue_adj", "Adjusted p", rows.adjusted, probability),
         unitless("effect_size", effect_name, effect),
         _interval(
             "effect_ci",
@@ -160,11 +190,7 @@ def _interval(key: str, header: str, lower: Column, upper: Column) -> Column:
     )
 
 
-def _pvalues(key: str, header: str, values: Array, digits: int, is_starred: bool) -> Column:
-    plain = number_column("", header, values, lambda p: numbers.probability(p, digits))
-    if not is_starred:
-        return Column(key, header, plain.cells)
-    marks = Column("", f"{header} stars", [numbers.stars(p) for p in values], is_number=False)
-    return Column(
-        key, header, list(map(str.__add__, plain.cells, marks.cells)), parts=(plain, marks)
-    )
+def _starred(column: Column, pvalues: Array) -> Column:
+    marks = Column("", f"{column.header} stars", list(map(numbers.stars, pvalues)), is_number=False)
+    cells = list(map(str.__add__, column.cells, marks.cells))
+    return Column(column.key, column.header, cells, parts=(replace(column, key=""), marks))

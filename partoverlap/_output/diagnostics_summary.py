@@ -11,7 +11,8 @@ from partoverlap._core.errors import listing, plural
 from partoverlap._methods.method import Family
 from partoverlap._output import numbers
 from partoverlap._output.columns import number_column
-from partoverlap._output.document import Column, Document, Style
+from partoverlap._output.document import Column, Document
+from partoverlap._output.style import Style
 
 _SKEWED, _UNEQUAL, _STRONG, _DOUBTFUL = 1.0, 2.0, 0.7, 0.05
 _LIMITS = (

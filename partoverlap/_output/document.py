@@ -4,14 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import takewhile
-from typing import Any
-
-from partoverlap._core.arguments import check_choice, check_count
-from partoverlap._core.study import Contrast, level_name
-from partoverlap._output import numbers
 
 _MOST_KEYS = 3
 _HEAD = re.compile(r"[\[<> -]*(?:[0-9]+|[A-Za-z]+)?")
@@ -48,6 +43,15 @@ class Column:
             lacking.append([lacks[text] for text in texts])
         return list(zip(*lacking, strict=True))
 
+    def narrowest(self) -> float:
+        """Give the width in ems, with the header wrapped between words to about three lines."""
+        words = [1.15 * ems(word) for word in self.header.split()]
+        header = max([*words, ems(self.header) / 2.5])
+        if not self.is_number:
+            return max(header, *(1.1 * ems(cell) for cell in self.cells))
+        before, after = self.padding()[0]
+        return max(header, ems(before + self.cells[0] + after) + 0.3)
+
 
 @dataclass(frozen=True)
 class Document:
@@ -73,89 +77,16 @@ class Document:
         panels: list[list[Column]] = []
         for table in self.tables:
             keys = list(takewhile(lambda column: not column.is_number, table))[:_MOST_KEYS]
+            is_too_wide = sum(map(width, table)) > limit
             panels.append(list(keys))
             for column in table[len(keys) :]:
-                if len(panels[-1]) > len(keys) and sum(map(width, [*panels[-1], column])) > limit:
+                is_full = sum(map(width, [*panels[-1], column])) > limit
+                # The estimate starts a panel, so that it stays with its interval and test.
+                starts_test = is_too_wide and column.key == "estimate"
+                if len(panels[-1]) > len(keys) and (is_full or starts_test):
                     panels.append(list(keys))
                 panels[-1].append(column)
         return replace(self, tables=panels)
-
-
-@dataclass(frozen=True)
-class Style:
-    """The user's choices for a table."""
-
-    digits: int = 3
-    columns: Sequence[str] | None = None
-    labels: Mapping[Any, str] = field(default_factory=dict)
-    caption: str | None = None
-    notes: Sequence[str] = ()
-    stars: bool = False
-
-    def name(self, label: Any, default: str | None = None) -> str:
-        """Give the user's text for a level, an outcome or a row."""
-        text = level_name(label)
-        return str(self.labels.get(label, self.labels.get(text, default or text)))
-
-    def levels(self, contrast: Contrast) -> list[str]:
-        """Give the user's text for the two levels of a contrast."""
-        pairs = zip(contrast.levels, contrast.names, strict=True)
-        return [self.name(level, default) for level, default in pairs]
-
-    def select(self, columns: Sequence[Column], default: Iterable[str]) -> list[Column]:
-        """Pick the user's columns, or the default ones; one key can stand for several."""
-        if self.columns is None:
-            return [column for key in default for column in columns if column.key == key]
-        every = [*columns, *(part for column in columns for part in column.parts if part.key)]
-        keys = dict.fromkeys(column.key for column in every)
-        chosen = [check_choice("column", key, keys) for key in self.columns]
-        return [column for key in chosen for column in every if column.key == key]
-
-    def document(
-        self,
-        caption: str,
-        lines: Iterable[str],
-        tables: Iterable[Sequence[Column]],
-        notes: Iterable[str],
-    ) -> Document:
-        """Put a document together, with the user's caption, headers and notes."""
-        return Document(
-            one_line(caption if self.caption is None else self.caption),
-            [one_line(line) for line in lines],
-            [[self._finished(column) for column in table] for table in tables],
-            [one_line(note) for note in (*notes, *[numbers.STARS_NOTE] * self.stars, *self.notes)],
-        )
-
-    def _finished(self, column: Column) -> Column:
-        header = self.labels.get(column.header, self.labels.get(column.key, column.header))
-        cells = column.cells if column.is_number else [one_line(cell) for cell in column.cells]
-        parts = tuple(map(self._finished, column.parts))
-        if header != column.header:  # carry the new name into the parts' headers
-            parts = tuple(
-                replace(p, header=p.header.replace(column.header, one_line(header))) for p in parts
-            )
-        return replace(column, header=one_line(header), cells=cells, parts=parts)
-
-
-def make_style(
-    digits: Any = 3,
-    columns: Any = None,
-    labels: Any = None,
-    caption: Any = None,
-    notes: Any = None,
-    stars: bool = False,
-) -> Style:
-    """Check the options that every ``summary`` shares."""
-    if labels is not None and not isinstance(labels, Mapping):
-        raise TypeError("labels must be a dict from a column, level or row to its new text.")
-    return Style(
-        check_count("digits", digits, high=15),
-        None if columns is None else _texts(columns),
-        labels or {},
-        caption,
-        _texts(notes or ()),
-        bool(stars),
-    )
 
 
 def one_line(text: object) -> str:
@@ -173,7 +104,3 @@ def split_number(cell: str) -> tuple[str, str]:
 def ems(text: str) -> float:
     """Estimate the width of text in a proportional font."""
     return sum(_EMS.get(char, 0.5) for char in text)
-
-
-def _texts(value: Any) -> list[str]:
-    return [value] if isinstance(value, str) else list(value)

@@ -10,9 +10,16 @@ from partoverlap._analysis.descriptives import DESCRIPTIVES, describe
 from partoverlap._analysis.fit import Fit
 from partoverlap._analysis.intervals import interval_note
 from partoverlap._analysis.rows import rows_of
-from partoverlap._output import numbers, wording
-from partoverlap._output.columns import descriptive, every_column, filled_keys, number_column
-from partoverlap._output.document import Column, Document, Style
+from partoverlap._output import numbers, row_notes, wording
+from partoverlap._output.columns import (
+    chosen_columns,
+    descriptive,
+    every_column,
+    filled_keys,
+    number_column,
+)
+from partoverlap._output.document import Column, Document
+from partoverlap._output.style import Style
 
 _DEFAULT_COLUMNS = ("estimate", "std_error", "ci", "statistic", "df", "pvalue")
 
@@ -24,7 +31,7 @@ def fit_document(fit: Fit, alpha: float, style: Style) -> Document:
     known = filled_keys(columns)
     default = [key for key in _DEFAULT_COLUMNS if key in known]
     label = Column("outcome", "Outcome", [names["outcome"]], is_number=False)
-    test = [label] * bool(fit.study.labels.outcome) + style.select(columns, default)
+    test = [label] * bool(fit.study.labels.outcome) + chosen_columns(rows, columns, default, style)
 
     design = f"Units: {wording.design(fit, style)}"
     if not math.isnan(corr := float(fit.corr)):
@@ -33,9 +40,14 @@ def fit_document(fit: Fit, alpha: float, style: Style) -> Document:
     if fit.study.labels.event and not fit.family.is_binary:
         notes.insert(0, f"The outcome is 1 for {names['event']}, and otherwise 0.")
     applies, remark = interval_note(fit, alpha)
-    notes += [remark] * bool(applies)
+    if applies:
+        others = () if fit.question.ci_method else fit.family.intervals
+        how = (f' Use conf_int(method="{x}"), or fit(ci_method="{x}") for tables.' for x in others)
+        notes.append(remark + "".join(how))
+    notes += filter(None, [row_notes.effect_definition(fit, test)])
     origin = ", partoverlap's extension" * fit.method.is_extension
     notes.append(f"Method: {fit.method.key}{origin} ({fit.method.citation}).")
+    notes += [numbers.stars_note()] * style.stars
     lines = [headline(fit, style), *wording.hypotheses(fit, style), design + "."]
     return style.document(fit.method.label, lines, [_samples_table(fit, style), test], notes)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 MISSING = "NA"
-STARS_NOTE = "* p < .05, ** p < .01, *** p < .001."
 
 
 def number(value: float, digits: int) -> str:
@@ -61,8 +60,13 @@ def p_equals(p: float, digits: int) -> str:
 
 
 def stars(p: float) -> str:
-    """Mark a p-value as `STARS_NOTE` explains."""
+    """Mark a p-value as `stars_note` explains."""
     return "*" * sum(bool(p < level) for level in (0.05, 0.01, 0.001))
+
+
+def stars_note(is_adjusted: bool = False) -> str:
+    """Explain the stars."""
+    return "* p < .05, ** p < .01, *** p < .001" + (", after adjustment." if is_adjusted else ".")
 
 
 def limits(lower: float, upper: float, digits: int) -> tuple[str, str]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from partoverlap._analysis.rows import Rows
 from partoverlap._core.study import Labels
 from partoverlap._output import wording
-from partoverlap._output.document import Column, Style
+from partoverlap._output.document import Column
+from partoverlap._output.style import Style
 
 
 def key_columns(rows: Rows, style: Style) -> list[Column]:

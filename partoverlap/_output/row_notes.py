@@ -14,6 +14,8 @@ from partoverlap._analysis.intervals import interval_note
 from partoverlap._analysis.rows import Rows
 from partoverlap._core.errors import listing, plural
 from partoverlap._output import wording
+from partoverlap._output.document import Column
+from partoverlap._output.style import Style
 
 _MOST_NOTES = 30
 
@@ -23,21 +25,27 @@ def by_fit(rows: Rows, names: Sequence[str], write: Callable[[Fit], str]) -> lis
     return _grouped(zip(rows.gather(write, object), names, strict=True), len(rows))
 
 
-def definition(fit: Fit, shown: set[str]) -> str:
+def definition(fit: Fit, table: Sequence[Column]) -> str:
     """Say what the shown columns hold."""
+    shown = {column.key for column in table}
     first, second = (DESCRIPTIVES[key].header for key in fit.family.descriptives[:2])
     parts = [f"Estimate: {fit.estimand.name}."] * ("estimate" in shown)
     parts += [f"Under each sample: {first} ({second})."] * ("descriptives" in shown)
-    if (kind := default_kind(fit)) and "effect_size" in shown:
-        effect = KINDS[kind]
-        parts.append(f"{effect.symbol}: {effect.name}, whose denominator is {effect.denominator}.")
-    return " ".join(parts)
+    return " ".join([*parts, effect_definition(fit, table)]).strip()
 
 
-def remarks(rows: Rows, names: Sequence[str], alpha: float) -> list[str]:
+def effect_definition(fit: Fit, table: Sequence[Column]) -> str:
+    """Say what the effect size is, if it is shown."""
+    header = next((c.header for c in table if c.key in ("effect_size", "effect_ci")), None)
+    if not (header and (kind := default_kind(fit))):
+        return ""
+    return f"{header}: {KINDS[kind].name}, whose denominator is {KINDS[kind].denominator}."
+
+
+def remarks(rows: Rows, names: Sequence[str], alpha: float, style: Style) -> list[str]:
     """Give the events, the unusual hypotheses, and the notes of the fits themselves."""
     events = (rows.labels(row).event for row in range(len(rows)))
-    stated = [f"The event is {event}." if event else "" for event in events]
+    stated = [f"The event is {style.name(event)}." if event else "" for event in events]
     notes = _grouped(zip(stated, names, strict=True), len(rows))
     notes += by_fit(
         rows, names, lambda fit: (text := wording.sidedness(fit)) and f"The test is {text}."

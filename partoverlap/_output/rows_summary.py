@@ -6,10 +6,11 @@ import math
 
 from partoverlap._analysis.fit import Fit
 from partoverlap._analysis.rows import Rows
-from partoverlap._output import row_notes, wording
-from partoverlap._output.columns import every_column, filled_keys
-from partoverlap._output.document import Column, Document, Style
+from partoverlap._output import numbers, row_notes, wording
+from partoverlap._output.columns import chosen_columns, every_column, filled_keys
+from partoverlap._output.document import Column, Document
 from partoverlap._output.row_labels import key_columns, row_names
+from partoverlap._output.style import Style
 
 _COMPARISON = ("estimate", "std_error", "ci", "statistic", "reference", "pvalue", "n_used")
 _RESULTS = (
@@ -25,7 +26,7 @@ _SENSITIVITY = (
 def comparison_document(rows: Rows, alpha: float, style: Style) -> Document:
     """Lay out several methods fitted to one study."""
     fits, names = [fit for _, fit in rows.fits], row_names(rows, style)
-    chosen = style.select(every_column(rows, alpha, style), _COMPARISON)
+    chosen = chosen_columns(rows, every_column(rows, alpha, style), _COMPARISON, style)
     outcome = wording.words(fits[0].study.labels, style)["outcome"]
     lines = [
         f"{outcome}: {wording.expression(fits[0], style)}",
@@ -39,9 +40,11 @@ def comparison_document(rows: Rows, alpha: float, style: Style) -> Document:
     notes = [
         _SENSITIVITY,
         *row_notes.by_fit(rows, names, scale),
+        *row_notes.by_fit(rows, names, lambda fit: row_notes.effect_definition(fit, chosen)),
         *["Used is the number of values that a method takes."] * ("n_used" in _keys(chosen)),
-        *row_notes.remarks(rows, names, alpha),
+        *row_notes.remarks(rows, names, alpha, style),
         f"Methods. {' '.join(legend)}",
+        *[numbers.stars_note()] * style.stars,
     ]
     table = _with_keys(key_columns(rows, style), chosen)
     return style.document("Comparison of methods", lines, [table], notes)
@@ -56,15 +59,17 @@ def results_document(rows: Rows, alpha: float, style: Style) -> Document:
     filled = filled_keys(columns) - ({"pvalue_adj"} if rows.adjust is None else set())
     default = ["method"] * (len(methods) > 1) + [key for key in _RESULTS if key in filled]
     keys = key_columns(rows, style) + [contrast] * (not is_uniform)
-    table = _with_keys(keys, style.select(columns, default))
+    table = _with_keys(keys, chosen_columns(rows, columns, default, style))
 
+    shows_adjusted = rows.adjust and (style.stars or "pvalue_adj" in _keys(table))
     comparison = contrast.cells[0] if is_uniform else "Sample 1 - Sample 2, as under Comparison"
     tests = "; ".join(f"{key}: " * (len(methods) > 1) + label for key, label in methods.items())
     notes = [
         f"Estimates are {comparison}. {tests}.",
-        *row_notes.by_fit(rows, names, lambda fit: row_notes.definition(fit, _keys(table))),
-        *([row_notes.adjustment(rows)] if rows.adjust else []),
-        *row_notes.remarks(rows, names, alpha),
+        *row_notes.by_fit(rows, names, lambda fit: row_notes.definition(fit, table)),
+        *([row_notes.adjustment(rows)] if shows_adjusted else []),
+        *row_notes.remarks(rows, names, alpha, style),
+        *[numbers.stars_note(rows.adjust is not None)] * style.stars,
     ]
     return style.document("Results", [], [table], notes)
 

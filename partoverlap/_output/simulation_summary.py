@@ -10,7 +10,8 @@ import pandas as pd
 
 from partoverlap._output import numbers
 from partoverlap._output.columns import number_column
-from partoverlap._output.document import Column, Document, Style
+from partoverlap._output.document import Column, Document
+from partoverlap._output.style import Style
 
 # How far an error rate may lie from alpha, as a share of alpha (Bradley, 1978).
 BRADLEY = {"liberal": 0.5, "moderate": 0.2, "stringent": 0.1}
@@ -25,7 +26,7 @@ def simulation_document(
     frame: pd.DataFrame, reps: int, alpha: float, alternative: str, style: Style
 ) -> Document:
     """Lay out what varies as columns, and what does not as a line above them."""
-    digits = max(style.digits, 1 - math.floor(math.log10(alpha)))  # to tell a rate from alpha
+    digits = max(style.digits, -math.floor(math.log10(alpha)))  # enough to show alpha
     varying, rate = varying_columns(frame), partial(numbers.fixed, digits=digits)
     keys = [
         Column(name, name, [_setting(x) for x in frame[name]], name != "distribution")

@@ -81,9 +81,19 @@ class Summary(summary.Summary):
         """Render as a fragment of HTML."""
         return html.render(self._document)
 
-    def as_latex(self) -> str:
-        """Render as a LaTeX table. Its first line names the packages that it needs."""
-        return latex.render(self._document)
+    def as_latex(self, label: str | None = None) -> str:
+        """Render as a LaTeX table. Its first line names the packages that it needs.
+
+        Parameters
+        ----------
+        label : str, optional
+            A key by which to refer to the table, such as ``"tab:sleep"``.
+
+        Returns
+        -------
+        str
+        """
+        return latex.render(self._document, label)
 
     def as_markdown(self) -> str:
         """Render as GitHub-flavoured Markdown."""

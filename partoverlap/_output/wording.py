@@ -12,7 +12,7 @@ from partoverlap._core.study import Labels
 from partoverlap._methods.estimands import Estimand
 from partoverlap._methods.pivot import Level
 from partoverlap._output import numbers
-from partoverlap._output.document import Style
+from partoverlap._output.style import Style
 
 
 def words(labels: Labels, style: Style | None = None) -> dict[str, str]:

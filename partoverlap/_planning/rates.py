@@ -11,7 +11,6 @@ import pandas as pd
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.moments import Array
 from partoverlap._methods.method import Method, Reports
-from partoverlap._output.document import make_style
 from partoverlap._output.plots.curves import error_rates, power_curves
 from partoverlap._output.simulation_summary import (
     BRADLEY,
@@ -19,6 +18,7 @@ from partoverlap._output.simulation_summary import (
     simulation_document,
     varying_columns,
 )
+from partoverlap._output.style import styled
 from partoverlap._planning.design import Design, describe_designs
 from partoverlap._results.display import ShownAsSummary, as_summary
 
@@ -75,9 +75,9 @@ class SimulationResults(ShownAsSummary):
         -------
         Summary
         """
-        style = make_style(digits, columns, labels, caption, notes)
-        settings = self._reps, self._alpha, self._alternative
-        return as_summary(simulation_document(self._frame, *settings, style))
+        with styled(digits, columns, labels, caption, notes) as style:
+            settings = self._reps, self._alpha, self._alternative
+            return as_summary(simulation_document(self._frame, *settings, style))
 
     def plot(self, ax: Axes | None = None, *, x: str | None = None) -> Figure:
         """Draw error rates against Bradley's band if every null is true, else power curves.

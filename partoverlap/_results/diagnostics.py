@@ -8,7 +8,7 @@ import pandas as pd
 
 from partoverlap._methods.method import Family
 from partoverlap._output.diagnostics_summary import diagnostics_document, findings
-from partoverlap._output.document import Style
+from partoverlap._output.style import Style
 from partoverlap._results.display import ShownAsSummary, as_summary
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from partoverlap._analysis.mixed_model import mixedlm_results
 from partoverlap._analysis.rows import rows_of
 from partoverlap._core.arguments import check_alpha
 from partoverlap._output import wording
-from partoverlap._output.document import make_style
 from partoverlap._output.fit_summary import fit_document
 from partoverlap._output.plots.estimation import estimation_plot
 from partoverlap._output.rows_summary import comparison_document
+from partoverlap._output.style import styled
 from partoverlap._results.attributes import ResultAttributes
 from partoverlap._results.diagnostics import Diagnostics
 from partoverlap._results.display import as_summary
@@ -112,14 +112,14 @@ class PartOverResults(ResultAttributes):
         notes : str or list of str, optional
             Added below the result's own notes.
         stars : bool
-            Mark p-values below .05, .01 and .001.
+            Mark p-values below .05, .01 and .001; or the estimates, if p is not shown.
 
         Returns
         -------
         Summary
         """
-        style = make_style(digits, columns, labels, caption, notes, stars)
-        return as_summary(fit_document(self._fit, check_alpha(alpha), style))
+        with styled(digits, columns, labels, caption, notes, stars) as style:
+            return as_summary(fit_document(self._fit, check_alpha(alpha), style))
 
     def report(
         self, alpha: float = 0.05, *, digits: int = 2, labels: Mapping[Any, str] | None = None
@@ -137,7 +137,8 @@ class PartOverResults(ResultAttributes):
         -------
         str
         """
-        return wording.sentence(self._fit, check_alpha(alpha), make_style(digits, labels=labels))
+        with styled(digits, labels=labels) as style:
+            return wording.sentence(self._fit, check_alpha(alpha), style)
 
     def plot(
         self,
@@ -161,7 +162,8 @@ class PartOverResults(ResultAttributes):
         -------
         matplotlib.figure.Figure
         """
-        return estimation_plot(self._fit, check_alpha(alpha), make_style(labels=labels), ax)
+        with styled(labels=labels) as style:
+            return estimation_plot(self._fit, check_alpha(alpha), style, ax)
 
     def compare(self, methods: str | Iterable[str] | None = None) -> ResultsTable[PartOverResults]:
         """Put the same question to other methods, as a sensitivity check.

@@ -11,8 +11,9 @@ import pandas as pd
 from partoverlap._analysis.rows import Rows
 from partoverlap._core.arguments import check_alpha
 from partoverlap._core.errors import listing, quote, suggestion
-from partoverlap._output.document import Document, Style, make_style
+from partoverlap._output.document import Document
 from partoverlap._output.plots.forest import table_plot
+from partoverlap._output.style import Style, styled
 from partoverlap._results.display import ShownAsSummary, as_summary
 
 if TYPE_CHECKING:
@@ -79,7 +80,8 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
         -------
         pandas.DataFrame
             The columns of `PartOverResults.summary_frame`. Except in a comparison of methods,
-            they are followed by those that name the row, and by ``pvalue_adj``.
+            they are followed by those that name the row, and by ``pvalue_adj``, which
+            equals ``pvalue`` if there was no adjustment.
         """
         frame = self._rows.frame(check_alpha(alpha))
         if "outcome" in self._rows.keys:
@@ -110,8 +112,8 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
         -------
         Summary
         """
-        style = make_style(digits, columns, labels, caption, notes, stars)
-        return as_summary(self._layout(self._rows, check_alpha(alpha), style))
+        with styled(digits, columns, labels, caption, notes, stars) as style:
+            return as_summary(self._layout(self._rows, check_alpha(alpha), style))
 
     def plot(
         self,
@@ -141,9 +143,8 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
         -------
         matplotlib.figure.Figure
         """
-        return table_plot(
-            self._rows, check_alpha(alpha), kind, effect_size, make_style(labels=labels), ax
-        )
+        with styled(labels=labels) as style:
+            return table_plot(self._rows, check_alpha(alpha), kind, effect_size, style, ax)
 
     def _find(self, key: Hashable) -> list[int]:
         starts = self._rows_by_start

@@ -46,6 +46,7 @@ def from_latex(text):
     text = text.partition("\n")[2]
     assert not re.search(r"(?<!\\)[#_^~]|(?<![\\}])%|--", text.replace("#1]{\\tiny #3", ""))
     text = re.sub(r"\\hphantom\{[^}]*\}|(?<!\\)\$|\\noindent ", "", text)
+    text = re.sub(r"\\parbox\[b\]\{[^}]*\}\{\\centering (.*?)\}(?= & | \\\\)", r"\1", text)
     texts = re.split(r" & | \\\\\n|\\par\n|\n", re.sub(r"\\caption\{(.*)\}", r"\1", text))
     names = {"textless": "<", "textgreater": ">", "textbar": "|", "textasciitilde": "~"}
     names |= {"textasciicircum": "^", "textasciigrave": "`", "textbackslash": "\\"}
@@ -141,7 +142,12 @@ def test_latex_names_the_packages_that_it_needs():
     x = np.random.default_rng(0).normal(size=(2, 9, 50))
     for n, columns, packages in [
         (3, ["pvalue"], "booktabs"),
-        (3, None, "booktabs,graphicx"),
+        (3, None, "booktabs"),
+        (
+            3,
+            ["test", "descriptives", "ci", "effect_ci", "n_pairs", "std_error", "df", "pvalue"],
+            "booktabs,graphicx",
+        ),
         (50, None, "booktabs,longtable"),
     ]:
         text = po.PartOverMultiTest(*x[..., :n]).fit().summary(columns=columns).as_latex()
@@ -159,6 +165,7 @@ def test_a_table_too_wide_for_the_page_comes_in_panels(tmp_path):
     for table in file.tables:
         assert table.cell(2, 0).text == "two"
         assert sum(c.width for c in table.columns) <= page.page_width - 2 * page.left_margin
+    assert [cell.text for cell in file.tables[-1].rows[0].cells][3:5] == ["Estimate", "95% CI"]
     assert ".026" in from_word(tmp_path / "wide.docx")
 
 
@@ -166,6 +173,13 @@ def test_a_table_too_wide_for_the_page_comes_in_panels(tmp_path):
 def test_output_holds_no_clock_time(tmp_path, suffix):
     sleep_fit().summary().save(path := tmp_path / f"table{suffix}")
     assert not re.search(r"\d:\d\d|Date|Time:", " ".join(READERS[suffix](path)))
+
+
+def test_a_latex_label():
+    summary = sleep_fit().summary(caption="Sleep")
+    assert r"\caption{Sleep}\label{tab:sleep}" in summary.as_latex(label="tab:sleep")
+    with pytest.raises(ValueError, match="label may hold"):
+        summary.as_latex(label="a}b")
 
 
 def test_greek_letters_and_line_breaks():

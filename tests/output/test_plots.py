@@ -112,3 +112,11 @@ def test_power_curves():
     assert "prop2 = 0.3" in texts(figure)
     with pytest.raises(ValueError, match="a list of values"):
         power.plot_power(effect_size=0.5, n_pairs=10)
+
+
+def test_long_row_names_wrap_and_a_one_sided_test_says_so():
+    res = sleep_fit().model.fit(alternative="larger", value=1)
+    name = "Change in self-reported health-related quality of life, physical"
+    assert name in (shown := texts(po.summary_table({name: res}).plot()))
+    assert "one-sided" in shown
+    assert "one-sided, for a value above 1" in texts(res.plot())

@@ -6,10 +6,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from partoverlap._core.errors import quote
 from partoverlap._output.document import Column, Document, ems
 
 _LONGEST_FLOAT = 45  # rows that fit on a page
-_WIDEST_TABLE = 78  # ems, past which shrinking would make a table unreadable
+_WIDEST_TABLE = 68  # ems, past which shrinking would make a table unreadable
 _WIDEST_TEXT = 16  # ems, past which a text column wraps
 # The widest table, in ems, that fits between one-inch margins at each size.
 _SIZES = ((45, ""), (49, r"\small"), (53, r"\footnotesize"), (57, r"\scriptsize"))
@@ -47,15 +48,22 @@ _ESCAPES = str.maketrans(
     | {chr(code): f"${symbol}$" for code, symbol in _MATH.items()}  # pdflatex lacks these as text
 )
 _MATHEMATICS = re.compile(r"-?inf|-[0-9.]*|[<>]")
+_LABEL = re.compile(r"[A-Za-z0-9:._-]+")
 _LIGATURE = re.compile(r"([-,'])(?=\1)")
 
 
-def render(document: Document) -> str:
+def render(document: Document, label: str | None = None) -> str:
     """Write a table float, or a longtable if it would not fit on a page."""
     document = document.in_panels(lambda column: _width(column) + 1, _WIDEST_TABLE)
     widest = max(map(_total_width, document.tables))
     size = next((command for limit, command in _SIZES if widest <= limit), None)
     caption = [rf"\caption{{{escape(document.caption)}}}"] * bool(document.caption)
+    if label is not None:
+        if not _LABEL.fullmatch(label):
+            raise ValueError(
+                f"label may hold only letters, digits and :._-, so it cannot be {quote(label)}."
+            )
+        caption = [rf"\caption{{{escape(document.caption)}}}\label{{{label}}}"]
     is_long = any(len(table[0].cells) > _LONGEST_FLOAT for table in document.tables)
     return "\n".join((_longtable if is_long else _float)(document, caption, size)) + "\n"
 
@@ -98,8 +106,9 @@ def _prose(paragraphs: Sequence[str]) -> list[str]:
 
 
 def _width(column: Column) -> float:
-    width = max(map(ems, [column.header, *column.cells]))
-    return width if column.is_number else min(width, _WIDEST_TEXT)
+    if column.is_number:
+        return column.narrowest()
+    return min(max(map(ems, [column.header, *column.cells])), _WIDEST_TEXT)
 
 
 def _total_width(table: Sequence[Column]) -> float:
@@ -118,11 +127,15 @@ def _specification(table: Sequence[Column]) -> str:
 
 
 def _header(table: Sequence[Column]) -> list[str]:
-    return [
-        r"\toprule",
-        " & ".join(escape(column.header) for column in table) + r" \\",
-        r"\midrule",
+    excess = [max(ems(column.header) - _width(column), 0) * column.is_number for column in table]
+    must_wrap = _total_width(table) + sum(excess) > _SIZES[0][0]
+    headers = [
+        rf"\parbox[b]{{{_width(column):.1f}em}}{{\centering {escape(column.header)}}}"
+        if must_wrap and extra
+        else escape(column.header)
+        for column, extra in zip(table, excess, strict=True)
     ]
+    return [r"\toprule", " & ".join(headers) + r" \\", r"\midrule"]
 
 
 def _body(table: Sequence[Column]) -> list[str]:

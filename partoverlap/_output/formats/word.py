@@ -10,9 +10,9 @@ from partoverlap._core.errors import import_extra
 from partoverlap._output.document import Column, Document, ems
 
 _FONT = "Times New Roman"
-_POINTS, _SMALLEST_POINTS = 10.0, 7.0
+_POINTS, _SMALLEST_POINTS = 10.0, 8.0
 _MARGIN_POINTS = 72
-_CELL_MARGIN_POINTS = 12  # Word's default, for both sides together
+_CELL_MARGIN_POINTS = 8  # for both sides together
 _WIDEST_TEXT = 18  # ems, past which a text column wraps
 
 
@@ -51,12 +51,7 @@ def save(document: Document, path: Path) -> None:
 
 
 def _width(column: Column) -> float:
-    """Give a column's width in ems; a header may wrap between its words."""
-    words = max((1.15 * ems(word) for word in column.header.split()), default=0)
-    if not column.is_number:
-        return min(max(words, *(1.1 * ems(cell) for cell in column.cells)), _WIDEST_TEXT)
-    before, after = column.padding()[0]
-    return max(words, ems(before + column.cells[0] + after) + 0.3)
+    return column.narrowest() if column.is_number else min(column.narrowest(), _WIDEST_TEXT)
 
 
 def _points(column: Column, size: float) -> float:
@@ -77,6 +72,10 @@ def _add_table(file: Any, columns: Sequence[Column], size: float) -> None:
 
     table = file.add_table(len(columns[0].cells) + 1, len(columns))
     table.autofit = False
+    margins = _element("tblCellMar")
+    for side in ("left", "right"):
+        margins.append(_element(side, w=str(10 * _CELL_MARGIN_POINTS), type="dxa"))
+    table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
     rows = [row.cells for row in table.rows]
     for index, column in enumerate(columns):
         width = table.columns[index].width = Pt(_points(column, size))
@@ -92,7 +91,7 @@ def _add_table(file: Any, columns: Sequence[Column], size: float) -> None:
                 paragraph.paragraph_format.right_indent = Pt(size * ems(after))
     _rule(rows[0], top=8, bottom=4)
     _rule(rows[-1], bottom=8)
-    # python-docx has no interface for borders, or for repeating the header on each page.
+    # python-docx has no interface for margins, borders or a header that repeats on each page.
     table.rows[0]._tr.get_or_add_trPr().append(_element("tblHeader"))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -23,6 +24,11 @@ def axes(ax: Any, width: float = 6.4, height: float = 4.4) -> Any:
         _, ax = pyplot.subplots(figsize=(width, height), layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def wrapped(text: str, width: int) -> str:
+    """Break a label into lines, and cut off only one that would crowd out the plot."""
+    return textwrap.fill(shorten(text, 6 * width), width)
 
 
 def series_style(index: int) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,16 @@ from partoverlap._core.samples import Samples, quantile
 from partoverlap._methods.proportions import shares, wilson_limits
 from partoverlap._methods.reference import critical_value
 from partoverlap._output import numbers, wording
-from partoverlap._output.document import Style
-from partoverlap._output.plots.canvas import GREY, PLAIN, axes, draw_intervals, legend, series_style
+from partoverlap._output.plots.canvas import (
+    GREY,
+    PLAIN,
+    axes,
+    draw_intervals,
+    legend,
+    series_style,
+    wrapped,
+)
+from partoverlap._output.style import Style
 
 _MOST_MARKS = 150  # of each kind; more would hide each other
 _DIVIDE, _DIFFERENCE, _RIGHT = 1.65, 2.1, 2.55  # places along the horizontal axis
@@ -38,13 +45,15 @@ def estimation_plot(fit: Fit, alpha: float, style: Style, ax: Any) -> Any:
     prefix, suffix = (
         ("Proportion with ", f" = {names['event']}") if fit.family.is_binary else ("", "")
     )
-    ax.set_ylabel(_wrapped(prefix + names["outcome"] + suffix, 45), **PLAIN)
+    ax.set_ylabel(wrapped(prefix + names["outcome"] + suffix, 45), **PLAIN)
     _difference(ax, fit, alpha)
     ticks = [
-        _wrapped(x, 20) for x in (names["first"], names["second"], wording.expression(fit, style))
+        wrapped(x, 20) for x in (names["first"], names["second"], wording.expression(fit, style))
     ]
-    p = "no result" if math.isnan(fit.pvalue) else numbers.p_equals(float(fit.pvalue), 3)
-    ticks[-1] += f"\n{fit.method.key}: {p}"
+    result = "no result" if math.isnan(fit.pvalue) else wording.test_result(fit, 2)
+    ticks[-1] += "\n" + result.replace(", p", "\np")
+    if sidedness := wording.sidedness(fit):
+        ticks[-1] += "\n" + wrapped(sidedness, 20)
     ax.set_xticks([1, 0, _DIFFERENCE], ticks, **PLAIN)
     ax.set_xlim(-0.6, _RIGHT)
     return ax.figure
@@ -121,7 +130,7 @@ def _difference(ax: Any, fit: Fit, alpha: float) -> None:
     draw_intervals(right, _DIFFERENCE, lower, upper, vertical=True, include=[estimate, fit.value])
     right.plot(_DIFFERENCE, estimate, "o", color="black", markersize=7)
     level = "" if np.isnan(lower) else f", {numbers.confidence(alpha)}"
-    right.set_ylabel(_wrapped(fit.estimand.name + level, 45))
+    right.set_ylabel(wrapped(fit.estimand.name + level, 45))
 
 
 def _thinned(n: int) -> Array:
@@ -136,7 +145,3 @@ def _jitter(n: int, reach: float) -> Array:
 
 def _counted(kind: str, shown: int, total: int) -> str:
     return f"{kind} ({total:,})" if shown == total else f"{kind} ({shown} of {total:,})"
-
-
-def _wrapped(text: str, width: int) -> str:
-    return textwrap.fill(shorten(text, 6 * width), width)

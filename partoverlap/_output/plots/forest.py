@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,12 @@ from partoverlap._analysis.effects import KINDS, default_kind, effect_with_limit
 from partoverlap._analysis.fit import Fit
 from partoverlap._analysis.rows import Rows
 from partoverlap._core.arguments import check_choice
-from partoverlap._core.errors import shorten
 from partoverlap._core.moments import Array
 from partoverlap._output import numbers
 from partoverlap._output.columns import shared
-from partoverlap._output.document import Style
-from partoverlap._output.plots.canvas import GREY, PLAIN, axes, draw_intervals, legend
+from partoverlap._output.plots.canvas import GREY, PLAIN, axes, draw_intervals, legend, wrapped
 from partoverlap._output.row_labels import row_expressions, row_names
+from partoverlap._output.style import Style
 
 MOST_FOREST_ROWS = 50
 
@@ -45,16 +43,18 @@ def table_plot(
     )
     label += f", {numbers.confidence(alpha)}" * (kind == "forest")
     if is_uniform:
-        label += "\n" + textwrap.fill(shorten(expressions[0], 200), 55)
+        label += "\n" + wrapped(expressions[0], 55)
 
     if kind == "volcano":
         ax = axes(ax)
         _volcano(ax, rows, estimate, alpha)
     else:
-        ax = axes(ax, 7, min(1.5 + 0.28 * len(rows), 40))
         names = row_names(rows, style)
         if not is_uniform and "level1" not in rows.keys:
             names = [f"{name} ({text})" for name, text in zip(names, expressions, strict=True)]
+        names = [wrapped(name, 40) for name in names]
+        row_height = 0.28 + 0.17 * max(name.count("\n") for name in names)
+        ax = axes(ax, 7, min(1.5 + row_height * len(rows), 40))
         _forest(ax, rows, names, (estimate, lower, upper), null)
     ax.set_xlabel(label, **PLAIN)
     return ax.figure
@@ -75,11 +75,13 @@ def _forest(ax: Any, rows: Rows, names: list[str], values: tuple[Array, ...], nu
     ax.vlines(null, at - 0.5, at + 0.5, color=GREY, linewidth=0.8)
     draw_intervals(ax, at, lower, upper, vertical=False, include=[estimate, null])
     ax.plot(estimate, at, "s", color="black", markersize=5)
-    ax.set_yticks(at, [shorten(name, 45) for name in names], **PLAIN)
+    ax.set_yticks(at, names, **PLAIN)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     margin = {"xycoords": ("axes fraction", "data"), "va": "center", "fontsize": "small"}
+    is_one_sided = rows.gather(lambda fit: fit.question.alternative != "two-sided", bool)
     for row, p in enumerate(rows.adjusted):
         text = "no result" if np.isnan(p) else "adj. " * bool(rows.adjust) + numbers.p_equals(p, 3)
+        text += ", one-sided" if is_one_sided[row] else ""
         ax.annotate(text, (1, row), xytext=(4, 0), textcoords="offset points", **margin)
 
 

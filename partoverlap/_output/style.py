@@ -1,0 +1,123 @@
+"""The user's choices for a table, a sentence or a plot."""
+
+from __future__ import annotations
+
+import difflib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from partoverlap._core.arguments import check_choice, check_count
+from partoverlap._core.errors import quote, warn
+from partoverlap._core.study import Contrast, level_name
+from partoverlap._output.document import Column, Document, one_line
+
+
+@dataclass(frozen=True)
+class Style:
+    """The user's choices for a table."""
+
+    digits: int = 3
+    columns: Sequence[str] | None = None
+    labels: Mapping[Any, str] = field(default_factory=dict)
+    caption: str | None = None
+    notes: Sequence[str] = ()
+    stars: bool = False
+    _asked: dict[Any, bool] = field(default_factory=dict)  # each name, and if it was relabelled
+
+    def name(self, label: Any, default: str | None = None) -> str:
+        """Give the user's text for a level, an outcome or a row."""
+        text = level_name(label)
+        return self._relabelled(label, text, default or text)
+
+    def levels(self, contrast: Contrast) -> list[str]:
+        """Give the user's text for the two levels of a contrast."""
+        pairs = zip(contrast.levels, contrast.names, strict=True)
+        return [self.name(level, default) for level, default in pairs]
+
+    def select(self, columns: Sequence[Column], default: Iterable[str]) -> list[Column]:
+        """Pick the user's columns, or the default ones; one key can stand for several."""
+        if self.columns is None:
+            return [column for key in default for column in columns if column.key == key]
+        every = [*columns, *(part for column in columns for part in column.parts if part.key)]
+        keys = dict.fromkeys(column.key for column in every)
+        chosen = [check_choice("column", key, keys) for key in self.columns]
+        return [column for key in chosen for column in every if column.key == key]
+
+    def document(
+        self,
+        caption: str,
+        lines: Iterable[str],
+        tables: Iterable[Sequence[Column]],
+        notes: Iterable[str],
+    ) -> Document:
+        """Put a document together, with the user's caption, headers and notes."""
+        return Document(
+            one_line(caption if self.caption is None else self.caption),
+            [one_line(line) for line in lines],
+            [self._finished(table) for table in tables],
+            [one_line(note) for note in (*notes, *self.notes)],
+        )
+
+    def warn_of_slips(self) -> None:
+        """Point out a label that was not used, if it is close to a name that was not changed.
+
+        Others pass, so that one dict can serve several tables and plots.
+        """
+        unchanged = [name for name, changed in self._asked.items() if not changed]
+        for key in self.labels.keys() - self._asked.keys():
+            if close := difflib.get_close_matches(str(key), map(str, unchanged), 1, cutoff=0.8):
+                warn(f"labels has {quote(key)}, which is not shown. Did you mean {close[0]!r}?")
+
+    def _relabelled(self, *names: Any) -> str:
+        """Look each of some names for one thing up in turn; the last is the text by default."""
+        if not self.labels:
+            return str(names[-1])
+        found = [self.labels[name] for name in names if name in self.labels]
+        self._asked.update(dict.fromkeys(names, bool(found)))
+        return str(found[0] if found else names[-1])
+
+    def _finished(self, table: Sequence[Column]) -> list[Column]:
+        """Put in the user's headers. Under a key that several share, they are added."""
+        n_with_key, finished = Counter(column.key for column in table), []
+        for column in table:
+            header = one_line(self._relabelled(column.header, column.key, column.header))
+            if n_with_key[column.key] > 1 and header == self.labels.get(column.key):
+                header = one_line(f"{column.header}, {header}")
+            cells = column.cells if column.is_number else list(map(one_line, column.cells))
+            parts = tuple(
+                replace(part, header=part.header.replace(one_line(column.header), header))
+                for part in self._finished(column.parts)
+            )
+            finished.append(replace(column, header=header, cells=cells, parts=parts))
+        return finished
+
+
+@contextmanager
+def styled(
+    digits: Any = 3,
+    columns: Any = None,
+    labels: Any = None,
+    caption: Any = None,
+    notes: Any = None,
+    stars: bool = False,
+) -> Iterator[Style]:
+    """Check the options that every ``summary`` shares and, once used, the labels."""
+    if labels is not None and not isinstance(labels, Mapping):
+        raise TypeError("labels must be a dict from a column, level or row to its new text.")
+    style = Style(
+        check_count("digits", digits, high=15),
+        None if columns is None else _texts(columns),
+        labels or {},
+        caption,
+        _texts(notes or ()),
+        bool(stars),
+    )
+    yield style
+    style.warn_of_slips()
+
+
+def _texts(value: Any) -> list[str]:
+    return [value] if isinstance(value, str) else list(value)
