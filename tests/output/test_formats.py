@@ -142,12 +142,7 @@ def test_latex_names_the_packages_that_it_needs():
     x = np.random.default_rng(0).normal(size=(2, 9, 50))
     for n, columns, packages in [
         (3, ["pvalue"], "booktabs"),
-        (3, None, "booktabs"),
-        (
-            3,
-            ["test", "descriptives", "ci", "effect_ci", "n_pairs", "std_error", "df", "pvalue"],
-            "booktabs,graphicx",
-        ),
+        (3, None, "booktabs,graphicx"),  # scaled to the line, and not yet cut into panels
         (50, None, "booktabs,longtable"),
     ]:
         text = po.PartOverMultiTest(*x[..., :n]).fit().summary(columns=columns).as_latex()
