@@ -25,7 +25,7 @@ from scipy import special, stats
 from partoverlap import PartOverMultiTest, PartOverTTest, simulate
 
 
-def long_table(n_rows, text_ids=False):
+def long_table(n_rows, write_id=int, **dtypes):
     """Make shuffled rows of units that each miss either time with probability 0.2."""
     rng = np.random.default_rng(0)
     n_units = round(n_rows / 1.6)
@@ -33,11 +33,22 @@ def long_table(n_rows, text_ids=False):
     unit = kept // 2
     return pd.DataFrame(
         {
-            "subject": [f"P{number:07d}" for number in unit] if text_ids else unit,
+            "subject": [write_id(number) for number in unit.tolist()],
             "time": np.array(["pre", "post"])[kept % 2],
             "score": rng.normal(size=n_units)[unit] + rng.normal(size=n_rows),
         }
-    )
+    ).astype(dtypes)
+
+
+def site_id(number):
+    return f"{('North', 'East', 'Harbour')[number % 3]}-{number}"
+
+
+ID_KINDS = {
+    "integer ids": long_table,
+    "text ids": partial(long_table, write_id=site_id),
+    "text ids as objects": partial(long_table, write_id=site_id, subject=object),
+}
 
 
 def matrices(n_outcomes):
@@ -138,8 +149,10 @@ def speed_row(name, target, ours, baseline, bare=None):
 def speed():
     for name, target, data in [
         ("1M rows, integer ids", 3, long_table(10**6)),
-        ("1M rows, text ids", 2.5, long_table(10**6, text_ids=True)),
-        ("30 rows", 2, long_table(30)),
+        ("1M rows, text ids", 2.5, ID_KINDS["text ids"](10**6)),
+        ("1M rows, text ids as objects", 2.5, ID_KINDS["text ids as objects"](10**6)),
+        ("30 rows, integer ids", 2, long_table(30)),
+        ("30 rows, text ids", 2, ID_KINDS["text ids"](30)),
     ]:
         jobs = (partial(job, data) for job in (fit, pivot_and_paired_test, bare_long))
         yield speed_row(name, target, *jobs)
@@ -157,22 +170,24 @@ def speed():
     yield speed_row("`import partoverlap`", 2, *jobs)
 
 
+def growth_row(name, small, large):
+    before, after = seconds(small, large)
+    return [name, f"{after / before:.1f}", f"{megabytes(large) / megabytes(small):.1f}"]
+
+
 def growth():
-    for name, make in [
-        ("100k to 1M rows, integer ids", lambda k: partial(fit, long_table(k * 10**5))),
-        ("100k to 1M rows, text ids", lambda k: partial(fit, long_table(k * 10**5, True))),
-        ("20,000 to 200,000 outcomes", lambda k: partial(fit_many, *matrices(k * 20_000))),
-    ]:
-        small, large = make(1), make(10)
-        before, after = seconds(small, large)
-        yield [name, f"{after / before:.1f}", f"{megabytes(large) / megabytes(small):.1f}"]
+    for name, make in ID_KINDS.items():
+        jobs = (partial(fit, make(n_rows)) for n_rows in (10**5, 10**6))
+        yield growth_row(f"100k to 1M rows, {name}", *jobs)
+    jobs = (partial(fit_many, *matrices(n_outcomes)) for n_outcomes in (20_000, 200_000))
+    yield growth_row("20,000 to 200,000 outcomes", *jobs)
 
 
 def memory():
-    for name, text_ids in [("1M rows, integer ids", False), ("1M rows, text ids", True)]:
-        data = long_table(10**6, text_ids)
+    for name, make in ID_KINDS.items():
+        data = make(10**6)
         peaks = (megabytes(partial(job, data)) for job in (fit, pivot_and_paired_test))
-        yield [name, *(f"{peak:.0f}" for peak in peaks)]
+        yield [f"1M rows, {name}", *(f"{peak:.0f}" for peak in peaks)]
 
 
 def machine():
