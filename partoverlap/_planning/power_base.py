@@ -88,10 +88,7 @@ class PowerCalculator:
 
         if name in SIZES:
             return smallest_size(power, target, name)
-        paths = _search_paths(name, known, alternative)
-        # The first path that reaches the target or, for the error message, comes nearest.
-        points = max(paths, key=lambda path: min(np.fmax.reduce(power(path), initial=0), target))
-        return first_crossing(power, points, target, name)
+        return first_crossing(power, _search_paths(name, known, alternative), target, name)
 
     def _recruit(self, alternative: str, **arguments: Any) -> Recruitment:
         known = self._checked({name: check_number(name, x) for name, x in arguments.items()})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def smallest_size(power: Power, target: float, name: str) -> int:
     """Find the smallest whole size that reaches the target. NaN counts as falling short."""
     coarse = np.geomspace(_EVERY_SIZE_BELOW, LARGEST_SIZE, 300).round()
     sizes = np.concatenate([np.arange(_EVERY_SIZE_BELOW), coarse])
-    first = _first_reaching(power, sizes, target, f"{name} up to {LARGEST_SIZE:,}")
+    first = _first_reaching(power(sizes), target, f"{name} up to {LARGEST_SIZE:,}")
     low, high = int(sizes[max(first - 1, 0)]), int(sizes[first])
     while high - low > 1:
         middle = (low + high) // 2
@@ -27,20 +27,25 @@ def smallest_size(power: Power, target: float, name: str) -> int:
     return high
 
 
-def first_crossing(power: Power, points: Array, target: float, name: str) -> float:
-    """Find where the power first reaches the target, going along the given points."""
+def first_crossing(power: Power, paths: Sequence[Array], target: float, name: str) -> float:
+    """Find where the power first reaches the target, going along each run of points in turn."""
     from scipy.optimize import brentq
 
-    first = _first_reaching(power, points, target, name)
-    if first == 0 or np.isnan(power(points[first - 1])):
+    # The first path that reaches the target or, for the error message, comes nearest.
+    tried = [(points, power(points)) for points in paths]
+    points, powers = max(tried, key=lambda path: min(_highest(path[1]), target))
+    first = _first_reaching(powers, target, name)
+    if first == 0 or np.isnan(powers[first - 1]):
         return float(points[first])
     return brentq(lambda x: power(x) - target, points[first - 1], points[first], xtol=1e-14)
 
 
-def _first_reaching(power: Power, points: Array, target: float, name: str) -> int:
-    powers = power(points)
-    if not (powers >= target).any():
-        most = np.fmax.reduce(powers, initial=0)
+def _highest(powers: Array) -> float:
+    return np.fmax.reduce(powers, initial=0)
+
+
+def _first_reaching(powers: Array, target: float, name: str) -> int:
+    if (most := _highest(powers)) < target:
         raise ValueError(
             f"No {name} reaches a power of {target:g}: the most is {most:.3f}. Enlarge another "
             "part of the design, and check the effect's sign against the alternative."
