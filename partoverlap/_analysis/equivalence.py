@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from partoverlap._analysis.fit import Fit, off_the_scale, only_no_difference
@@ -65,8 +65,7 @@ def tost(fit: Fit, low: Any, upp: Any, alpha: Any) -> Equivalence:
     def side(bound: float, alternative: str, end: int) -> tuple[float, float]:
         if math.isinf(bound):
             return 0.0, bound
-        one_sided = replace(fit, question=replace(fit.question, alternative=alternative))
-        limit = float(one_sided.interval(alpha)[end])
+        limit = float(fit.interval(alpha, alternative=alternative)[end])
         if is_by_interval:
             return _inverted_interval(fit, bound, end), limit
         return float(fit.inference.pvalue(bound, alternative)), limit
@@ -82,12 +81,11 @@ def _inverted_interval(fit: Fit, bound: float, end: int) -> float:
     """Find the tail at which the lower (0) or upper (1) limit of the interval is the bound."""
     from scipy.optimize import brentq
 
-    two_sided = replace(fit, question=replace(fit.question, alternative="two-sided"))
-    estimate = float(two_sided.interval(1.0)[0])
+    estimate = float(fit.interval(1.0, alternative="two-sided")[0])
     reaching = int(bound > estimate)  # the limit that moves towards the bound as the tail shrinks
 
     def overshoot(log_tail: float) -> float:
-        limit = two_sided.interval(2 * math.exp(log_tail))[reaching]
+        limit = fit.interval(2 * math.exp(log_tail), alternative="two-sided")[reaching]
         return float(abs(limit - estimate) - abs(bound - estimate))
 
     ends = math.log(_SMALLEST_TAIL), math.log(0.5)

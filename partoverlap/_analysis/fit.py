@@ -107,9 +107,14 @@ class Fit:
         pooled = divide(cross, np.prod(np.linalg.norm(spreads, axis=0), axis=0))
         return np.where(self.counts["n_pairs"] > 0, np.clip(pooled, -1, 1), np.nan)
 
-    def interval(self, alpha: float, name: str | None = None) -> tuple[Array, Array]:
+    def interval(
+        self, alpha: float, name: str | None = None, alternative: str | None = None
+    ) -> tuple[Array, Array]:
         """Give the limits that agree with the p-value, unless another kind was asked for."""
-        name, alternative = name or self.question.ci_method, self.question.alternative
+        name, alternative = (
+            name or self.question.ci_method,
+            alternative or self.question.alternative,
+        )
         if name is None:
             return self.inference.interval(alpha, alternative)
         with np.errstate(all="ignore"):
