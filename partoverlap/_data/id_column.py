@@ -100,7 +100,7 @@ def _first_when_rounded(ids: pd.Index) -> Array:
 def _first_among(positions: Array, keys: Sequence[Hashable], n_ids: int) -> Array:
     """Map the ids at `positions` to the first with the same key, and the others to themselves."""
     first = np.arange(n_ids)
-    first[positions] = np.append(positions, -1)[first_with_key(keys)]
+    first[positions] = recode(first_with_key(keys), positions)
     return first
 
 

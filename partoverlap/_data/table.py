@@ -148,8 +148,8 @@ class Table:
         if isinstance(self._data, Mapping):
             return []
         if not isinstance(self._data, pd.DataFrame):
-            columns = self._data.slice(0, _ROWS_TO_INSPECT)
-            columns = columns.columns if hasattr(columns, "num_rows") else columns.get_columns()
+            top = self._data.slice(0, _ROWS_TO_INSPECT)
+            columns = top.columns if library_of(top) == "pyarrow" else top.get_columns()
             return [cell for column in columns[:1000] for cell in as_column(column, "A column")]
         top = self._data.iloc[:_ROWS_TO_INSPECT, :1000]
         labels = [top.index.get_level_values(level) for level in range(top.index.nlevels)]
