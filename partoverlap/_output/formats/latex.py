@@ -57,13 +57,12 @@ def render(document: Document, label: str | None = None) -> str:
     document = document.in_panels(lambda column: _width(column) + 1, _WIDEST_TABLE)
     widest = max(map(_total_width, document.tables))
     size = next((command for limit, command in _SIZES if widest <= limit), None)
-    caption = [rf"\caption{{{escape(document.caption)}}}"] * bool(document.caption)
-    if label is not None:
-        if not _LABEL.fullmatch(label):
-            raise ValueError(
-                f"label may hold only letters, digits and :._-, so it cannot be {quote(label)}."
-            )
-        caption = [rf"\caption{{{escape(document.caption)}}}\label{{{label}}}"]
+    if label is not None and not _LABEL.fullmatch(label):
+        raise ValueError(
+            f"label may hold only letters, digits and :._-, so it cannot be {quote(label)}."
+        )
+    key = rf"\label{{{label}}}" if label else ""
+    caption = [rf"\caption{{{escape(document.caption)}}}{key}"] * bool(document.caption or key)
     is_long = any(len(table[0].cells) > _LONGEST_FLOAT for table in document.tables)
     return "\n".join((_longtable if is_long else _float)(document, caption, size)) + "\n"
 
