@@ -13,8 +13,8 @@ from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, Par
 from partoverlap._planning.power import PartOverProportionPower, PartOverTTestPower
 from partoverlap._planning.simulation import simulate
 from partoverlap._results.collect import summary_table
-from partoverlap._results.results import PartOverResults
 from partoverlap._results.table import ResultsTable
+from partoverlap._results.two_sample import PartOverResults
 
 __version__ = "0.1.0"
 

@@ -8,7 +8,7 @@ import pandas as pd
 from hypothesis import strategies as st
 
 import partoverlap as po
-from partoverlap._methods.registry import FAMILIES
+from partoverlap._twosample.registry import FAMILIES
 
 DOCS = Path(__file__).parents[1] / "docs"
 KEYS = {family.model: family.keys for family in FAMILIES}

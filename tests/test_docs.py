@@ -6,7 +6,7 @@ import runpy
 
 import pytest
 
-from partoverlap._methods.registry import METHODS
+from partoverlap._twosample.registry import METHODS
 from tests.helpers import DOCS
 
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]

@@ -1,1 +1,1 @@
-"""What every layer shares: samples, moments, errors and argument checks."""
+"""Errors, argument checks, distributions and the table of estimates."""

@@ -8,7 +8,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from partoverlap._core.errors import listing, quote, suggestion
+from partoverlap._core.errors import format_list, quote, suggestion
 
 _ALTERNATIVES = {
     "two-sided": "two-sided",
@@ -25,7 +25,7 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
         return value
     raise ValueError(
         f"Unknown {name} {quote(value)}.{suggestion(value, choices)} "
-        f"Choose from {listing(choices, limit=len(choices))}."
+        f"Choose from {format_list(choices, limit=len(choices))}."
     )
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import enum
 import importlib
 import inspect
 import os
 import warnings
 from collections.abc import Callable, Collection, Iterable
 from itertools import islice
-from typing import Any, SupportsInt
+from typing import Any, NamedTuple, SupportsInt
 
 import numpy as np
 
@@ -24,6 +25,28 @@ class DataError(ValueError):
 
 class PartOverWarning(UserWarning):
     """A result needs care. The same text is in the result's ``notes`` and summary."""
+
+
+class Severity(enum.IntEnum):
+    """How serious a note is."""
+
+    NOTE = enum.auto()  # shown under a summary
+    CAUTION = enum.auto()  # also stated in a sentence
+    WARNING = enum.auto()  # also issued as a PartOverWarning
+    UNDEFINED = enum.auto()  # a warning that the test is NaN
+    INVALID = enum.auto()  # the method does not apply: an error, or NaN in a table
+
+
+class Note(NamedTuple):
+    """A remark on the data or on a result."""
+
+    text: str
+    severity: Severity = Severity.NOTE
+
+    @property
+    def is_warning(self) -> bool:
+        """Whether the note is also issued as a warning."""
+        return self.severity >= Severity.WARNING
 
 
 def warn(message: str) -> None:
@@ -46,7 +69,7 @@ def quote(value: object) -> str:
     return shorten(repr(value) if isinstance(value, str | bytes) else str(value))
 
 
-def listing(values: Collection[Any], limit: int = 5, show: Callable[[Any], str] = quote) -> str:
+def format_list(values: Collection[Any], limit: int = 5, show: Callable[[Any], str] = quote) -> str:
     """List the first few values, and say how many more there are."""
     shown = ", ".join(show(value) for value in islice(values, limit))
     return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"

@@ -6,18 +6,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
-from partoverlap._analysis.fit import Question, ask, check_value, fit_study, require_two_values
 from partoverlap._core.arguments import check_choice
-from partoverlap._core.errors import DataError, warn
-from partoverlap._core.study import Study
-from partoverlap._data.expressions import capture_environment
-from partoverlap._data.long import Request, read_two_samples
-from partoverlap._data.outcomes import code_numbers
-from partoverlap._data.wide import read_four_samples, read_wide
-from partoverlap._methods.method import Family, Method
-from partoverlap._methods.pivot import Level
-from partoverlap._methods.registry import find_method
-from partoverlap._results.results import PartOverResults
+from partoverlap._core.errors import DataError, Severity, warn
+from partoverlap._data.formula.expressions import capture_environment
+from partoverlap._data.layouts.long import FormulaInput, read_two_samples
+from partoverlap._data.layouts.wide import read_four_samples, read_wide
+from partoverlap._data.values.outcomes import code_numbers
+from partoverlap._results.two_sample import PartOverResults
+from partoverlap._samples.study import Study
+from partoverlap._twosample.fit import (
+    TestOptions,
+    check_sample_sizes,
+    check_value,
+    fit_study,
+    validate_options,
+)
+from partoverlap._twosample.method import Family, Method
+from partoverlap._twosample.registry import find_method
 
 Self = TypeVar("Self", bound="Model")
 TwoSamples = TypeVar("TwoSamples", bound="TwoSampleModel")
@@ -43,23 +48,23 @@ class Model:
         return f"<{type(self).__name__}: {self.endog_names} by {self.exog_names[0]}>"
 
     @classmethod
-    def _holding(cls: type[Self], study: Study) -> Self:
+    def _from_validated_study(cls: type[Self], study: Study) -> Self:
         model = cls.__new__(cls)
         model._study = study
         return model
 
     @classmethod
     def _from_study(cls: type[Self], study: Study) -> Self:
-        return cls._holding(accepted(study))
+        return cls._from_validated_study(validate_study(study))
 
-    def _fit(self, method: Method, question: Question) -> PartOverResults:
-        check_value(method, question.value)
-        if question.value == method.estimand.null:  # a ratio's 1 is another method's 0
-            question = replace(question, value=0.0)
-        fit = fit_study(self._study, method, question)
-        for _, reason in fit.remarks(Level.REFUSED):
+    def _fit(self, method: Method, options: TestOptions) -> PartOverResults:
+        check_value(method, options.value)
+        if options.value == method.estimand.null:  # a ratio's 1 is another method's 0
+            options = replace(options, value=0.0)
+        fit = fit_study(self._study, method, options)
+        for _, reason in fit.remarks(Severity.INVALID):
             raise DataError(f"Cannot fit {method.key!r}. {reason}")
-        for _, text in fit.remarks(Level.WARNING):
+        for _, text in fit.remarks(Severity.WARNING):
             warn(text)
         return PartOverResults(self, fit)
 
@@ -75,7 +80,7 @@ class TwoSampleModel(Model):
     """The constructors and the ``fit`` of the four two-sample models."""
 
     def __init__(self, x1: Any, x2: Any, *, labels: Sequence[Any] | None = None) -> None:
-        self._study = accepted(read_wide(x1, x2, code_numbers, labels))
+        self._study = validate_study(read_wide(x1, x2, code_numbers, labels))
 
     @classmethod
     def from_formula(
@@ -125,7 +130,7 @@ class TwoSampleModel(Model):
             If the table cannot be analysed as it is. The message gives the remedy.
         """
         environment = capture_environment(eval_env)
-        request = Request(
+        request = FormulaInput(
             formula, data, id, subset, duplicates, id_match, environment, code_numbers
         )
         return cls._from_study(read_two_samples(request, contrast))
@@ -189,12 +194,12 @@ class TwoSampleModel(Model):
             If the design lacks what the method needs, such as pairs. A method that suits the
             design but breaks down on these values gives NaN and a warning.
         """
-        return self._fit(self._choose(method, usevar), ask(value, alternative))
+        return self._fit(self._choose(method, usevar), validate_options(value, alternative))
 
 
-def accepted(study: Study) -> Study:
+def validate_study(study: Study) -> Study:
     """Warn of what was done to the data, and refuse a study that is too small to test."""
-    require_two_values(study)
+    check_sample_sizes(study)
     for note in study.notes:
         if note.is_warning:
             warn(note.text)

@@ -9,24 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from partoverlap._analysis.adjustment import check_adjust
-from partoverlap._analysis.fit import ask, check_value, fit_study
-from partoverlap._analysis.rows import FRAME_COLUMNS, Rows
-from partoverlap._core.errors import DataError, listing, warn
-from partoverlap._core.moments import Array
-from partoverlap._core.study import Study
-from partoverlap._data.expressions import capture_environment
-from partoverlap._data.long import Request
-from partoverlap._data.many import Studies, read_many, read_matrices
-from partoverlap._data.outcomes import Coder, code_events, code_numbers
-from partoverlap._methods.pivot import Level
-from partoverlap._methods.registry import find_method
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError, Severity, format_list, warn
+from partoverlap._core.multiplicity import check_adjust
+from partoverlap._data.formula.expressions import capture_environment
+from partoverlap._data.layouts.long import FormulaInput
+from partoverlap._data.layouts.many import Studies, read_many, read_matrices
+from partoverlap._data.values.outcomes import Coder, code_events, code_numbers
 from partoverlap._models.base import Model
 from partoverlap._models.proportions import PartOverProportionTest
 from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, PartOverVarianceTest
-from partoverlap._output.rows_summary import results_document
-from partoverlap._results.results import PartOverResults
+from partoverlap._output.tables.several import results_document
 from partoverlap._results.table import ResultsTable
+from partoverlap._results.two_sample import PartOverResults
+from partoverlap._samples.study import Study
+from partoverlap._twosample.fit import check_value, fit_study, validate_options
+from partoverlap._twosample.registry import find_method
+from partoverlap._twosample.tabulation import FRAME_COLUMNS, Rows
 
 _MODELS: tuple[type[Model], ...] = (
     PartOverTTest,
@@ -106,14 +105,14 @@ class PartOverMultiTest:
         PartOverMultiTest
         """
         environment = capture_environment(eval_env)
-        request = Request(
+        request = FormulaInput(
             formula, data, id, subset, duplicates, id_match, environment, _coder(event)
         )
         model = cls.__new__(cls)
         model._studies = read_many(request, by, contrasts)
         if taken := _RESERVED.intersection(model._studies.groups.columns):
             raise DataError(
-                f"The results have a column of their own called {listing(taken)}, so by= cannot "
+                f"The results have a column of their own called {format_list(taken)}, so by= cannot "
                 "take that name. Rename the column in the data."
             )
         return model
@@ -145,10 +144,14 @@ class PartOverMultiTest:
             by their two levels.
         """
         chosen = find_method(method, *(model._family for model in _MODELS))
-        question, adjust, studies = ask(value, alternative), check_adjust(adjust), self._studies
-        check_value(chosen, question.value)
+        options, adjust, studies = (
+            validate_options(value, alternative),
+            check_adjust(adjust),
+            self._studies,
+        )
+        check_value(chosen, options.value)
         fits = [
-            (numbers, fit_study(Study((samples,)), chosen, question))
+            (numbers, fit_study(Study((samples,)), chosen, options))
             for numbers, samples in studies.batches
         ]
         keys = _keys(studies)
@@ -192,11 +195,11 @@ def _data_notes(studies: Studies) -> tuple[tuple[Array, str], ...]:
 
 def _warn_once(studies: Studies, rows: Rows, index: pd.Index) -> None:
     texts = [note.text for note in studies.notes if note.is_warning]
-    if remarks := rows.remarks(Level.WARNING):
+    if remarks := rows.remarks(Severity.WARNING):
         affected = np.unique(np.concatenate(list(remarks.values())))
         reason = next(text for text, at in remarks.items() if affected[0] in at)
         texts.append(
-            f"{len(affected):,} of {len(rows):,} rows need care: {listing(index[affected])}. "
+            f"{len(affected):,} of {len(rows):,} rows need care: {format_list(index[affected])}. "
             f"Of those, {np.isnan(rows.pvalues).sum():,} could not be tested. Each row's note "
             f"gives its reason; the first is: {reason}"
         )
@@ -208,4 +211,4 @@ def _member(studies: Studies, rows: Rows, row: int) -> PartOverResults:
     numbers, batch = next((numbers, fit) for numbers, fit in rows.fits if row in numbers)
     fit = batch.member(int(np.argmax(numbers == row)), studies.labels(row), studies.notes_on(row))
     model = next(model for model in _MODELS if model._family.model == fit.family.model)
-    return PartOverResults(model._holding(fit.study), fit)
+    return PartOverResults(model._from_validated_study(fit.study), fit)

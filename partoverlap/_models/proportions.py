@@ -7,17 +7,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from partoverlap._analysis.fit import ask
-from partoverlap._analysis.intervals import check_interval
-from partoverlap._core.counts import Counts
-from partoverlap._data.expressions import capture_environment
-from partoverlap._data.long import Request, read_two_samples
-from partoverlap._data.outcomes import code_events
-from partoverlap._data.summaries import read_counts
-from partoverlap._data.wide import read_four_samples, read_wide
-from partoverlap._methods.registry import PROPORTIONS
-from partoverlap._models.base import TwoSampleModel, accepted
-from partoverlap._results.results import PartOverResults
+from partoverlap._data.formula.expressions import capture_environment
+from partoverlap._data.layouts.long import FormulaInput, read_two_samples
+from partoverlap._data.layouts.summaries import read_counts
+from partoverlap._data.layouts.wide import read_four_samples, read_wide
+from partoverlap._data.values.outcomes import code_events
+from partoverlap._models.base import TwoSampleModel, validate_study
+from partoverlap._results.two_sample import PartOverResults
+from partoverlap._samples.counts import Counts
+from partoverlap._twosample.analyses.intervals import check_interval
+from partoverlap._twosample.fit import validate_options
+from partoverlap._twosample.registry import PROPORTIONS
 
 
 class PartOverProportionTest(TwoSampleModel):
@@ -50,7 +50,7 @@ class PartOverProportionTest(TwoSampleModel):
     def __init__(
         self, x1: Any, x2: Any, *, event: Any = None, labels: Sequence[Any] | None = None
     ) -> None:
-        self._study = accepted(read_wide(x1, x2, partial(code_events, event=event), labels))
+        self._study = validate_study(read_wide(x1, x2, partial(code_events, event=event), labels))
 
     @classmethod
     def from_formula(
@@ -81,7 +81,7 @@ class PartOverProportionTest(TwoSampleModel):
         PartOverProportionTest
         """
         environment, coder = capture_environment(eval_env), partial(code_events, event=event)
-        request = Request(formula, data, id, subset, duplicates, id_match, environment, coder)
+        request = FormulaInput(formula, data, id, subset, duplicates, id_match, environment, coder)
         return cls._from_study(read_two_samples(request, contrast))
 
     @classmethod
@@ -183,5 +183,5 @@ class PartOverProportionTest(TwoSampleModel):
         PartOverResults
         """
         interval = check_interval(self._family, ci_method)
-        question = replace(ask(value, alternative), ci_method=interval)
-        return self._fit(self._choose(method, usevar), question)
+        options = replace(validate_options(value, alternative), ci_method=interval)
+        return self._fit(self._choose(method, usevar), options)

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from partoverlap._analysis.fit import ask
 from partoverlap._core.arguments import check_choice
-from partoverlap._data.arms import read_two_arms
-from partoverlap._data.expressions import capture_environment
-from partoverlap._data.long import Request
-from partoverlap._data.outcomes import code_numbers
-from partoverlap._methods.estimands import EFFECTS
-from partoverlap._methods.registry import TWO_ARMS
+from partoverlap._data.formula.expressions import capture_environment
+from partoverlap._data.layouts.arms import read_two_arms
+from partoverlap._data.layouts.long import FormulaInput
+from partoverlap._data.values.outcomes import code_numbers
 from partoverlap._models.base import Model
-from partoverlap._output.wording import parameter_name
-from partoverlap._results.results import PartOverResults
+from partoverlap._output.prose import parameter_name
+from partoverlap._results.two_sample import PartOverResults
+from partoverlap._twosample.estimands import EFFECTS
+from partoverlap._twosample.fit import validate_options
+from partoverlap._twosample.registry import TWO_ARMS
 
 
 class PartOverDiffInDiff(Model):
@@ -89,7 +89,7 @@ class PartOverDiffInDiff(Model):
         PartOverDiffInDiff
         """
         environment = capture_environment(eval_env)
-        request = Request(
+        request = FormulaInput(
             formula, data, id, subset, duplicates, id_match, environment, code_numbers
         )
         return cls._from_study(read_two_arms(request, contrast, arms))
@@ -116,9 +116,11 @@ class PartOverDiffInDiff(Model):
         -------
         PartOverResults
         """
-        question = ask(value, alternative, effect=check_choice("effect", effect, EFFECTS))
+        options = validate_options(
+            value, alternative, effect=check_choice("effect", effect, EFFECTS)
+        )
         model = self
         if effect != self._effect:  # summary_col labels a result by its model's exog_names
-            model = self._holding(self._study)
+            model = self._from_validated_study(self._study)
             model._effect = effect
-        return model._fit(self._choose(method), question)
+        return model._fit(self._choose(method), options)

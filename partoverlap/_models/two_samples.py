@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from partoverlap._analysis.fit import ask
 from partoverlap._core.arguments import check_choice
-from partoverlap._data.summaries import read_stats
-from partoverlap._methods.ranks import SCORE_OFFSETS
-from partoverlap._methods.registry import MEANS, RANKS, SPREAD
+from partoverlap._data.layouts.summaries import read_stats
 from partoverlap._models.base import TwoSampleModel
-from partoverlap._results.results import PartOverResults
+from partoverlap._results.two_sample import PartOverResults
+from partoverlap._twosample.fit import validate_options
+from partoverlap._twosample.methods.ranks import SCORE_OFFSETS
+from partoverlap._twosample.registry import MEANS, RANKS, SPREAD
 
 
 class PartOverTTest(TwoSampleModel):
@@ -141,7 +141,7 @@ class PartOverRankTest(TwoSampleModel):
             and "scores" not in chosen.options
         ):
             raise ValueError(f"{chosen.key!r} uses no normal scores. Use 'tint1' or 'tint2'.")
-        return self._fit(chosen, ask(value, alternative, scores=scores))
+        return self._fit(chosen, validate_options(value, alternative, scores=scores))
 
 
 class PartOverVarianceTest(TwoSampleModel):

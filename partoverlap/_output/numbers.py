@@ -33,10 +33,10 @@ def whole(value: float) -> str:
     return MISSING if math.isnan(value) else str(int(value))
 
 
-def degrees(df: float, df_denominator: float = math.nan) -> str:
+def degrees(df: float, df_denom: float = math.nan) -> str:
     """Write degrees of freedom; a z-test has none."""
-    if not math.isnan(df_denominator):
-        return f"{degrees(df)}, {degrees(df_denominator)}"
+    if not math.isnan(df_denom):
+        return f"{degrees(df)}, {degrees(df_denom)}"
     if not math.isfinite(df):
         return MISSING if math.isnan(df) else ""
     return f"{df:.2f}".removesuffix(".00")

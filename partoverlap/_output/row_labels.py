@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from partoverlap._analysis.rows import Rows
-from partoverlap._core.study import Labels
-from partoverlap._output import wording
+from partoverlap._core.labels import Labels
+from partoverlap._output import prose
 from partoverlap._output.document import Column
 from partoverlap._output.style import Style
+from partoverlap._twosample.tabulation import Rows
 
 
 def key_columns(rows: Rows, style: Style) -> list[Column]:
@@ -23,7 +23,7 @@ def row_expressions(rows: Rows, style: Style) -> list[str]:
     """Spell out each row's subtraction."""
     templates = rows.gather(lambda fit: fit.estimand.expression, object)
     return [
-        template.format(**wording.words(rows.labels(row), style))
+        template.format(**prose.words(rows.labels(row), style))
         for row, template in enumerate(templates)
     ]
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from partoverlap._core.arguments import check_choice, check_count
 from partoverlap._core.errors import quote, warn
-from partoverlap._core.study import Contrast, level_name
+from partoverlap._core.labels import Contrast, level_name
 from partoverlap._output.document import Column, Document, one_line
 
 
@@ -61,7 +61,7 @@ class Style:
             [one_line(note) for note in (*notes, *self.notes)],
         )
 
-    def warn_of_slips(self) -> None:
+    def warn_misspelled_labels(self) -> None:
         """Point out a label that was not used, if it is close to a name that was not changed.
 
         Others pass, so that one dict can serve several tables and plots.
@@ -116,7 +116,7 @@ def styled(
         bool(stars),
     )
     yield style
-    style.warn_of_slips()
+    style.warn_misspelled_labels()
 
 
 def _texts(value: Any) -> list[str]:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partoverlap._core.moments import Array, Moments, Part, divide, scale_for
-from partoverlap._core.samples import BATCH_VALUES, Samples
+from partoverlap._core.arrays import Array
 from partoverlap._planning.design import Design
+from partoverlap._samples.moments import GroupMoments, Moments, divide, scale_for
+from partoverlap._samples.samples import BATCH_VALUES, Samples
 
 
 class _Sufficient(NamedTuple):
@@ -42,7 +43,7 @@ def draw_moments(design: Design, reps: int, seed: np.random.SeedSequence) -> Mom
     centres.append(sd2 * _correlated(design, means[2], means[3]))
     squares = [(sd1 * lengths[0]) ** 2, (sd2 * lengths[1]) ** 2, x**2, y**2 + y_across**2]
     a, b, first, second = (
-        Part(np.full(reps, float(n)), mean * (n > 0), ss)
+        GroupMoments(np.full(reps, float(n)), mean * (n > 0), ss)
         for n, mean, ss in zip(_sizes(design), centres, squares, strict=True)
     )
     return Moments(a, b, first, second, x * y, (x - y) ** 2 + y_across**2, design.loc, scale)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from partoverlap._core.moments import Array
+from partoverlap._core.arrays import Array
 
 Transform = Callable[[Array], Array]
 

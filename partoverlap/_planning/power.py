@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from partoverlap._core.moments import Array
-from partoverlap._planning.power_base import PowerCalculator, Recruitment, design_arguments
+from partoverlap._core.arrays import Array
+from partoverlap._planning.power_base import PowerCalculator, design_arguments
 from partoverlap._planning.power_formulas import phi_limits, t_power, z_power
+from partoverlap._results.planning import Recruitment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

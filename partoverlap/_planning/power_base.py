@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from partoverlap._core.arguments import check_alternative, check_choice, check_number
-from partoverlap._core.errors import listing
-from partoverlap._core.moments import Array
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import format_list
 from partoverlap._output.plots.curves import power_curves
 from partoverlap._planning.solver import first_crossing, smallest_size
+from partoverlap._results.planning import Recruitment
 
 SIZES = ("n_pairs", "n_unpaired1", "n_unpaired2")
 # The limits of each argument, and whether it may equal them.
@@ -27,27 +27,6 @@ _LIMITS = {
     "std_ratio": (0, math.inf, False),
 }
 _EFFECTS = np.append(0, np.geomspace(1e-6, 1e3, 200))
-
-
-@dataclass(frozen=True)
-class Recruitment:
-    """How many units to recruit, and what is expected of them.
-
-    Attributes
-    ----------
-    n_units : int
-        The smallest number that reaches the target.
-    n_pairs, n_unpaired1, n_unpaired2 : float
-        The expected numbers that give both values, the first only and the second only.
-    power : float
-        The power of that design.
-    """
-
-    n_units: int
-    n_pairs: float
-    n_unpaired1: float
-    n_unpaired2: float
-    power: float
 
 
 def design_arguments(*values: Any) -> dict[str, Any]:
@@ -73,7 +52,7 @@ class PowerCalculator:
         if len(unknown) != 1:
             raise ValueError(
                 "Leave exactly one argument as None, to solve for it. "
-                + (f"These are None: {listing(unknown)}." if unknown else "All were given.")
+                + (f"These are None: {format_list(unknown)}." if unknown else "All were given.")
             )
         (name,), alternative = unknown, check_alternative(alternative)
         if name == "std_ratio":
@@ -106,7 +85,7 @@ class PowerCalculator:
     def _plot(self, dep_var: str, ax: Any, alternative: str, **arguments: Any) -> Any:
         dep_var = check_choice("dep_var", dep_var, arguments)
         if absent := [name for name, value in arguments.items() if value is None]:
-            raise ValueError(f"plot_power needs a value for {listing(absent)}.")
+            raise ValueError(f"plot_power needs a value for {format_list(absent)}.")
         x = np.sort(np.ravel(arguments[dep_var]))
         listed = [name for name, value in arguments.items() if np.ndim(value) and name != dep_var]
         if len(x) < 2 or len(listed) > 1:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from partoverlap._core.moments import Array, Moments, moments_from_totals
-from partoverlap._methods.means import overlap_variance, tnew2
-from partoverlap._methods.reference import critical_value, tail_size
+from partoverlap._core.arrays import Array
+from partoverlap._core.distributions import critical_value, tail_size
+from partoverlap._samples.moments import Moments, moments_from_totals
+from partoverlap._twosample.methods.means import overlap_variance, tnew2
 
 
 def t_power(
@@ -37,9 +38,11 @@ def z_power(
     m = _population((1.0, 1.0), **design)
     pooled = (m.sample1.n * prop1 + m.sample2.n * prop2) / m.nobs
     null_error = np.sqrt(
-        overlap_variance(m, pooled * (1 - pooled), pooled * (1 - pooled), m.corr_gap)
+        overlap_variance(m, pooled * (1 - pooled), pooled * (1 - pooled), m.one_minus_corr)
     )
-    true_error = np.sqrt(overlap_variance(m, prop1 * (1 - prop1), prop2 * (1 - prop2), m.corr_gap))
+    true_error = np.sqrt(
+        overlap_variance(m, prop1 * (1 - prop1), prop2 * (1 - prop2), m.one_minus_corr)
+    )
     critical = critical_value(np.inf, tail_size(alpha, alternative)) * null_error
     above, below = (
         scipy.special.ndtr((gap - critical) / true_error) for gap in (prop1 - prop2, prop2 - prop1)

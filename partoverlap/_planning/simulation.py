@@ -11,19 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._analysis.fit import check_value
 from partoverlap._core.arguments import check_alpha, check_alternative, check_count
+from partoverlap._core.arrays import Array
 from partoverlap._core.errors import quote
-from partoverlap._core.moments import Array, Detail
 from partoverlap._core.progress import progress_bar
-from partoverlap._core.samples import Data
-from partoverlap._methods.inference import infer
-from partoverlap._methods.method import Method, Reports
-from partoverlap._methods.registry import METHODS, family_of, find_method
 from partoverlap._planning.design import Design, design_grid
 from partoverlap._planning.draws import draw_moments, draw_samples
-from partoverlap._planning.rates import SimulationResults, rates_frame
+from partoverlap._planning.rates import rates_frame
 from partoverlap._planning.truth import true_value
+from partoverlap._results.planning import SimulationResults
+from partoverlap._samples.moments import InputLevel
+from partoverlap._samples.samples import Data
+from partoverlap._twosample.fit import check_value
+from partoverlap._twosample.inference import infer
+from partoverlap._twosample.method import AvailableOutputs, Method
+from partoverlap._twosample.registry import METHODS, find_method, get_family
 
 _TASK_REPS = 5_000
 _MOST_PENDING = 256
@@ -117,7 +119,7 @@ def simulate(
             f"{quote(executor)}."
         )
     truths = [
-        tuple(true_value(m.estimand, design, family_of(m).n_arms) for m in chosen)
+        tuple(true_value(m.estimand, design, get_family(m).n_arms) for m in chosen)
         for design in designs
     ]
 
@@ -167,7 +169,7 @@ def _check_methods(methods: Sequence[Method], designs: Sequence[Design]) -> None
         raise ValueError("methods is empty. Give at least one key, such as 'tnew2'.")
     named = {each for design in designs for each in design.distribution if isinstance(each, str)}
     for method in methods:
-        if family_of(method).is_binary and named - {"binary"}:
+        if get_family(method).is_binary and named - {"binary"}:
             raise ValueError(
                 f'{method.key!r} tests proportions: give distribution="binary", prop1 and prop2.'
             )
@@ -204,13 +206,13 @@ def _run(task: _Task) -> Array:
             task.reps,
             np.random.SeedSequence(task.entropy, spawn_key=(task.index, task.start, arm)),
         )
-        for arm, design in enumerate(task.design.arms(max(family_of(m).n_arms for m in methods)))
+        for arm, design in enumerate(task.design.arms(max(get_family(m).n_arms for m in methods)))
     ]
     counts = np.zeros((len(methods), 3), dtype=np.int64)
     moments = [m for arm in arms if (m := draw_moments(*arm)) is not None]
     on_values = []
     for row, method in enumerate(methods):
-        if moments and method.reads < Detail.VALUES:
+        if moments and method.requires < InputLevel.VALUES:
             counts[row] = _count(task, row, moments)
         else:
             on_values.append(row)
@@ -223,10 +225,10 @@ def _run(task: _Task) -> Array:
 
 def _count(task: _Task, row: int, arms: Sequence[Data]) -> list[Any]:
     method, truth = METHODS[task.keys[row]], task.truths[row]
-    inference = infer(method, arms[: family_of(method).n_arms], {"progress": False})
+    inference = infer(method, arms[: get_family(method).n_arms], {"progress": False})
     null = method.estimand.null_value(task.design.value)
     pvalues = at_truth = inference.pvalue(null, task.alternative)
-    if truth != null and method.reports is Reports.INTERVAL and not math.isnan(truth):
+    if truth != null and method.outputs is AvailableOutputs.INTERVAL and not math.isnan(truth):
         # An interval covers exactly the values that its test does not reject.
         at_truth = inference.pvalue(truth, task.alternative)
     outcomes = ~np.isnan(pvalues), pvalues < task.alpha, at_truth >= task.alpha

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from partoverlap._core.moments import Array
+from partoverlap._core.arrays import Array
 
 Power = Callable[[Array], Array]
 

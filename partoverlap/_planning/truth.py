@@ -9,12 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from partoverlap._core.moments import Array
-from partoverlap._methods import estimands
-from partoverlap._methods.estimands import Estimand
-from partoverlap._methods.trimmed import TRIMMED_SHARE
+from partoverlap._core.arrays import Array
 from partoverlap._planning.design import Design
 from partoverlap._planning.populations import Population
+from partoverlap._twosample import estimands
+from partoverlap._twosample.estimands import Estimand
+from partoverlap._twosample.methods.trimmed import TRIMMED_SHARE
 
 _SYMMETRIC = ("normal", "mixed_normal")
 _Summary = Callable[[Array, Array], float]

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from partoverlap._analysis.fit import Fit
-from partoverlap._methods.reference import NORMAL
-from partoverlap._output.wording import parameter_name
-from partoverlap._results.display import ShownAsSummary
+from partoverlap._output.prose import parameter_name
+from partoverlap._results.base import DisplayMixin
+from partoverlap._twosample.distributions import NORMAL
+from partoverlap._twosample.fit import Fit
 
 
-class ResultAttributes(ShownAsSummary):
+class ResultAttributes(DisplayMixin):
     """The attributes of `PartOverResults`."""
 
     def __init__(self, model: Any, fit: Fit) -> None:
@@ -32,7 +32,7 @@ class ResultAttributes(ShownAsSummary):
     @property
     def alternative(self) -> str:
         """``"two-sided"``, ``"larger"`` or ``"smaller"``."""
-        return self._fit.question.alternative
+        return self._fit.options.alternative
 
     @property
     def value(self) -> float:
@@ -62,7 +62,7 @@ class ResultAttributes(ShownAsSummary):
     @property
     def df(self) -> float:
         """The degrees of freedom: infinite for a z-test, the numerator's for an F-test."""
-        return float(self._fit.inference.pivot.df)
+        return float(self._fit.inference.result.df)
 
     @property
     def pvalue(self) -> float:
@@ -122,13 +122,13 @@ class ResultAttributes(ShownAsSummary):
     @property
     def df_resid(self) -> float:
         """The same as `df`, except that for an F-test it is the denominator's."""
-        denominator = float(self._fit.inference.pivot.df_denominator)
+        denominator = float(self._fit.inference.result.df_denom)
         return self.df if math.isnan(denominator) else denominator
 
     @property
     def use_t(self) -> bool:
         """False for a z-test."""
-        return self._fit.method.reference is not NORMAL
+        return self._fit.method.distribution is not NORMAL
 
     def _series(self, value: float) -> pd.Series:
         name = parameter_name(self._fit.estimand, self._fit.study.labels)

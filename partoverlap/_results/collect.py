@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from partoverlap._analysis.rows import rows_of
 from partoverlap._core.errors import quote
-from partoverlap._output.rows_summary import results_document
-from partoverlap._results.results import PartOverResults
+from partoverlap._output.tables.several import results_document
 from partoverlap._results.table import ResultsTable
+from partoverlap._results.two_sample import PartOverResults
+from partoverlap._twosample.tabulation import rows_of
 
 
 def summary_table(

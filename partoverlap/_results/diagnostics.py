@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from partoverlap._methods.method import Family
-from partoverlap._output.diagnostics_summary import diagnostics_document, findings
 from partoverlap._output.style import Style
-from partoverlap._results.display import ShownAsSummary, as_summary
+from partoverlap._output.tables.diagnostics import diagnostics_document, findings
+from partoverlap._results.base import DisplayMixin, as_summary
+from partoverlap._twosample.method import Family
 
 if TYPE_CHECKING:
-    from partoverlap._output.summary import Summary
+    from partoverlap._results.summary import Summary
 
 
-class Diagnostics(ShownAsSummary):
+class Diagnostics(DisplayMixin):
     """Figures that bear on the assumptions, with their reading. Print it."""
 
     def __init__(self, frame: pd.DataFrame, family: Family) -> None:

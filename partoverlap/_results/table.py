@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
-from partoverlap._analysis.rows import Rows
 from partoverlap._core.arguments import check_alpha
-from partoverlap._core.errors import listing, quote, suggestion
+from partoverlap._core.errors import format_list, quote, suggestion
 from partoverlap._output.document import Document
 from partoverlap._output.plots.forest import table_plot
 from partoverlap._output.style import Style, styled
-from partoverlap._results.display import ShownAsSummary, as_summary
+from partoverlap._results.base import DisplayMixin, as_summary
+from partoverlap._twosample.tabulation import Rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from partoverlap._output.summary import Summary
+    from partoverlap._results.summary import Summary
 
 Member = TypeVar("Member")
 
 
-class ResultsTable(ShownAsSummary, Generic[Member]):
+class ResultsTable(DisplayMixin, Generic[Member]):
     """Several results, as from ``compare()``, `summary_table` and `PartOverMultiTest`.
 
     It is not built directly. ``table[key]`` gives one `PartOverResults`, ``len(table)`` counts
@@ -57,11 +57,11 @@ class ResultsTable(ShownAsSummary, Generic[Member]):
             return self._member(found[0])
         if found:
             raise KeyError(
-                f"{quote(key)} fits several rows. Use one of {listing(self._index[found])}."
+                f"{quote(key)} fits several rows. Use one of {format_list(self._index[found])}."
             )
         raise KeyError(
             f"The table has no row {quote(key)}.{suggestion(key, self._index)} "
-            f"Its keys are {listing(self._index)}."
+            f"Its keys are {format_list(self._index)}."
         )
 
     def keys(self) -> list[Any]:

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from partoverlap._data import packed_text
-from partoverlap._data.packed_text import factorize_long_text
+from partoverlap._data.ids import packed_text
+from partoverlap._data.ids.packed_text import factorize_long_text
 
 
 def long_column(dtype, write):

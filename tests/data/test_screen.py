@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from partoverlap._data.labels import label_keys, loose_key, without_punctuation
-from partoverlap._data.screen import DOUBTFUL_TEXTS, doubtful_ids, marks_a_gap
+from partoverlap._data.ids.screening import AMBIGUOUS_IDS, doubtful_ids, marks_a_gap
+from partoverlap._data.values.spelling import label_keys, loose_key, without_punctuation
 
 
 def assert_none_is_missed(ids):
@@ -15,7 +15,7 @@ def assert_none_is_missed(ids):
     ids = list(dict.fromkeys(ids))
     passed = np.delete(np.arange(len(ids)), doubtful_ids(np.array(ids, dtype=object)))
     keys = label_keys(ids)
-    assert not {keys[i] for i in passed} & {None, *DOUBTFUL_TEXTS, *filter(marks_a_gap, keys)}
+    assert not {keys[i] for i in passed} & {None, *AMBIGUOUS_IDS, *filter(marks_a_gap, keys)}
     loose = list(map(loose_key, keys))
     for near in (loose, list(map(without_punctuation, loose))):
         counts = Counter(near)

@@ -10,11 +10,11 @@ from scipy import stats
 from statsmodels.stats.power import TTestPower
 
 import partoverlap as po
-from partoverlap._methods.registry import METHODS
 from partoverlap._planning.design import Design
 from partoverlap._planning.draws import draw_moments, draw_samples
 from partoverlap._planning.populations import Population
 from partoverlap._planning.rates import robustness
+from partoverlap._twosample.registry import METHODS
 from tests.helpers import KEYS
 
 SIZES = {"n_pairs": 10, "n_unpaired1": 10, "n_unpaired2": 10}
@@ -83,7 +83,7 @@ def test_normal_moments_are_those_of_the_normal_values(sizes, corr):
     m = samples.moments
     for name in ("unpaired1", "unpaired2", "paired1", "paired2"):
         np.testing.assert_allclose(
-            direct.in_units(getattr(direct, name)), m.in_units(getattr(m, name))
+            direct.mean_and_std(getattr(direct, name)), m.mean_and_std(getattr(m, name))
         )
     np.testing.assert_allclose(direct.corr, m.corr)
     assert stats.kstest(samples.sample1[:, 0], stats.norm(3.5, 2).cdf).pvalue > 0.001

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from partoverlap._core.arrays import Array
 from partoverlap._core.errors import import_extra, shorten
-from partoverlap._core.moments import Array
 
 GREY, LIGHT = "0.45", "0.85"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}

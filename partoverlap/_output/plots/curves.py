@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._core.moments import Array
+from partoverlap._core.arrays import Array
 from partoverlap._output.plots.canvas import GREY, LIGHT, PLAIN, axes, legend, series_style
 
 

@@ -7,14 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._analysis.descriptives import describe, sample_values
-from partoverlap._analysis.fit import Fit
+from partoverlap._core.arrays import Array
+from partoverlap._core.distributions import critical_value
 from partoverlap._core.errors import shorten
-from partoverlap._core.moments import Array
-from partoverlap._core.samples import Samples, quantile
-from partoverlap._methods.proportions import shares, wilson_limits
-from partoverlap._methods.reference import critical_value
-from partoverlap._output import numbers, wording
+from partoverlap._output import numbers, prose
 from partoverlap._output.plots.canvas import (
     GREY,
     PLAIN,
@@ -25,6 +21,10 @@ from partoverlap._output.plots.canvas import (
     wrapped,
 )
 from partoverlap._output.style import Style
+from partoverlap._samples.samples import Samples, quantile
+from partoverlap._twosample.analyses.descriptives import describe, sample_values
+from partoverlap._twosample.fit import Fit
+from partoverlap._twosample.methods.proportions import sample_proportions, wilson_limits
 
 _MOST_MARKS = 150  # of each kind; more would hide each other
 _DIVIDE, _DIFFERENCE, _RIGHT = 1.65, 2.1, 2.55  # places along the horizontal axis
@@ -35,7 +35,7 @@ _SUMMARY = {"marker": "s", "color": "black", "markersize": 6}
 
 def estimation_plot(fit: Fit, alpha: float, style: Style, ax: Any) -> Any:
     """Draw the picture that suits the model, and return the figure."""
-    ax, names = axes(ax), wording.words(fit.study.labels, style)
+    ax, names = axes(ax), prose.words(fit.study.labels, style)
     draw = _two_arms if fit.family.n_arms > 1 else _proportions if fit.family.is_binary else _values
     with np.errstate(all="ignore"):
         entries = draw(ax, fit, alpha, names)
@@ -48,11 +48,11 @@ def estimation_plot(fit: Fit, alpha: float, style: Style, ax: Any) -> Any:
     ax.set_ylabel(wrapped(prefix + names["outcome"] + suffix, 45), **PLAIN)
     _difference(ax, fit, alpha)
     ticks = [
-        wrapped(x, 20) for x in (names["first"], names["second"], wording.expression(fit, style))
+        wrapped(x, 20) for x in (names["first"], names["second"], prose.expression(fit, style))
     ]
-    result = "no result" if math.isnan(fit.pvalue) else wording.test_result(fit, 2)
+    result = "no result" if math.isnan(fit.pvalue) else prose.test_result(fit, 2)
     ticks[-1] += "\n" + result.replace(", p", "\np")
-    if sidedness := wording.sidedness(fit):
+    if sidedness := prose.sidedness(fit):
         ticks[-1] += "\n" + wrapped(sidedness, 20)
     ax.set_xticks([1, 0, _DIFFERENCE], ticks, **PLAIN)
     ax.set_xlim(-0.6, _RIGHT)
@@ -93,13 +93,13 @@ def _values(ax: Any, fit: Fit, alpha: float, names: dict[str, str]) -> dict[str,
 
 def _proportions(ax: Any, fit: Fit, alpha: float, names: dict[str, str]) -> dict[str, Any]:
     (m,) = fit.moments
-    paired = [m.in_units(part)[0] for part in (m.paired1, m.paired2)]
-    unpaired = [m.in_units(part)[0] for part in (m.unpaired1, m.unpaired2)]
+    paired = [m.mean_and_std(part)[0] for part in (m.paired1, m.paired2)]
+    unpaired = [m.mean_and_std(part)[0] for part in (m.unpaired1, m.unpaired2)]
     entries = {
         f"pairs ({int(m.n_pairs):,})": ax.plot([0.85, 0.15], paired, **_PAIRED)[0],
         f"unpaired ({int(m.n_unpaired):,})": ax.plot([1.15, -0.15], unpaired, **_UNPAIRED)[0],
     }
-    p = np.array(shares(m)[:2])
+    p = np.array(sample_proportions(m)[:2])
     lower, upper = wilson_limits(p, np.array([m.sample1.n, m.sample2.n]), alpha / 2)
     bars = ax.errorbar([1, 0], p, np.abs([p - lower, upper - p]), linestyle="", **_SUMMARY)
     top = np.nanmax([*upper, *paired, *unpaired, 0.01])

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._analysis.effects import KINDS, default_kind, effect_with_limits
-from partoverlap._analysis.fit import Fit
-from partoverlap._analysis.rows import Rows
 from partoverlap._core.arguments import check_choice
-from partoverlap._core.moments import Array
+from partoverlap._core.arrays import Array
 from partoverlap._output import numbers
-from partoverlap._output.columns import shared
 from partoverlap._output.plots.canvas import GREY, PLAIN, axes, draw_intervals, legend, wrapped
 from partoverlap._output.row_labels import row_expressions, row_names
 from partoverlap._output.style import Style
+from partoverlap._output.tables.columns import shared
+from partoverlap._twosample.analyses.effect_sizes import KINDS, default_kind, effect_with_limits
+from partoverlap._twosample.fit import Fit
+from partoverlap._twosample.tabulation import Rows
 
 MOST_FOREST_ROWS = 50
 
@@ -78,7 +78,7 @@ def _forest(ax: Any, rows: Rows, names: list[str], values: tuple[Array, ...], nu
     ax.set_yticks(at, names, **PLAIN)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     margin = {"xycoords": ("axes fraction", "data"), "va": "center", "fontsize": "small"}
-    is_one_sided = rows.gather(lambda fit: fit.question.alternative != "two-sided", bool)
+    is_one_sided = rows.gather(lambda fit: fit.options.alternative != "two-sided", bool)
     for row, p in enumerate(rows.adjusted):
         text = "no result" if np.isnan(p) else "adj. " * bool(rows.adjust) + numbers.p_equals(p, 3)
         text += ", one-sided" if is_one_sided[row] else ""

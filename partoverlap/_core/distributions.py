@@ -1,0 +1,51 @@
+"""Tail probabilities and critical values of the t and normal distributions."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+from numpy.polynomial import Chebyshev
+
+from partoverlap._core.arrays import Array
+
+
+def tail_probability(below: Array, above: Array, alternative: str) -> Array:
+    """Pick the tail that the alternative names, or twice the smaller one."""
+    if alternative == "two-sided":
+        return np.minimum(2 * np.minimum(below, above), 1.0)
+    return above if alternative == "larger" else below
+
+
+def tail_size(alpha: Array, alternative: str) -> Array:
+    """Give the share of `alpha` that goes into one tail."""
+    return alpha / 2 if alternative == "two-sided" else alpha
+
+
+def one_sided_limits(
+    lower: Array, upper: Array, alternative: str, lowest: float, highest: float
+) -> tuple[Array, Array]:
+    """Replace the limit that a one-sided interval lacks, keeping an undefined one NaN."""
+    if alternative == "larger":
+        upper = np.where(np.isnan(lower), np.nan, highest)
+    elif alternative == "smaller":
+        lower = np.where(np.isnan(upper), np.nan, lowest)
+    return lower, upper
+
+
+def critical_value(df: Array, tail: Array) -> Array:
+    """Find the t, or with infinite df the z, that has probability `tail` above it."""
+    is_normal = np.isinf(df)
+    student = _t_quantile(np.where(is_normal, np.nan, df), tail)
+    return -np.where(is_normal, scipy.special.ndtri(tail), student)
+
+
+def _t_quantile(df: Array, tail: Array) -> Array:
+    """Invert t. Over a large batch, interpolate in 1/df if that is exact to 12 digits."""
+    if np.size(df) > 1000 and np.ndim(tail) == 0:
+        inverse = 1 / df
+        span = np.fmin.reduce(inverse, axis=None), 1.001 * np.fmax.reduce(inverse, axis=None)
+        if span[0] > 0:
+            curve = Chebyshev.interpolate(lambda x: scipy.special.stdtrit(1 / x, tail), 12, span)
+            if np.abs(curve.coef[-2:]).max() < 1e-13 * abs(curve.coef[0]):
+                return curve(inverse)
+    return scipy.special.stdtrit(df, tail)

@@ -1,0 +1,69 @@
+"""The user's names for an outcome and its levels."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+DEFAULT_LEVELS = ("Sample 1", "Sample 2")
+_SMALL_NUMBER = re.compile(r"-?[0-9.]{1,3}(-[0-9.]+)?")
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Two levels of a factor: the first minus the second."""
+
+    levels: tuple[Any, Any] = DEFAULT_LEVELS
+    factor: str | None = None  # as written in the formula
+    column: str | None = None
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The levels as text. Small numbers get the column's name, to avoid "2 - 1 = 0.3"."""
+        first, second = (level_name(level) for level in self.levels)
+        if self.column and _SMALL_NUMBER.fullmatch(first) and _SMALL_NUMBER.fullmatch(second):
+            return f"{self.column} {first}", f"{self.column} {second}"
+        return first, second
+
+    @property
+    def parameter(self) -> str:
+        """The name of this difference in patsy's treatment coding."""
+        if self.factor is None:
+            return " - ".join(self.names)
+        return f"{self.factor}[T.{self.levels[0]}]"
+
+
+def level_name(level: Any) -> str:
+    """Format a level, without ``.0`` on a whole number or midnight on a date."""
+    if isinstance(level, float):
+        return str(level).removesuffix(".0")
+    return level if isinstance(level, str) else str(level).removesuffix(" 00:00:00")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The user's names for a study's outcome, samples and arms."""
+
+    contrast: Contrast = Contrast()
+    outcome: str | None = None
+    event: str | None = None
+    arms: Contrast | None = None
+    has_interaction_arm_first: bool = False
+
+    def sample_names(
+        self, names: Callable[[Contrast], Sequence[str]] = attrgetter("names")
+    ) -> list[str]:
+        """Return the name of each sample of each arm."""
+        arms = [f"{arm}, " for arm in names(self.arms)] if self.arms else [""]
+        return [arm + level for arm in arms for level in names(self.contrast)]
+
+    @property
+    def parameters(self) -> list[str]:
+        """The treatment-coded terms: the contrast, then any arm and their interaction."""
+        if self.arms is None:
+            return [self.contrast.parameter]
+        terms = [self.contrast.parameter, self.arms.parameter]
+        return [*terms, ":".join(reversed(terms) if self.has_interaction_arm_first else terms)]

@@ -1,0 +1,50 @@
+"""Adjust p-values for many tests. An undefined one leaves the family."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import quote
+
+
+def check_adjust(adjust: Any) -> str | None:
+    """Return the name of a method of `multipletests`, or None."""
+    if adjust not in (None, "holm"):
+        adjustment_name(adjust)
+    return adjust
+
+
+def adjustment_name(adjust: Any) -> str:
+    """Give the full name of a method of `multipletests`."""
+    from statsmodels.stats.multitest import multitest_alias, multitest_methods_names
+
+    if not isinstance(adjust, str) or adjust.lower() not in multitest_alias:
+        raise ValueError(
+            f"Unknown adjust {quote(adjust)}. Use None, or a method of statsmodels' multipletests, "
+            "such as 'holm', 'bonferroni', 'sidak', 'hommel', 'fdr_bh' or 'fdr_by'."
+        )
+    return multitest_methods_names[multitest_alias[adjust.lower()]]
+
+
+def adjust_pvalues(pvalues: Array, adjust: str | None) -> Array:
+    """Adjust the p-values that are not NaN; `multipletests` would let one NaN spoil them all."""
+    adjusted, is_tested = pvalues.copy(), ~np.isnan(pvalues)
+    if adjust == "holm":
+        adjusted[is_tested] = _holm(pvalues[is_tested])
+    elif adjust is not None and is_tested.any():
+        from statsmodels.stats.multitest import multipletests
+
+        with np.errstate(all="ignore"):
+            adjusted[is_tested] = multipletests(pvalues[is_tested], method=adjust)[1]
+    return adjusted
+
+
+def _holm(pvalues: Array) -> Array:
+    """Do the default here: statsmodels' runs the garbage collector, which outlasts the fit."""
+    order = np.argsort(pvalues)
+    adjusted = np.empty_like(pvalues)
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+    return np.minimum(adjusted, 1.0)

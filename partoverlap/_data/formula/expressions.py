@@ -1,0 +1,232 @@
+"""Evaluate one term of a formula on the table's columns and the caller's functions."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import types
+import unicodedata
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from partoverlap._core.errors import DataError, quote, shorten, suggestion
+from partoverlap._data.frames.columns import as_column, library_of
+from partoverlap._data.frames.table import Table
+
+
+@dataclass(frozen=True)
+class Coded:
+    """What ``C(data, contrast, levels)`` stands for in a formula."""
+
+    data: Any
+    contrast: Any = None
+    levels: Any = None
+
+
+_HELPERS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__} | {"C": Coded}
+_MISSING = object()
+
+
+def capture_environment(eval_env: Any) -> patsy.EvalEnvironment:
+    """Find the variables of whoever called the function that calls this one."""
+    if isinstance(eval_env, int) and eval_env == -1:  # statsmodels' code for none at all
+        return patsy.EvalEnvironment([{}])
+    return patsy.EvalEnvironment.capture(eval_env, reference=2)
+
+
+class Expression(ast.NodeTransformer):
+    """A term, with each of its names bound to a column or to a value of the caller's.
+
+    patsy looks a name up in one heap of columns, caller's variables and its own helpers. A
+    column called ``C`` then breaks ``C(group)``, and a stray array stands in for a missing
+    column. So each name is settled here, and patsy evaluates what is left.
+    """
+
+    def __init__(self, code: str, table: Table, environment: patsy.EvalEnvironment) -> None:
+        self.code = code
+        self.inputs: dict[str, Hashable] = {}  # from placeholder to column name
+        self.words: set[str] = set()  # every function and attribute that it mentions
+        self._table, self._namespace = table, environment.namespace
+        self._values: dict[str, Any] = {}
+        self._texts: list[str] = []
+        try:
+            tree = self._column(code) if code.isidentifier() else self.visit(_parse(code))
+            self._source = tree.id if isinstance(tree, ast.Name) else ast.unparse(tree)
+        except (SyntaxError, RecursionError, MemoryError):
+            raise ValueError(
+                f"The term {quote(code)} is not a column name or a simple Python expression. "
+                'Write an awkward name as Q("name").'
+            ) from None
+        if not self.inputs:
+            unknown = [name for name, value in self._values.items() if not callable(value)]
+            raise table.unknown_column(unknown[-1] if unknown else code)
+
+    @property
+    def column(self) -> Hashable | None:
+        """The column's name, if the term is no more than a column."""
+        return self.inputs.get(self._source)
+
+    @property
+    def texts(self) -> list[str]:
+        """The strings that the term mentions, in its code or through the caller's names."""
+        return self._texts + [value for value in self._values.values() if isinstance(value, str)]
+
+    def read(self) -> dict[str, pd.Series]:
+        """Fetch the columns that the term needs, by placeholder."""
+        return {key: self._table.column(name) for key, name in self.inputs.items()}
+
+    def evaluate(self, columns: Mapping[str, pd.Series]) -> Coded:
+        """Compute the term from columns of one length; its ``data`` is a column again."""
+        if self.column is not None:
+            return Coded(*columns.values())
+        n_rows = len(next(iter(columns.values())))
+        for name, value in self._values.items():
+            self._refuse_data(name, value, n_rows)
+        # Copies, so that no function of the user's can change their frame.
+        data = {key: column.reset_index(drop=True).copy() for key, column in columns.items()}
+        factor, state = patsy.EvalFactor(self._source), dict[str, Any]()
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore", RuntimeWarning)  # what it warns of is checked
+                environment = patsy.EvalEnvironment([self._values])
+                for step in range(factor.memorize_passes_needed(state, environment)):
+                    factor.memorize_chunk(state, step, data)
+                    factor.memorize_finish(state, step)
+                result = factor.eval(state, data)
+        except Exception as error:
+            cause = error.__cause__ or error
+            raise DataError(
+                f"The term {quote(self.code)} cannot be computed: {shorten(str(cause), 150)}. "
+                "Correct it, or compute it as a column of the table."
+            ) from cause
+        coded = result if isinstance(result, Coded) else Coded(result)
+        return Coded(self._as_rows(coded.data, n_rows), coded.contrast, coded.levels)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        """Resolve ``Q("name")`` to its column, and a called name to a function."""
+        if not isinstance(node.func, ast.Name):
+            return self.generic_visit(node)
+        if node.func.id == "Q" and len(node.args) == 1:
+            return self._column(self._quoted_name(node.args[0]))
+        node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        self.words.add(node.func.id)
+        self._bind(node.func.id, is_called=True)
+        return node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        """Let ``np.log`` mean the module even if a column is called ``np``."""
+        if (dotted := ast.unparse(node)) in self._table:
+            raise ValueError(f"{dotted} is read as an attribute, and not as the column.")
+        self.words.add(node.attr)
+        if isinstance(node.value, ast.Name):
+            module = self._find(node.value.id)
+            is_module = isinstance(module, types.ModuleType)
+            if is_module and (node.value.id not in self._table or hasattr(module, node.attr)):
+                self._bind(node.value.id)
+                return node
+        return self.generic_visit(node)
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        """Make True + True come to 2, which in numpy is True."""
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Add | ast.Sub):
+            self._values["_as_count"] = _as_count
+            node.left, node.right = (
+                ast.Call(ast.Name("_as_count", ast.Load()), [side], [])
+                for side in (node.left, node.right)
+            )
+        return node
+
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        """Keep track of the strings."""
+        if isinstance(node.value, str):
+            self._texts.append(node.value)
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        """Prefer a column to anything else of that name."""
+        if node.id in self._table:
+            return self._column(node.id)
+        for name in self._table.names:
+            # Python reads a micro sign in a name as a Greek mu, and the like.
+            if isinstance(name, str) and unicodedata.normalize("NFKC", name) == node.id:
+                return self._column(name)
+        self._bind(node.id)
+        return node
+
+    def _column(self, name: Any) -> ast.Name:
+        if name not in self._table:
+            raise self._table.unknown_column(name)
+        known = {column: key for key, column in self.inputs.items()}
+        placeholder = known.get(name, f"_column{len(self.inputs)}")
+        self.inputs[placeholder] = name
+        return ast.Name(placeholder, ast.Load())
+
+    def _quoted_name(self, node: ast.expr) -> Any:
+        try:
+            return patsy.EvalEnvironment([self._namespace]).eval(ast.unparse(node))
+        except NameError:
+            raise ValueError(f'Q() takes a name in quotes: Q("{ast.unparse(node)}").') from None
+
+    def _find(self, name: str, is_called: bool = False) -> Any:
+        own = self._namespace.get(name, _MISSING)
+        if own is not _MISSING and (callable(own) or not is_called):
+            return own
+        return {"np": np, "pd": pd, **_HELPERS}.get(name, getattr(builtins, name, _MISSING))
+
+    def _bind(self, name: str, is_called: bool = False) -> None:
+        value = self._find(name, is_called)
+        if value is _MISSING and is_called:
+            raise ValueError(
+                f"The formula calls {quote(name)}, which is not defined."
+                f"{suggestion(name, _HELPERS)} For numpy's functions write np.{shorten(name)}."
+            )
+        if value is _MISSING:
+            raise self._table.unknown_column(name)
+        self._refuse_data(name, value, self._table.source_rows)
+        self._values[name] = Coded if value is patsy.builtins.C else value
+
+    def _refuse_data(self, name: str, value: Any, n_rows: int) -> None:
+        is_frame = library_of(value) in ("pandas", "polars", "pyarrow") and hasattr(value, "shape")
+        is_sized = isinstance(value, np.ndarray | list | tuple | range) and np.iterable(value)
+        if (is_frame and not isinstance(value, pd.Index)) or (is_sized and len(value) == n_rows):
+            raise DataError(
+                f"The data have no column {quote(name)}.{suggestion(name, self._table.names)} "
+                "Your variable of that name is not used in its place, because its rows may not "
+                "match the table's. Add it to the table as a column."
+            )
+
+    def _as_rows(self, values: Any, n_rows: int) -> pd.Series:
+        if isinstance(values, pd.Series) and len(values) == n_rows:
+            values = values.sort_index()
+        column = as_column(values, f"The term {quote(self.code)}")
+        if len(column) != n_rows:
+            raise DataError(
+                f"The term {quote(self.code)} gives {len(column):,} values for {n_rows:,} rows. "
+                "It must give one for each row; to leave rows out, use subset=."
+            )
+        return column
+
+
+def _as_count(values: Any) -> Any:
+    return (
+        values.astype(int) if pd.api.types.is_bool_dtype(getattr(values, "dtype", None)) else values
+    )
+
+
+def _parse(code: str) -> ast.AST:
+    tree = ast.parse(code, mode="eval").body
+    if any(isinstance(node, ast.Lambda | ast.comprehension) for node in ast.walk(tree)):
+        raise ValueError(
+            f"The term {quote(code)} has a lambda or a comprehension, which patsy cannot "
+            "evaluate. Define a function, and call that."
+        )
+    return tree

@@ -1,0 +1,1 @@
+"""Read columns from data frames and other containers."""

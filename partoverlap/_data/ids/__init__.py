@@ -1,0 +1,1 @@
+"""Match rows to units by their ids."""

@@ -1,0 +1,88 @@
+"""Find which rows belong to one unit.
+
+Ids that fail to match are the worst fault there is, because the result then looks like
+valid unpaired data. So what nobody means is cleaned, and what is in doubt is refused.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.arguments import check_choice
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError, Note, Severity, plural, quote
+from partoverlap._data.frames.columns import recode
+from partoverlap._data.frames.table import Table
+from partoverlap._data.ids.numbering import number_ids
+from partoverlap._data.ids.units import Units, combine_units
+from partoverlap._data.values.spelling import clashes, show_clashes
+
+
+def id_columns(table: Table, id: Any) -> dict[str, pd.Series]:
+    """Fetch what ``id=`` stands for: a name, a list of names, or one id for each row."""
+    if id is None:
+        raise TypeError('id must name the column that identifies a unit, as in id="subject".')
+    if _is_name(table, id):
+        return {str(id): table.column(id)}
+    if isinstance(id, list | tuple | pd.Index) and 0 < len(id) <= len(table.names):
+        is_names = len(id) != table.source_rows or all(name in table for name in id)
+        if is_names:
+            return dict(_id_part(table, part, index) for index, part in enumerate(id))
+    return {"id": table.aligned(id, "id")}
+
+
+def read_units(columns: dict[str, pd.Series], id_match: str | None, within: Array = None) -> Units:
+    """Number the units. With `within`, the same id in two of its groups is two units."""
+    if id_match is not None:
+        check_choice("id_match", id_match, ("loose", "exact"))
+    name = ", ".join(columns)
+    keyed = [number_ids(column, key, id_match) for key, column in columns.items()]
+    notes = tuple(note for units, _ in keyed for note in units.notes)
+    units = combine_units([units for units, _ in keyed], within)
+    if any(loose is not None for _, loose in keyed):
+        loosened = [
+            part if loose is None else replace(part, codes=recode(part.codes, loose))
+            for part, loose in keyed
+        ]
+        units, note = _settle_near_matches(units, combine_units(loosened, within), name, id_match)
+        notes += note
+    if units.codes.size and units.codes.min() < 0:
+        is_missing = units.codes < 0
+        n_missing = int(is_missing.sum())
+        codes = units.codes.astype(np.intp)
+        codes[is_missing] = units.size + np.arange(n_missing)
+        units = replace(units, codes=codes, size=units.size + n_missing)
+        text = f"{plural(n_missing, 'row')} with a value but a missing or blank id ({name})"
+        notes += (Note(f"Kept as unpaired: {text}.", Severity.WARNING),)
+    return replace(units, notes=notes)
+
+
+def _is_name(table: Table, id: Any) -> bool:
+    return id in table or not np.iterable(id) or isinstance(id, str | bytes)
+
+
+def _id_part(table: Table, part: Any, index: int) -> tuple[str, pd.Series]:
+    if _is_name(table, part):
+        return str(part), table.column(part)
+    return f"id[{index}]", table.aligned(part, f"id[{index}]")
+
+
+def _settle_near_matches(
+    exact: Units, loose: Units, name: str, id_match: str | None
+) -> tuple[Units, tuple[Note, ...]]:
+    codes, rows = np.unique(exact.codes, return_index=True)
+    codes, rows = codes[codes >= 0], rows[codes >= 0]
+    near = clashes(exact.name(codes), loose.codes[rows].tolist())
+    if not near:
+        return exact, ()
+    difference = "letter case, leading zeros, look-alike letters or rounding"
+    if id_match is None:
+        raise DataError(
+            f"Ids in {quote(name)} would match but for {difference}: {show_clashes(near)}. Pass "
+            'id_match="loose" if they are the same units, or id_match="exact" if they are not.'
+        )
+    return loose, (Note(f"Ids that differ in {difference} were joined: {show_clashes(near)}."),)

@@ -1,0 +1,1 @@
+"""Read long tables, wide arrays and summary statistics."""

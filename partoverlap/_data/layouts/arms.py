@@ -1,0 +1,96 @@
+"""Read a long table of two arms measured at two times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from partoverlap._core.arguments import check_pair
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError, format_list, quote
+from partoverlap._core.labels import Labels
+from partoverlap._data.ids.matching import read_units
+from partoverlap._data.ids.units import Units
+from partoverlap._data.layouts.long import FormulaInput, read_factors, read_rows, sides
+from partoverlap._data.layouts.pairing import split, widen
+from partoverlap._data.values.factors import Factor
+from partoverlap._samples.study import Study
+
+
+def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
+    """Read ``outcome ~ time * arm``, with the factors in either order."""
+    table, outcomes, factors = read_factors(request, n_factors=2)
+    is_arm_first = _is_arm_first_by_labels(factors, contrast, arms)
+    if is_arm_first is None:
+        rows = read_rows(request, table, outcomes, factors, [None, None])
+        units = read_units(rows.ids, request.id_match)
+        is_arm_first = _is_arm_first_by_ids(rows.factors, units, list(rows.ids))
+    time, arm = reversed(factors) if is_arm_first else factors
+    times = None if contrast is None else time.locate(contrast, "contrast")
+    chosen = None if arms is None else arm.locate(arms, "arms")
+    rows = read_rows(request, table, outcomes, [time, arm], [times, chosen])
+    time, arm = rows.factors
+    times, chosen = times or time.only_pair("contrast"), chosen or arm.only_pair("arms")
+
+    units = read_units(rows.ids, request.id_match)
+    _require_one_arm_each(arm, units, list(rows.ids))
+    cells = 2 * sides(arm, chosen) + sides(time, times)
+    wide, merged = widen(rows.values, units, cells, 4, request.duplicates)
+    name_units = units.without_rows().name
+    samples, ids = zip(
+        *(split(x1, x2, name_units) for x1, x2 in wide.reshape(2, 2, -1)), strict=True
+    )
+    ((name, outcome),) = rows.outcomes.items()
+    labels = Labels(time.contrast(times), str(name), None, arm.contrast(chosen), is_arm_first)
+    return Study(samples, labels, outcome.notes + rows.notes + units.notes + merged, ids)
+
+
+def _is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any) -> bool | None:
+    """Tell the factors apart by the levels that the user named, if only one has them."""
+    for argument, labels in (("arms", arms), ("contrast", contrast)):
+        if labels is not None:
+            pair = check_pair(argument, labels)
+            first, second = (all(f.find(label) is not None for label in pair) for f in factors)
+            if first != second:
+                return first == (argument == "arms")
+    return None
+
+
+def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units, id_names: list[str]) -> bool:
+    """Take as the arm the factor that never varies within an id; the second if neither does."""
+    first, second = (_varying_units(factor, units) for factor in factors)
+    if len(first) and len(second):
+        # The data cannot tell which is the arm, and the wrong composite id would run.
+        rarer = min(second, first, key=len)
+        remedies = (
+            f"{_composite(f, id_names)} if {quote(f.name)} is the arm" for f in factors[::-1]
+        )
+        raise DataError(
+            "Some ids are in both arms, for neither factor is constant within each id: "
+            f"{format_list(units.name(rarer[:5]))}. If each arm numbers its units afresh, use a "
+            f"composite id: {', or '.join(remedies)}. Otherwise correct the arm of those rows."
+        )
+    return len(second) > 0
+
+
+def _composite(arm: Factor, id_names: list[str]) -> str:
+    names = ", ".join(f'"{name}"' for name in [arm.column or arm.name, *id_names])
+    return f"id=[{names}]"
+
+
+def _varying_units(factor: Factor, units: Units) -> Array:
+    a_level = np.empty(units.size, dtype=factor.codes.dtype)
+    a_level[units.codes] = factor.codes
+    return np.unique(units.codes[a_level[units.codes] != factor.codes])
+
+
+def _require_one_arm_each(arm: Factor, units: Units, id_names: list[str]) -> None:
+    if len(both := _varying_units(arm, units)):
+        raise DataError(
+            f"Some ids are in both arms of {quote(arm.name)} ({len(both):,} in all): "
+            f"{format_list(units.name(both[:5]))}. If each arm numbers its units afresh, use a "
+            f"composite id such as {_composite(arm, id_names)}. Otherwise correct the arm of "
+            "those rows."
+        )

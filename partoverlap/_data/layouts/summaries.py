@@ -1,0 +1,61 @@
+"""Read a study from published or aggregated figures."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from partoverlap._core.arguments import check_count, check_number
+from partoverlap._core.errors import DataError
+from partoverlap._core.labels import Labels
+from partoverlap._data.layouts.wide import contrast_of
+from partoverlap._samples.counts import Counts, moments_from_counts
+from partoverlap._samples.moments import moments_from_totals
+from partoverlap._samples.study import Study
+
+# A database's correlation of identical columns can come out a hair past 1.
+_CORR_SLACK = 1e-12
+
+
+def read_stats(
+    means: tuple[Any, Any],
+    stds: tuple[Any, Any],
+    sizes: tuple[Any, Any],
+    n_pairs: Any,
+    corr: Any,
+    labels: Any,
+) -> Study:
+    """Read each sample's mean, SD and size, and the pairs' count and correlation."""
+    n1, n2 = check_count("nobs1", sizes[0]), check_count("nobs2", sizes[1])
+    n_pairs = check_count("n_pairs", n_pairs)
+    if min(n1, n2) < 2:
+        raise DataError(f"Each sample needs at least 2 values, but nobs1={n1} and nobs2={n2}.")
+    if n_pairs > min(n1, n2):
+        raise DataError(
+            f"n_pairs={n_pairs} exceeds the smaller of nobs1={n1} and nobs2={n2}. Each of those "
+            "counts all values of its sample, paired and unpaired."
+        )
+    mean1, mean2 = (check_number(f"mean{i}", mean) for i, mean in enumerate(means, start=1))
+    std1, std2 = (
+        check_number(f"std{i}", check_number(f"std{i}", std), 0, math.inf, closed=True)
+        for i, std in enumerate(stds, start=1)
+    )
+    if pd.isna(corr) and n_pairs > 1 and std1 * std2 > 0:
+        raise DataError(
+            f"corr is missing, but there are {n_pairs:,} pairs. Give their Pearson correlation, "
+            "or 0 if one side of the pairs is constant."
+        )
+    r = 0.0 if pd.isna(corr) else check_number("corr", corr)
+    r = check_number("corr", round(r) if abs(abs(r) - 1) < _CORR_SLACK else r, -1, 1, closed=True)
+    moments = moments_from_totals(
+        (mean1, mean2), (std1, std2), (n1 - n_pairs, n2 - n_pairs), n_pairs, r
+    )
+    return Study((moments,), Labels(contrast_of(labels)))
+
+
+def read_counts(counts: Counts, labels: Any) -> Study:
+    """Read the eight counts of a yes/no outcome."""
+    checked = Counts(*map(check_count, counts._fields, counts))
+    return Study((moments_from_counts(checked),), Labels(contrast_of(labels), event="yes"))

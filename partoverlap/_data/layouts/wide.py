@@ -1,0 +1,90 @@
+"""Read a study from arrays. Nothing here evaluates any code."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.arguments import check_pair
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError, Note, plural
+from partoverlap._core.labels import DEFAULT_LEVELS, Contrast, Labels
+from partoverlap._data.frames.columns import as_column, require_same_index
+from partoverlap._data.layouts.pairing import split
+from partoverlap._data.values.outcomes import Coder, Outcome
+from partoverlap._samples.study import Study
+
+
+def read_wide(x1: Any, x2: Any, coder: Coder, labels: Any) -> Study:
+    """Read two columns with one position for each unit."""
+    first, second = _side_by_side(x1, x2, ("x1", "x2"))
+    names = [getattr(x, "name", None) for x in (x1, x2)]
+    if labels is None and None not in names and "" not in names and names[0] != names[1]:
+        labels = names
+    (values1, values2), outcome = code_together([first, second], "x1 and x2", coder)
+    index = x1.index if isinstance(x1, pd.Series) and x1.index.is_unique else None
+    return _study(values1, values2, outcome, labels, index)
+
+
+def read_four_samples(samples: tuple[Any, Any, Any, Any], coder: Coder, labels: Any) -> Study:
+    """Read the unpaired values of each sample, then the paired ones."""
+    given: list[Any] = [[] if values is None else values for values in samples]
+    columns = [as_column(given[0], "unpaired1"), as_column(given[1], "unpaired2")]
+    columns += _side_by_side(given[2], given[3], ("paired1", "paired2"))
+    (a, b, x, y), outcome = code_together(columns, "the samples", coder)
+    notes = outcome.notes
+    if n_broken := np.count_nonzero(np.isnan(x) != np.isnan(y)):
+        notes += (
+            Note(f"Kept as unpaired: the one value of {plural(n_broken, 'incomplete pair')}."),
+        )
+    if n_gaps := np.isnan(a).sum() + np.isnan(b).sum():
+        notes += (Note(f"Skipped among the unpaired values: {plural(n_gaps, 'missing value')}."),)
+    values1, values2 = np.concatenate([a, np.nan * b, x]), np.concatenate([np.nan * a, b, y])
+    return _study(values1, values2, outcome._replace(notes=notes), labels)
+
+
+def contrast_of(labels: Any) -> Contrast:
+    """Name the two samples by the user's ``labels=``."""
+    contrast = Contrast(DEFAULT_LEVELS if labels is None else check_pair("labels", labels))
+    if len(set(contrast.names)) < 2:
+        raise ValueError("labels must be two different names, one for each sample.")
+    return contrast
+
+
+def code_together(columns: list[pd.Series], name: str, coder: Coder) -> tuple[list[Array], Outcome]:
+    """Code several columns as one outcome, so that a label means the same in each."""
+    filled = [column for column in columns if len(column)] or columns[:1]
+    orders = {tuple(c.dtype.categories) for c in filled if getattr(c.dtype, "ordered", False)}
+    if len(orders) > 1:
+        raise DataError(
+            f"The ordered categories of {name} differ, so one answer would get two scores. "
+            "Give them the same categories, in the same order."
+        )
+    if len({column.dtype for column in filled}) > 1:
+        is_plain = all(isinstance(c.dtype, np.dtype) and c.dtype.kind in "iuf" for c in filled)
+        filled = [column.astype(float if is_plain else object) for column in filled]
+    outcome = coder(pd.concat(filled, ignore_index=True), name)
+    return np.split(outcome.values, np.cumsum([len(column) for column in columns[:-1]])), outcome
+
+
+def _side_by_side(x1: Any, x2: Any, names: tuple[str, str]) -> list[pd.Series]:
+    first, second = as_column(x1, names[0]), as_column(x2, names[1])
+    both = " and ".join(names)
+    remedy = f"Align them by unit with {names[0]}, {names[1]} = {names[0]}.align({names[1]})."
+    require_same_index(x1, x2, both, remedy)
+    if len(first) != len(second):
+        raise DataError(
+            f"{both} must have the same length, with one position for each unit and NaN where a "
+            f"unit has no value, but they have {len(first):,} and {len(second):,}. Unpaired "
+            "values can also go in the first two arguments of from_samples."
+        )
+    return [first, second]
+
+
+def _study(x1: Array, x2: Array, outcome: Outcome, labels: Any, index: Any = None) -> Study:
+    samples, ids = split(x1, x2, (pd.RangeIndex(len(x1)) if index is None else index).take)
+    return Study(
+        (samples,), Labels(contrast_of(labels), event=outcome.event), outcome.notes, (ids,)
+    )

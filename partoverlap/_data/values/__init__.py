@@ -1,0 +1,1 @@
+"""Convert columns to outcomes and factors."""

@@ -1,0 +1,181 @@
+"""When two labels, of units or of groups, are the same, and when they only nearly are."""
+
+from __future__ import annotations
+
+import datetime
+import enum
+import math
+import re
+import unicodedata
+import uuid
+from collections.abc import Hashable, Sequence
+from decimal import Decimal
+from functools import cache
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.errors import format_list, quote
+from partoverlap._data.frames.misread import looks_garbled, ungarbled
+
+NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
+# A blank, and what pandas writes for a gap when it turns numbers into text.
+MISSING_STRINGS = ("", "nan", "NaN", "<NA>")
+_WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
+# As spreadsheets and R write numbers. Without its sign, 1e3 may be a code of some other kind.
+_FORMATTED = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[1-9](\.[0-9]+)?[eE]\+[0-9]{2}")
+_LEADING_ZEROS = re.compile(r"0(?<![0-9]0)(?<![0-9]\.0)0*(?=[0-9])")
+SEPARATORS = "-_ ./:#='\""
+_TELLING_SEPARATORS = re.compile(f"^-|(?<=[0-9])[{SEPARATORS}]+(?=[0-9])")
+_NO_SEPARATORS = str.maketrans("", "", SEPARATORS)
+_TIMESTAMP = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})[ T]([0-9]{2}:.*)")
+# Dashes, curly apostrophes and full-width forms stand for their ASCII originals.
+_ASCII_FORMS = (
+    dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+    | dict.fromkeys([0x2018, 0x2019], "'")
+    | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+)
+# Invisible, though Unicode does not class them as control or format characters.
+_FILLERS = {0x034F, 0x115F, 0x1160, 0x2800, 0x3164, 0xFFA0, *range(0xFE00, 0xFE10)}
+# Cyrillic and Greek letters that print like Latin ones in either case. They are folded to
+# lower case first, or a word and its capitalised form would get different keys.
+_LOOKALIKES = str.maketrans(
+    "\u0430\u0432\u0441\u0435\u043d\u0456\u043a\u043c\u043e\u0440\u0455\u0442\u0445\u0443"
+    "\u03b1\u03b2\u03b5\u03b7\u03b9\u03ba\u03bc\u03bd\u03bf\u03c1\u03c4\u03c7\u03c5\u03b6",
+    "abcehikmopstxyabehikmnoptxyz",
+)
+
+
+def clean_text(text: str) -> str:
+    """Remove what cannot be seen or is not meant: stray spaces, invisible characters."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", "".join(map(clean_character, text)))
+    return " ".join(text.split())
+
+
+@cache
+def clean_character(char: str) -> str:
+    """Give the plain form of one character: nothing, if it is invisible."""
+    if char.isspace():
+        return " "
+    is_invisible = unicodedata.category(char) in ("Cc", "Cf") or ord(char) in _FILLERS
+    return "" if is_invisible else char.translate(_ASCII_FORMS)
+
+
+def label_key(value: Any) -> Hashable:
+    """Give the key that all spellings of one label share, or None for a blank."""
+    if isinstance(value, enum.Enum):
+        return label_key(value.value)
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", "backslashreplace")
+    if isinstance(value, datetime.date | np.datetime64):
+        value = _date_text(value)
+    if isinstance(value, str):
+        return _text_key(clean_text(value))
+    if isinstance(value, bool | np.bool_ | uuid.UUID):
+        return str(value)
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, Real | Decimal):
+        return _number_key(value)
+    if isinstance(value, tuple):
+        return tuple(label_key(member) for member in value)
+    return value
+
+
+def label_keys(values: Sequence[Any]) -> list[Hashable]:
+    """Give the key of each distinct value of a column.
+
+    Text such as ``"1.50"`` joins a number of that value only if the column holds one. Among
+    texts alone, ``"1.1"`` and ``"1.10"`` may well be two members of family 1. Likewise, garbled
+    text joins its proper spelling only if that is there.
+    """
+    keys = [label_key(value) for value in values]
+    numbers = {key for key, value in zip(keys, values, strict=True) if not isinstance(value, str)}
+    present = set(keys)
+    for index, (key, value) in enumerate(zip(keys, values, strict=True)):
+        if not isinstance(value, str) or not isinstance(key, str) or key in numbers:
+            continue
+        if (proper := ungarbled(value)) != value and label_key(proper) in present:
+            keys[index] = label_key(proper)
+        elif numbers and NUMBER.fullmatch(key) and not _LEADING_ZEROS.match(key.lstrip("+-")):
+            as_number = _number_key(Decimal(key))
+            keys[index] = as_number if as_number in numbers else key
+    return keys
+
+
+def spellings(values: Sequence[Any], keys: Sequence[Hashable]) -> dict[Hashable, Any]:
+    """Choose one clean spelling for each key: a number rather than its text, so that it sorts."""
+    chosen: dict[Hashable, Any] = {}
+    for value, key in zip(values, keys, strict=True):
+        is_garbled = isinstance(value, str) and key in chosen and looks_garbled(value)
+        if key is not None and isinstance(chosen.get(key, ""), str) and not is_garbled:
+            chosen[key] = clean_text(value) if isinstance(value, str) else value
+    return chosen
+
+
+def loose_key(key: Hashable, may_be_padded: bool = True) -> Hashable:
+    """Ignore letter case, look-alike letters and, where they could be padding, leading zeros."""
+    if isinstance(key, tuple):
+        return tuple(loose_key(member) for member in key)
+    if not isinstance(key, str):
+        return key
+    text = key.lower() if key.isascii() else key.casefold().translate(_LOOKALIKES)
+    return _LEADING_ZEROS.sub("", text) if may_be_padded else text
+
+
+def without_punctuation(key: Hashable) -> Hashable:
+    """Ignore separators too. Between digits only their kind is ignored: 1-12 is not 11-2."""
+    if isinstance(key, tuple):
+        return tuple(without_punctuation(member) for member in key)
+    if not isinstance(key, str):
+        return key
+    return _TELLING_SEPARATORS.sub("\0", key).translate(_NO_SEPARATORS)
+
+
+def first_with_key(keys: Sequence[Hashable]) -> list[int]:
+    """Give the position at which each key first occurs, or -1 for a blank."""
+    first: dict[Hashable, int] = {None: -1}
+    return [first.setdefault(key, index) for index, key in enumerate(keys)]
+
+
+def clashes(values: Sequence[Any], keys: Sequence[Hashable]) -> list[tuple[Any, Any]]:
+    """List pairs of values that share a key."""
+    return [
+        (values[first], values[index])
+        for index, first in enumerate(first_with_key(keys))
+        if 0 <= first < index
+    ]
+
+
+def show_clashes(pairs: Sequence[tuple[Any, Any]]) -> str:
+    """Show the first few pairs of spellings side by side."""
+    return format_list(pairs, show=lambda pair: f"{quote(pair[0])} = {quote(pair[1])}")
+
+
+def _text_key(text: str) -> str | None:
+    if not text[-1:].isdigit():
+        return text or None
+    if whole := _WHOLE_FLOAT.fullmatch(text):
+        return whole[1]
+    if _FORMATTED.fullmatch(text):
+        return _number_key(Decimal(text.replace(",", "")))
+    if moment := _TIMESTAMP.fullmatch(text):
+        return f"{moment[1]} {moment[2]}".removesuffix(" 00:00:00")
+    return text
+
+
+def _date_text(value: Any) -> str:
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    return str(value)
+
+
+def _number_key(value: Any) -> str | None:
+    if value != value:
+        return None
+    if math.isfinite(value) and value == int(value):
+        return str(int(value))
+    return str(value.normalize() if isinstance(value, Decimal) else value)

@@ -1,0 +1,1 @@
+"""Arrange results as tables with footnotes."""

@@ -1,0 +1,139 @@
+"""The results of planning a study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from partoverlap._core.arguments import check_choice
+from partoverlap._output.plots.curves import error_rates, power_curves
+from partoverlap._output.style import styled
+from partoverlap._output.tables.simulation import (
+    BRADLEY,
+    design_columns,
+    simulation_document,
+    varying_columns,
+)
+from partoverlap._results.base import DisplayMixin, as_summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from partoverlap._results.summary import Summary
+
+
+@dataclass(frozen=True)
+class Recruitment:
+    """How many units to recruit, and what is expected of them.
+
+    Attributes
+    ----------
+    n_units : int
+        The smallest number that reaches the target.
+    n_pairs, n_unpaired1, n_unpaired2 : float
+        The expected numbers that give both values, the first only and the second only.
+    power : float
+        The power of that design.
+    """
+
+    n_units: int
+    n_pairs: float
+    n_unpaired1: float
+    n_unpaired2: float
+    power: float
+
+
+_MOST_CURVES = 12
+
+
+class SimulationResults(DisplayMixin):
+    """What `simulate` returns: a row for each design and method."""
+
+    def __init__(self, frame: pd.DataFrame, reps: int, alpha: float, alternative: str) -> None:
+        self._frame, self._reps, self._alpha, self._alternative = frame, reps, alpha, alternative
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Give the unrounded rates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The design's columns and ``method``; then ``rejection_rate``, its standard error
+            ``mc_error``, and the ``coverage`` of ``true_value``, all among the studies that
+            gave a result; and ``n_undefined``, the number that did not. Where the null is true
+            (``is_null``), ``bradley_liberal``, ``bradley_moderate`` and ``bradley_stringent``
+            say whether the rate is within 50%, 20% and 10% of alpha, and ``robustness`` is the
+            method's score over all such rows: 1 - pi, where a share 1 - pi of its rates lies
+            within pi * alpha of alpha.
+        """
+        return self._frame.copy()
+
+    def summary(
+        self,
+        *,
+        digits: int = 3,
+        columns: Sequence[str] | None = None,
+        labels: Mapping[Any, str] | None = None,
+        caption: str | None = None,
+        notes: str | Sequence[str] | None = None,
+    ) -> Summary:
+        """Make the table, to print or to save.
+
+        Parameters
+        ----------
+        digits, labels, caption, notes
+            As for `PartOverResults.summary`.
+        columns : list of str, optional
+            Any of ``rejection_rate mc_error coverage n_undefined true_value bradley``.
+
+        Returns
+        -------
+        Summary
+        """
+        with styled(digits, columns, labels, caption, notes) as style:
+            settings = self._reps, self._alpha, self._alternative
+            return as_summary(simulation_document(self._frame, *settings, style))
+
+    def plot(self, ax: Axes | None = None, *, x: str | None = None) -> Figure:
+        """Draw error rates against Bradley's band if every null is true, else power curves.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; a new figure by default.
+        x : str, optional
+            The design column along the curves. By default ``shift``, or else the one with the
+            most values.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        frame, varying = self._frame, varying_columns(self._frame)
+        if x is None and frame["is_null"].all():
+            rates = frame.groupby("method", sort=False)["rejection_rate"]
+            by_method = {key: values.to_numpy() for key, values in rates}
+            return error_rates(by_method, self._alpha, BRADLEY["liberal"], ax)
+        if x is None:
+            x = (
+                "shift"
+                if "shift" in varying
+                else max(varying or ["shift"], key=lambda c: frame[c].nunique())
+            )
+        x = check_choice("x", x, design_columns(frame))
+        series = ["method", *(name for name in varying if name != x)]
+        x_label = x
+        if series[1:] and frame.groupby(series).ngroups > _MOST_CURVES:
+            series, x_label = ["method"], f"{x} (mean over {', '.join(series[1:])})"
+        curves = {}
+        for (method, *values), rows in frame.groupby(series, sort=False):
+            name = ", ".join(
+                [method, *(f"{k} = {v}" for k, v in zip(series[1:], values, strict=True))]
+            )
+            means = rows.groupby(x)["rejection_rate"].mean()
+            curves[name] = means.index.to_numpy(), means.to_numpy()
+        return power_curves(curves, x_label, ax)

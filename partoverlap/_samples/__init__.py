@@ -1,0 +1,1 @@
+"""The values and the moments of two partially overlapping samples."""

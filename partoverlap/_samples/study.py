@@ -1,0 +1,31 @@
+"""A two-sample study as the data layer returns it: values, labels, notes and ids."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import Note
+from partoverlap._core.labels import Labels
+from partoverlap._samples.samples import Data
+
+
+class UnitIds(NamedTuple):
+    """Which unit each value of one arm came from; `name` turns the codes into ids."""
+
+    unpaired1: Array
+    unpaired2: Array
+    paired: Array
+    name: Callable[[Array], Sequence[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The data of one arm or two, ready for any method."""
+
+    arms: tuple[Data, ...]
+    labels: Labels = field(default_factory=Labels)
+    notes: tuple[Note, ...] = ()
+    ids: tuple[UnitIds, ...] | None = None

@@ -1,0 +1,1 @@
+"""The two-sample engine, in which every method is vectorised over a batch of studies."""

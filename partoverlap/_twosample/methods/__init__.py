@@ -1,0 +1,1 @@
+"""The test statistics, with one function for each method."""

@@ -1,0 +1,160 @@
+"""Tests on ranks."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import Severity
+from partoverlap._samples.moments import EPS, divide
+from partoverlap._samples.samples import Samples, count
+from partoverlap._twosample.estimate import Estimate, Flag, make_estimate, satterthwaite
+from partoverlap._twosample.methods.means import tnew1, tnew2
+
+SCORE_OFFSETS = {"waerden": 0.0, "blom": 3 / 8}
+
+
+def trnk1(samples: Samples) -> Estimate:
+    """Apply `tnew1` to the pooled ranks."""
+    return tnew1(samples.derive(_relative_ranks).moments)
+
+
+def trnk2(samples: Samples) -> Estimate:
+    """Apply `tnew2` to the pooled ranks."""
+    return tnew2(samples.derive(_relative_ranks).moments)
+
+
+def tint1(samples: Samples, scores: str = "waerden") -> Estimate:
+    """Apply `tnew1` to the normal scores."""
+    return tnew1(samples.derive(_normal_scores, scores).moments).with_flags(_scores_note(scores))
+
+
+def tint2(samples: Samples, scores: str = "waerden") -> Estimate:
+    """Apply `tnew2` to the normal scores."""
+    return tnew2(samples.derive(_normal_scores, scores).moments).with_flags(_scores_note(scores))
+
+
+def brunner_munzel(samples: Samples) -> Estimate:
+    """Test the probability of superiority, with its variance from the placements."""
+    pooled = samples.derive(_pooled_ranks)
+    n1, n2 = samples.moments.sample1.n, samples.moments.sample2.n
+    # A placement is the share of the other sample that lies below a value.
+    m = samples.with_values(
+        (pooled.sample1 - midranks(samples.sample1)) / (n1 * n2)[..., None],
+        (pooled.sample2 - midranks(samples.sample2)) / (n1 * n2)[..., None],
+    ).moments
+    whole1, whole2 = m.sample1, m.sample2
+    parts = [
+        (m.unpaired1, m.unpaired1.ss, whole1.var, whole1.df),
+        (m.unpaired2, m.unpaired2.ss, whole2.var, whole2.df),
+        (m.paired1, m.ss_diff, whole1.var + whole2.var, np.minimum(whole1.df, whole2.df)),
+    ]
+    terms = [
+        (
+            np.where(part.n == 1, borrowed, part.n * divide(ss, part.df)),
+            np.where(part.n == 1, borrowed_df, part.df),
+        )
+        for part, ss, borrowed, borrowed_df in parts
+    ]
+    estimate = samples.derive(_relative_ranks).moments
+    lone = Flag(
+        (m.unpaired1.n == 1) | (m.unpaired2.n == 1) | (m.n_pairs == 1),
+        Severity.NOTE,
+        "A single pair or unpaired value has no variance of its own, so it takes that of its "
+        "whole sample.",
+    )
+    variance = sum(term for term, _ in terms) * (m.scale / estimate.scale) ** 2
+    return make_estimate(estimate, estimate.difference, variance, satterthwaite(*terms)).with_flags(
+        lone
+    )
+
+
+def wilcoxon(samples: Samples) -> Estimate:
+    """Rank the paired differences that are not zero."""
+    differences, tolerance = _differences(samples)
+    zeros = (differences == 0).sum(axis=-1)
+    ranks = midranks(np.where(differences == 0, np.nan, np.abs(differences)), tolerance)
+    dropped = Flag(zeros > 0, Severity.NOTE, "Pairs with no difference are left out: {}.", zeros)
+    return _signed_rank(np.sign(differences) * ranks, correction=0.5).with_flags(dropped)
+
+
+def pratt(samples: Samples) -> Estimate:
+    """Rank all the paired differences, and then give the zeros no sign."""
+    differences, tolerance = _differences(samples)
+    return _signed_rank(np.sign(differences) * midranks(np.abs(differences), tolerance))
+
+
+def mann_whitney(samples: Samples) -> Estimate:
+    """Compare the mean ranks as if the samples were independent."""
+    m = samples.derive(_relative_ranks).moments
+    n1, n2 = m.sample1.n, m.sample2.n
+    # The variance of the ranks as they are includes the correction for ties.
+    variance = m.sample1.pool(m.sample2).var * (1 / n1 + 1 / n2)
+    std_error = np.sqrt(variance) * m.scale
+    return Estimate(m.difference * m.scale, std_error, correction=0.5 / (n1 * n2))
+
+
+def _pooled_ranks(samples: Samples) -> Samples:
+    sample1 = samples.sample1
+    ranks = midranks(np.concatenate([sample1, samples.sample2], axis=-1))
+    return samples.with_values(*np.split(ranks, [sample1.shape[-1]], axis=-1))
+
+
+def _nobs(samples: Samples) -> Array:
+    return np.asarray(sum(count(part) for part in samples.parts))[..., None]
+
+
+def _relative_ranks(samples: Samples) -> Samples:
+    """Give ranks over N, whose means differ by the probability of superiority less a half."""
+    ranks, nobs = samples.derive(_pooled_ranks), _nobs(samples)
+    return Samples(*(part / nobs for part in ranks.parts))
+
+
+def _normal_scores(samples: Samples, scores: str) -> Samples:
+    ranks, offset = samples.derive(_pooled_ranks), SCORE_OFFSETS[scores]
+    span = _nobs(samples) - 2 * offset + 1
+    return Samples(*(scipy.special.ndtri((part - offset) / span) for part in ranks.parts))
+
+
+def _scores_note(scores: str) -> Flag:
+    return Flag(np.bool_(scores == "blom"), Severity.NOTE, "The normal scores are Blom's.")
+
+
+def _differences(samples: Samples) -> tuple[Array, Array]:
+    """Give the paired differences and their rounding error: 0.3 - 0.2 must tie with 0.1."""
+    tolerance = 4 * EPS * np.maximum(np.abs(samples.paired1), np.abs(samples.paired2))
+    differences = samples.paired1 - samples.paired2
+    return np.where(np.abs(differences) <= tolerance, 0.0, differences), tolerance
+
+
+def _signed_rank(signed: Array, correction: float = 0.0) -> Estimate:
+    std_error = np.sqrt(np.nansum(signed**2, axis=-1)) / 2
+    return Estimate(np.nansum(signed, axis=-1) / 2, std_error, correction=correction)
+
+
+def midranks(values: Array, tolerance: Array = None) -> Array:
+    """Rank along the last axis, giving ties their mean rank and leaving NaN as it is.
+
+    Neighbours tie if they differ by no more than the `tolerance` of either. scipy's `rankdata`
+    has no such tolerance, and loops over the batch when it holds a NaN.
+    """
+    if not values.size:
+        return values
+    order = np.argsort(values, axis=-1)
+    ordered = np.take_along_axis(values, order, axis=-1)
+    threshold = 0.0
+    if tolerance is not None:
+        tolerance = np.take_along_axis(tolerance, order, axis=-1)
+        threshold = np.maximum(tolerance[..., 1:], tolerance[..., :-1])
+    starts_run = np.ones(values.shape, dtype=bool)
+    starts_run[..., 1:] = ~(ordered[..., 1:] - ordered[..., :-1] <= threshold)
+
+    # Every study starts a run, so the runs of the whole batch can be taken as one list.
+    starts = np.flatnonzero(starts_run)
+    lengths = np.diff(starts, append=values.size)
+    in_order = np.repeat(starts % values.shape[-1] + (lengths + 1) / 2, lengths)
+    ranks = np.empty(values.shape)
+    np.put_along_axis(ranks, order, in_order.reshape(values.shape), axis=-1)
+    ranks[np.isnan(values)] = np.nan
+    return ranks

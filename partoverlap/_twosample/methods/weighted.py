@@ -1,0 +1,102 @@
+"""Published tests of means that weigh the pairs against the unpaired values."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import Severity
+from partoverlap._samples.moments import Moments, Subsample, divide
+from partoverlap._twosample.estimate import (
+    Estimate,
+    Flag,
+    make_estimate,
+    wald_statistic,
+    zero_std_error_flag,
+)
+from partoverlap._twosample.methods.means import (
+    correlation_flags,
+    paired_t,
+    paired_variance,
+    welch,
+    welch_terms,
+)
+
+
+def lin_stivers(m: Moments) -> Estimate:
+    """Weigh by the two regression slopes of the pairs."""
+    x, y, n = m.paired1, m.paired2, m.n_pairs
+    cross = m.cross * m.has_corr
+    estimate, f, g, _ = _weighted(m, divide(cross, x.ss), divide(cross, y.ss))
+    sd1, sd2 = f * np.sqrt(x.var), g * np.sqrt(y.var)
+    variance = (
+        ((sd1 - sd2) ** 2 + 2 * m.one_minus_corr * sd1 * sd2) / n
+        + divide((1 - f) ** 2, m.unpaired1.n) * x.var
+        + divide((1 - g) ** 2, m.unpaired2.n) * y.var
+    )
+    constant = Flag(
+        ~m.has_corr & (m.n_unpaired > 0),
+        Severity.UNDEFINED,
+        "One side of the pairs is constant, and this test takes both variances from the "
+        "pairs alone. Use 'tnew2'.",
+    )
+    return make_estimate(m, estimate, variance, n).with_flags(constant, *correlation_flags(m))
+
+
+def ekbohm(m: Moments) -> Estimate:
+    """Weigh by the correlation of the pairs, with one variance for both samples."""
+    a, b, x, y, r = m.unpaired1, m.unpaired2, m.paired1, m.paired2, m.corr
+    estimate, _, _, determinant = _weighted(m, r, r)
+    pooled = (x.ss + y.ss + (1 + r**2) * (a.ss + b.ss)) / (2 * x.df + (1 + r**2) * (a.df + b.df))
+    variance = pooled * m.one_minus_corr * (2 * m.n_pairs + m.n_unpaired * (1 + r)) / determinant
+    return make_estimate(m, estimate, variance, m.n_pairs).with_flags(*correlation_flags(m))
+
+
+def kim(m: Moments) -> Estimate:
+    """Weigh by the number of pairs and the harmonic mean of the unpaired counts."""
+    unpaired = m.select(Subsample.UNPAIRED)
+    harmonic = 2 * m.unpaired1.n * m.unpaired2.n / m.n_unpaired
+    w = m.n_pairs / (m.n_pairs + harmonic)
+    estimate = w * (m.paired1.mean - m.paired2.mean) + (1 - w) * unpaired.difference
+    return make_estimate(
+        m, estimate, w**2 * paired_variance(m) + (1 - w) ** 2 * welch_terms(unpaired)[0]
+    )
+
+
+def kuan_huang(m: Moments) -> Estimate:
+    """Combine the normal scores of the paired and the Welch test."""
+    paired, unpaired = paired_t(m), welch(m.select(Subsample.UNPAIRED))
+    z = _combined(m, _normal_score(paired), _normal_score(unpaired))
+    return Estimate(z, 1.0).with_flags(
+        zero_std_error_flag(paired.std_error * unpaired.std_error == 0)
+    )
+
+
+def amro_pauly(m: Moments) -> Estimate:
+    """Combine the paired and the Welch statistic; only permutation gives this a p-value."""
+    paired, unpaired = paired_t(m), welch(m.select(Subsample.UNPAIRED))
+    return Estimate(_combined(m, wald_statistic(paired), wald_statistic(unpaired)), 1.0)
+
+
+def _weighted(m: Moments, slope1: Array, slope2: Array) -> tuple[Array, Array, Array, Array]:
+    """Give the estimate, the weight of the paired mean in each sample, and their divisor."""
+    a, b, n1, n2 = m.unpaired1, m.unpaired2, m.sample1.n, m.sample2.n
+    determinant = n1 * n2 - a.n * b.n * m.corr**2
+    f = m.n_pairs * (n2 + a.n * slope1) / determinant
+    g = m.n_pairs * (n1 + b.n * slope2) / determinant
+    estimate = f * m.paired1.mean + (1 - f) * a.mean - g * m.paired2.mean - (1 - g) * b.mean
+    return estimate, f, g, determinant
+
+
+def _combined(m: Moments, paired: Array, unpaired: Array) -> Array:
+    share = 2 * m.n_pairs / m.nobs
+    return np.sqrt(share) * paired + np.sqrt(1 - share) * unpaired
+
+
+def _normal_score(p: Estimate) -> Array:
+    t = wald_statistic(p)
+    tail = scipy.special.stdtr(p.df, -np.abs(t))
+    # Where the tail underflows the df are large, and this approximation is close.
+    approximate = np.sqrt((p.df - 0.5) * np.log1p(t**2 / p.df))
+    return np.sign(t) * np.where(tail > 1e-300, -scipy.special.ndtri(tail), approximate)
