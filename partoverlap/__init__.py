@@ -12,7 +12,7 @@ from partoverlap._models.two_arms import PartOverDiffInDiff
 from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, PartOverVarianceTest
 from partoverlap._planning.power import PartOverProportionPower, PartOverTTestPower
 from partoverlap._planning.simulation import simulate
-from partoverlap._results.collect import summary_table
+from partoverlap._results.summary_table import summary_table
 from partoverlap._results.table import ResultsTable
 from partoverlap._results.two_sample import PartOverResults
 

@@ -1,4 +1,4 @@
-"""What the models share."""
+"""The base classes of the two-sample and two-arm models."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ TwoSamples = TypeVar("TwoSamples", bound="TwoSampleModel")
 
 
 class Model:
-    """One study, and the family of methods that can test it."""
+    """A study, and the family of methods that apply to it."""
 
     _family: ClassVar[Family]
     _study: Study
@@ -59,16 +59,18 @@ class Model:
 
     def _fit(self, method: Method, options: TestOptions) -> PartOverResults:
         check_value(method, options.value)
-        if options.value == method.estimand.null:  # a ratio's 1 is another method's 0
+        if (
+            options.value == method.estimand.null
+        ):  # so that compare() gives each method its own null
             options = replace(options, value=0.0)
         fit = fit_study(self._study, method, options)
-        for _, reason in fit.remarks(Severity.INVALID):
-            raise DataError(f"Cannot fit {method.key!r}. {reason}")
-        for _, text in fit.remarks(Severity.WARNING):
-            warn(text)
+        for _, note in fit.method_notes(Severity.INVALID):
+            raise DataError(f"Cannot fit {method.key!r}. {note.text}")
+        for _, note in fit.method_notes(Severity.WARNING):
+            warn(note.text)
         return PartOverResults(self, fit)
 
-    def _choose(self, method: str | None, usevar: str | None = None) -> Method:
+    def _select_method(self, method: str | None, usevar: str | None = None) -> Method:
         if usevar is not None:
             if method is not None:
                 raise ValueError("Give method or usevar, not both: each of them picks the test.")
@@ -194,11 +196,11 @@ class TwoSampleModel(Model):
             If the design lacks what the method needs, such as pairs. A method that suits the
             design but breaks down on these values gives NaN and a warning.
         """
-        return self._fit(self._choose(method, usevar), validate_options(value, alternative))
+        return self._fit(self._select_method(method, usevar), validate_options(value, alternative))
 
 
 def validate_study(study: Study) -> Study:
-    """Warn of what was done to the data, and refuse a study that is too small to test."""
+    """Raise if the study is too small to test, and issue the warnings about its data."""
     check_sample_sizes(study)
     for note in study.notes:
         if note.is_warning:

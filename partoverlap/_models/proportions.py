@@ -15,7 +15,7 @@ from partoverlap._data.values.outcomes import code_events
 from partoverlap._models.base import TwoSampleModel, validate_study
 from partoverlap._results.two_sample import PartOverResults
 from partoverlap._samples.counts import Counts
-from partoverlap._twosample.analyses.intervals import check_interval
+from partoverlap._twosample.analyses.intervals import check_ci_method
 from partoverlap._twosample.fit import validate_options
 from partoverlap._twosample.registry import PROPORTIONS
 
@@ -182,6 +182,6 @@ class PartOverProportionTest(TwoSampleModel):
         -------
         PartOverResults
         """
-        interval = check_interval(self._family, ci_method)
+        interval = check_ci_method(self._family, ci_method)
         options = replace(validate_options(value, alternative), ci_method=interval)
-        return self._fit(self._choose(method, usevar), options)
+        return self._fit(self._select_method(method, usevar), options)

@@ -123,4 +123,4 @@ class PartOverDiffInDiff(Model):
         if effect != self._effect:  # summary_col labels a result by its model's exog_names
             model = self._from_validated_study(self._study)
             model._effect = effect
-        return model._fit(self._choose(method), options)
+        return model._fit(self._select_method(method), options)

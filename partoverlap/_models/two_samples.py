@@ -135,7 +135,7 @@ class PartOverRankTest(TwoSampleModel):
         -------
         PartOverResults
         """
-        chosen = self._choose(method, usevar)
+        chosen = self._select_method(method, usevar)
         if (
             check_choice("scores", scores, SCORE_OFFSETS) != "waerden"
             and "scores" not in chosen.options

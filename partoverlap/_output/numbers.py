@@ -1,4 +1,4 @@
-"""How numbers are written. Nothing is rounded anywhere else."""
+"""Format numbers. Nothing is rounded anywhere else."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ MISSING = "NA"
 
 
 def number(value: float, digits: int) -> str:
-    """Write `digits` decimals, with more for a small value and fewer for a large one."""
+    """Format `digits` decimals, with more for a small value and fewer for a large one."""
     if math.isnan(value):
         return MISSING
     if math.isinf(value) or value == 0:
@@ -22,19 +22,19 @@ def number(value: float, digits: int) -> str:
 
 
 def fixed(value: float, digits: int) -> str:
-    """Write a quantity that has no units, whose small values need no further digits."""
+    """Format a quantity that has no units, whose small values need no further digits."""
     return (
         number(value, digits) if not abs(value) < 1 else f"{round(value, digits) + 0.0:.{digits}f}"
     )
 
 
 def whole(value: float) -> str:
-    """Write a count."""
+    """Format a count."""
     return MISSING if math.isnan(value) else str(int(value))
 
 
 def degrees(df: float, df_denom: float = math.nan) -> str:
-    """Write degrees of freedom; a z-test has none."""
+    """Format degrees of freedom; a z-test has none."""
     if not math.isnan(df_denom):
         return f"{degrees(df)}, {degrees(df_denom)}"
     if not math.isfinite(df):
@@ -43,7 +43,7 @@ def degrees(df: float, df_denom: float = math.nan) -> str:
 
 
 def probability(p: float, digits: int) -> str:
-    """Write a p-value as APA style does: no leading zero, and never as zero."""
+    """Format a p-value as APA style does: no leading zero, and never as zero."""
     if math.isnan(p):
         return MISSING
     digits = max(digits, 3)
@@ -54,13 +54,13 @@ def probability(p: float, digits: int) -> str:
 
 
 def p_equals(p: float, digits: int) -> str:
-    """Write ``p = .026`` or ``p < .001``."""
+    """Format ``p = .026`` or ``p < .001``."""
     text = probability(p, digits)
     return f"p {text}" if text[0] in "<>" else f"p = {text}"
 
 
 def stars(p: float) -> str:
-    """Mark a p-value as `stars_note` explains."""
+    """Return the significance stars of a p-value."""
     return "*" * sum(bool(p < level) for level in (0.05, 0.01, 0.001))
 
 
@@ -70,7 +70,7 @@ def stars_note(is_adjusted: bool = False) -> str:
 
 
 def limits(lower: float, upper: float, digits: int) -> tuple[str, str]:
-    """Write two limits to like precision, but never one that is not zero as zero."""
+    """Format two limits to the same precision, without rounding a non-zero limit to zero."""
     larger = max((abs(x) for x in (lower, upper) if math.isfinite(x)), default=0.0)
     if not 1e-5 <= larger < 1e15:
         return number(lower, digits), number(upper, digits)
@@ -83,7 +83,7 @@ def limits(lower: float, upper: float, digits: int) -> tuple[str, str]:
 
 
 def interval(lower: str, upper: str) -> str:
-    """Join two written limits."""
+    """Join two formatted limits."""
     return MISSING if lower == upper == MISSING else f"[{lower}, {upper}]"
 
 

@@ -1,4 +1,4 @@
-"""The user's choices for a table, a sentence or a plot."""
+"""Validate and apply the formatting options of tables, sentences and plots."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from partoverlap._output.document import Column, Document, one_line
 
 @dataclass(frozen=True)
 class Style:
-    """The user's choices for a table."""
+    """The formatting options."""
 
     digits: int = 3
     columns: Sequence[str] | None = None
@@ -25,20 +25,20 @@ class Style:
     caption: str | None = None
     notes: Sequence[str] = ()
     stars: bool = False
-    _asked: dict[Any, bool] = field(default_factory=dict)  # each name, and if it was relabelled
+    _looked_up: dict[Any, bool] = field(default_factory=dict)  # each name, and if it was relabelled
 
     def name(self, label: Any, default: str | None = None) -> str:
-        """Give the user's text for a level, an outcome or a row."""
+        """Return the user's text for a level, an outcome or a row."""
         text = level_name(label)
-        return self._relabelled(label, text, default or text)
+        return self._lookup(label, text, default or text)
 
     def levels(self, contrast: Contrast) -> list[str]:
-        """Give the user's text for the two levels of a contrast."""
+        """Return the user's text for the two levels of a contrast."""
         pairs = zip(contrast.levels, contrast.names, strict=True)
         return [self.name(level, default) for level, default in pairs]
 
     def select(self, columns: Sequence[Column], default: Iterable[str]) -> list[Column]:
-        """Pick the user's columns, or the default ones; one key can stand for several."""
+        """Select the user's columns, or the default ones; one key can stand for several."""
         if self.columns is None:
             return [column for key in default for column in columns if column.key == key]
         every = [*columns, *(part for column in columns for part in column.parts if part.key)]
@@ -53,46 +53,46 @@ class Style:
         tables: Iterable[Sequence[Column]],
         notes: Iterable[str],
     ) -> Document:
-        """Put a document together, with the user's caption, headers and notes."""
+        """Build a document with the user's caption, headers and notes."""
         return Document(
             one_line(caption if self.caption is None else self.caption),
             [one_line(line) for line in lines],
-            [self._finished(table) for table in tables],
+            [self._relabel_columns(table) for table in tables],
             [one_line(note) for note in (*notes, *self.notes)],
         )
 
     def warn_misspelled_labels(self) -> None:
-        """Point out a label that was not used, if it is close to a name that was not changed.
+        """Warn of an unused label that resembles a name which was not relabelled.
 
-        Others pass, so that one dict can serve several tables and plots.
+        Other unused labels are ignored, so that one dict can serve several tables and plots.
         """
-        unchanged = [name for name, changed in self._asked.items() if not changed]
-        for key in self.labels.keys() - self._asked.keys():
+        unchanged = [name for name, changed in self._looked_up.items() if not changed]
+        for key in self.labels.keys() - self._looked_up.keys():
             if close := difflib.get_close_matches(str(key), map(str, unchanged), 1, cutoff=0.8):
                 warn(f"labels has {quote(key)}, which is not shown. Did you mean {close[0]!r}?")
 
-    def _relabelled(self, *names: Any) -> str:
-        """Look each of some names for one thing up in turn; the last is the text by default."""
+    def _lookup(self, *names: Any) -> str:
+        """Return the user's text for the first of `names` that has one, or else the last name."""
         if not self.labels:
             return str(names[-1])
         found = [self.labels[name] for name in names if name in self.labels]
-        self._asked.update(dict.fromkeys(names, bool(found)))
+        self._looked_up.update(dict.fromkeys(names, bool(found)))
         return str(found[0] if found else names[-1])
 
-    def _finished(self, table: Sequence[Column]) -> list[Column]:
-        """Put in the user's headers. Under a key that several share, they are added."""
-        n_with_key, finished = Counter(column.key for column in table), []
+    def _relabel_columns(self, table: Sequence[Column]) -> list[Column]:
+        """Apply the user's headers. Columns that share a key keep their own header as a prefix."""
+        n_with_key, relabelled = Counter(column.key for column in table), []
         for column in table:
-            header = one_line(self._relabelled(column.header, column.key, column.header))
+            header = one_line(self._lookup(column.header, column.key, column.header))
             if n_with_key[column.key] > 1 and header == self.labels.get(column.key):
                 header = one_line(f"{column.header}, {header}")
             cells = column.cells if column.is_number else list(map(one_line, column.cells))
             parts = tuple(
                 replace(part, header=part.header.replace(one_line(column.header), header))
-                for part in self._finished(column.parts)
+                for part in self._relabel_columns(column.parts)
             )
-            finished.append(replace(column, header=header, cells=cells, parts=parts))
-        return finished
+            relabelled.append(replace(column, header=header, cells=cells, parts=parts))
+        return relabelled
 
 
 @contextmanager
@@ -104,7 +104,7 @@ def styled(
     notes: Any = None,
     stars: bool = False,
 ) -> Iterator[Style]:
-    """Check the options that every ``summary`` shares and, once used, the labels."""
+    """Validate the formatting options, and on exit warn of misspelled labels."""
     if labels is not None and not isinstance(labels, Mapping):
         raise TypeError("labels must be a dict from a column, level or row to its new text.")
     style = Style(

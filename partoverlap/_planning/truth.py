@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from partoverlap._core.arrays import Array
+from partoverlap._core.estimates import Estimand
 from partoverlap._planning.design import Design
 from partoverlap._planning.populations import Population
 from partoverlap._twosample import estimands
-from partoverlap._twosample.estimands import Estimand
 from partoverlap._twosample.methods.trimmed import TRIMMED_SHARE
 
 _SYMMETRIC = ("normal", "mixed_normal")
@@ -25,7 +25,7 @@ def true_value(estimand: Estimand, design: Design, n_arms: int) -> float:
     first, *second = (_TRUTHS[estimand](*arm.populations) for arm in design.arms(n_arms))
     truth, null = first - sum(second), estimand.null_value(design.value)
     # The populations are summed on a grid, so a true null comes out only nearly exact.
-    tolerance = 1e-9 * min(max(design.std1, design.std2, abs(null)), estimand.limit)
+    tolerance = 1e-9 * min(max(design.std1, design.std2, abs(null)), estimand.bounds[1])
     return null if abs(truth - null) <= tolerance else truth
 
 

@@ -1,4 +1,4 @@
-"""The read-only numbers of a result, under our names and under statsmodels'."""
+"""The attributes of a two-sample result, including those that statsmodels' results have."""
 
 from __future__ import annotations
 
@@ -8,12 +8,11 @@ from typing import Any
 import pandas as pd
 
 from partoverlap._output.prose import parameter_name
-from partoverlap._results.base import DisplayMixin
-from partoverlap._twosample.distributions import NORMAL
+from partoverlap._results.base import Results
 from partoverlap._twosample.fit import Fit
 
 
-class ResultAttributes(DisplayMixin):
+class ResultAttributes(Results):
     """The attributes of `PartOverResults`."""
 
     def __init__(self, model: Any, fit: Fit) -> None:
@@ -71,8 +70,8 @@ class ResultAttributes(DisplayMixin):
 
     @property
     def nobs(self) -> int:
-        """The number of values in the data, to which a pair adds two."""
-        return int(self._fit.nobs)
+        """The number of values in the data, counting two for each pair."""
+        return int(self._fit.counts["nobs"])
 
     @property
     def n_pairs(self) -> int:
@@ -96,8 +95,9 @@ class ResultAttributes(DisplayMixin):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was done to the data, and whatever needs care in the result."""
-        return tuple(self._fit.notes)
+        """Notes on how the data were prepared, and any cautions about the result."""
+        notes = [*self._fit.study.notes, *(note for _, note in self._fit.method_notes())]
+        return tuple(note.text for note in notes)
 
     @property
     def params(self) -> pd.Series:
@@ -128,7 +128,7 @@ class ResultAttributes(DisplayMixin):
     @property
     def use_t(self) -> bool:
         """False for a z-test."""
-        return self._fit.method.distribution is not NORMAL
+        return self._fit.method.distribution.symbol != "z"
 
     def _series(self, value: float) -> pd.Series:
         name = parameter_name(self._fit.estimand, self._fit.study.labels)

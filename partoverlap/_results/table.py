@@ -1,49 +1,87 @@
-"""A set of results."""
+"""A table of several results."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
 from partoverlap._core.errors import format_list, quote, suggestion
-from partoverlap._output.document import Document
+from partoverlap._core.estimates import Adjustment, EstimateRow, EstimateTable, TableContents
+from partoverlap._core.multiplicity import adjust_pvalues, adjustment_name
 from partoverlap._output.plots.forest import table_plot
-from partoverlap._output.style import Style, styled
-from partoverlap._results.base import DisplayMixin, as_summary
-from partoverlap._twosample.tabulation import Rows
+from partoverlap._output.style import styled
+from partoverlap._output.tables.layouts import Layout
+from partoverlap._results.base import Results, rows_to_frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from partoverlap._results.summary import Summary
+Member = TypeVar("Member", covariant=True)
+SingleResult = TypeVar("SingleResult", bound=Results)
 
-Member = TypeVar("Member")
+
+class RowSource(Protocol[Member]):
+    """The results behind the rows of a table."""
+
+    def rows(self, contents: TableContents) -> list[EstimateRow]:
+        """Compute the rows of the table of estimates."""
+
+    def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
+        """Compute columns of ``summary_frame()``."""
+
+    def member(self, position: int) -> Member:
+        """Return the result of one row."""
 
 
-class ResultsTable(DisplayMixin, Generic[Member]):
-    """Several results, as from ``compare()``, `summary_table` and `PartOverMultiTest`.
+@dataclass(frozen=True)
+class ResultList(Generic[SingleResult]):
+    """A `RowSource` of results that were computed one at a time."""
 
-    It is not built directly. ``table[key]`` gives one `PartOverResults`, ``len(table)`` counts
-    them, and iteration gives the keys. A result that could not be computed is a row of NaN
-    whose note gives the reason.
+    results: Sequence[SingleResult]
+
+    def rows(self, contents: TableContents) -> list[EstimateRow]:
+        """Compute the rows of the table of estimates."""
+        return [result._tabulate(contents).rows[0] for result in self.results]
+
+    def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
+        """Compute columns of ``summary_frame()``."""
+        return rows_to_frame(self.rows(TableContents(alpha)), columns)
+
+    def member(self, position: int) -> SingleResult:
+        """Return the result of one row."""
+        return self.results[position]
+
+
+class ResultsTable(Results, Generic[Member]):
+    """Several results, as returned by ``compare()``, `summary_table` and `PartOverMultiTest`.
+
+    It is not built directly. ``table[key]`` returns one result, ``len(table)`` counts them,
+    and iteration yields the keys. A result that could not be computed is a row of NaN, whose
+    note states the reason.
     """
 
     def __init__(
         self,
-        rows: Rows,
-        index: pd.Index,
-        member: Callable[[int], Member],
-        layout: Callable[[Rows, float, Style], Document],
+        source: RowSource[Member],
+        keys: pd.DataFrame,
+        layout: Layout,
+        frame_columns: Sequence[Any],
+        adjust: str | None = None,
+        index: pd.Index | None = None,
     ) -> None:
-        self._rows, self._index, self._member, self._layout = rows, index, member, layout
+        self._source, self._keys, self._adjust = source, keys, adjust
+        self._layout, self._frame_columns = layout, frame_columns
+        self._index = index_of(keys) if index is None else index
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._index)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._index)
@@ -54,10 +92,10 @@ class ResultsTable(DisplayMixin, Generic[Member]):
     def __getitem__(self, key: Hashable) -> Member:
         found = self._find(key)
         if len(found) == 1:
-            return self._member(found[0])
+            return self._source.member(found[0])
         if found:
             raise KeyError(
-                f"{quote(key)} fits several rows. Use one of {format_list(self._index[found])}."
+                f"{quote(key)} matches several rows. Use one of {format_list(self._index[found])}."
             )
         raise KeyError(
             f"The table has no row {quote(key)}.{suggestion(key, self._index)} "
@@ -65,55 +103,8 @@ class ResultsTable(DisplayMixin, Generic[Member]):
         )
 
     def keys(self) -> list[Any]:
-        """List the key of each row."""
+        """Return the key of each row."""
         return list(self)
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give the unrounded results, indexed by their keys.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the level of the intervals, which are not adjusted.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The columns of `PartOverResults.summary_frame`. Except in a comparison of methods,
-            they are followed by those that name the row, and by ``pvalue_adj``, which
-            equals ``pvalue`` if there was no adjustment.
-        """
-        frame = self._rows.frame(check_alpha(alpha))
-        if "outcome" in self._rows.keys:
-            frame = pd.concat([frame, self._rows.keys], axis=1)
-            frame["pvalue_adj"] = self._rows.adjusted
-        return frame.set_axis(self._index)
-
-    def summary(
-        self,
-        alpha: float = 0.05,
-        *,
-        digits: int = 3,
-        columns: Sequence[str] | None = None,
-        labels: Mapping[Any, str] | None = None,
-        caption: str | None = None,
-        notes: str | Sequence[str] | None = None,
-        stars: bool = False,
-    ) -> Summary:
-        """Make the table, to print or to save.
-
-        Parameters
-        ----------
-        alpha, digits, columns, labels, caption, notes, stars
-            As for `PartOverResults.summary`. The columns that name the rows are always shown.
-            Stars follow the adjusted p-value, if there is one.
-
-        Returns
-        -------
-        Summary
-        """
-        with styled(digits, columns, labels, caption, notes, stars) as style:
-            return as_summary(self._layout(self._rows, check_alpha(alpha), style))
 
     def plot(
         self,
@@ -131,7 +122,7 @@ class ResultsTable(DisplayMixin, Generic[Member]):
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
         alpha : float
-            One minus the level of the intervals, and the volcano plot's threshold.
+            One minus the confidence level, and the volcano plot's threshold.
         kind : {"forest", "volcano"}, optional
             By default a forest plot for up to 50 rows, and a volcano plot for more.
         effect_size : bool
@@ -143,18 +134,43 @@ class ResultsTable(DisplayMixin, Generic[Member]):
         -------
         matplotlib.figure.Figure
         """
+        table = self._tabulate(TableContents(check_alpha(alpha), effect_size=effect_size))
         with styled(labels=labels) as style:
-            return table_plot(self._rows, check_alpha(alpha), kind, effect_size, style, ax)
+            return table_plot(table, kind, effect_size, style, ax)
+
+    def _tabulate(self, contents: TableContents) -> EstimateTable:
+        rows = self._source.rows(contents)
+        adjusted = adjust_pvalues(np.array([row.pvalue for row in rows]), self._adjust)
+        rows = [replace(row, pvalue_adj=p) for row, p in zip(rows, adjusted.tolist(), strict=True)]
+        adjustment = None
+        if self._adjust:
+            n_undefined = int(np.isnan(adjusted).sum())
+            name = adjustment_name(self._adjust)
+            adjustment = Adjustment(name, len(adjusted) - n_undefined, n_undefined)
+        return EstimateTable(rows, self._keys.to_dict("list"), adjustment)
+
+    def _frame(self, alpha: float) -> pd.DataFrame:
+        computed = [name for name in self._frame_columns if name not in (*self._keys, "pvalue_adj")]
+        frame = pd.concat([self._source.frame(alpha, computed), self._keys], axis=1)
+        if "pvalue_adj" in self._frame_columns:
+            frame["pvalue_adj"] = adjust_pvalues(frame["pvalue"].to_numpy(), self._adjust)
+        return frame[list(self._frame_columns)].set_axis(self._index)
 
     def _find(self, key: Hashable) -> list[int]:
-        starts = self._rows_by_start
-        return starts.get((key,)) or starts.get(key, [])
+        return self._rows_by_prefix.get((key,)) or self._rows_by_prefix.get(key, [])
 
     @cached_property
-    def _rows_by_start(self) -> dict[Hashable, list[int]]:
-        """The rows under each beginning of their naming columns."""
-        starts: dict[Hashable, list[int]] = {}
-        for row, names in enumerate(self._rows.keys.itertuples(index=False, name=None)):
+    def _rows_by_prefix(self) -> dict[Hashable, list[int]]:
+        """The rows whose keys begin with each sequence of values."""
+        found: dict[Hashable, list[int]] = {}
+        for row, names in enumerate(self._keys.itertuples(index=False, name=None)):
             for length in range(1, len(names) + 1):
-                starts.setdefault(names[:length], []).append(row)
-        return starts
+                found.setdefault(names[:length], []).append(row)
+        return found
+
+
+def index_of(keys: pd.DataFrame) -> pd.Index:
+    """Build an index from key columns. It is unnamed, since the frame has those columns too."""
+    if keys.shape[1] == 1:
+        return pd.Index(keys.iloc[:, 0], tupleize_cols=False).rename(None)
+    return pd.MultiIndex.from_frame(keys, names=[None] * keys.shape[1])

@@ -1,39 +1,42 @@
-"""The result of one fit."""
+"""The result of a two-sample or two-arm test."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
-from partoverlap._output import prose
-from partoverlap._output.plots.estimation import estimation_plot
+from partoverlap._core.estimates import EstimateTable, TableContents
+from partoverlap._output.plots.estimation import SampleData, estimation_plot
 from partoverlap._output.style import styled
-from partoverlap._output.tables.several import comparison_document
-from partoverlap._output.tables.single import fit_document
+from partoverlap._output.tables.layouts import COMPARISON, SINGLE_RESULT
+from partoverlap._results.analyses import Diagnostics, EffectSize, Equivalence, Permutation
 from partoverlap._results.attributes import ResultAttributes
-from partoverlap._results.base import as_summary
-from partoverlap._results.diagnostics import Diagnostics
-from partoverlap._results.table import ResultsTable
-from partoverlap._twosample.analyses import comparison, equivalence, permutation
-from partoverlap._twosample.analyses import effect_sizes as effects
-from partoverlap._twosample.analyses.diagnostics import diagnose
-from partoverlap._twosample.analyses.intervals import check_interval
+from partoverlap._results.base import rows_to_frame
+from partoverlap._results.table import ResultList, ResultsTable
+from partoverlap._samples.samples import Samples
+from partoverlap._twosample.analyses import equivalence, permutation
+from partoverlap._twosample.analyses.descriptives import describe, error_bars
+from partoverlap._twosample.analyses.diagnostics import diagnose, interpret_diagnostics
+from partoverlap._twosample.analyses.effect_sizes import KINDS, check_kind, compute_effect_sizes
+from partoverlap._twosample.analyses.intervals import check_ci_method
 from partoverlap._twosample.analyses.mixed_model import mixedlm_results
-from partoverlap._twosample.tabulation import rows_of
+from partoverlap._twosample.fit import fit_other_methods
+from partoverlap._twosample.tabulation import FRAME_COLUMNS, estimate_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from partoverlap._results.summary import Summary
+_ARM_STATISTICS = "paired", "unpaired", "corr"
 
 
 class PartOverResults(ResultAttributes):
-    """What a model's ``fit`` returns. It is read-only, and it pickles.
+    """The result of a two-sample or two-arm test. It is read-only, and can be pickled.
 
     Every estimate, statistic, interval and effect size is Sample 1 minus Sample 2, as
     `contrast` names them; only ``f_test`` divides. What a method does not define is NaN.
@@ -47,99 +50,27 @@ class PartOverResults(ResultAttributes):
     (('horror', 'feel good'), 2.419, 0.026)
     """
 
+    _layout = SINGLE_RESULT
+    _frame_columns = FRAME_COLUMNS
+
     def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
-        """Give the confidence interval; that of a one-sided test has an infinite end.
+        """Compute the confidence interval, which for a one-sided test has an infinite limit.
 
         Parameters
         ----------
         alpha : float
-            One minus the level.
+            One minus the confidence level.
         method : {"mover"}, optional
             By default the test's own interval, which agrees with its p-value. For proportions,
-            ``"mover"`` keeps its level better with small counts, and stays within -1 and 1.
+            ``"mover"`` has better coverage with small counts, and stays within -1 and 1.
 
         Returns
         -------
         pandas.DataFrame
             One row, with the lower limit in column 0 and the upper in column 1.
         """
-        limits = self._fit.interval(check_alpha(alpha), check_interval(self._fit.family, method))
+        limits = self._fit.interval(check_alpha(alpha), check_ci_method(self._fit.family, method))
         return pd.DataFrame([[float(limit) for limit in limits]], index=self.params.index)
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give the result, unrounded, as one row.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the level of the interval.
-
-        Returns
-        -------
-        pandas.DataFrame
-            With the columns ``method estimate std_error statistic df pvalue ci_lower ci_upper
-            n_pairs n_unpaired1 n_unpaired2 note``.
-        """
-        rows = rows_of([self._fit], pd.DataFrame(index=[0]))
-        return rows.frame(check_alpha(alpha)).set_axis(self.params.index)
-
-    def summary(
-        self,
-        alpha: float = 0.05,
-        *,
-        digits: int = 3,
-        columns: Sequence[str] | None = None,
-        labels: Mapping[Any, str] | None = None,
-        caption: str | None = None,
-        notes: str | Sequence[str] | None = None,
-        stars: bool = False,
-    ) -> Summary:
-        """Summarise the hypotheses, the data and the test, to print or to save.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the level of the interval.
-        digits : int
-            Decimals. A small estimate gets more, to keep this many significant digits.
-        columns : list of str, optional
-            The columns of the test's table, in order: any of ``contrast method test n_pairs
-            n_unpaired1 n_unpaired2 n_used descriptives estimate std_error ci ci_lower ci_upper
-            statistic df reference pvalue pvalue_adj effect_size effect_ci note``.
-        labels : dict, optional
-            New text for columns, levels, outcomes and rows, as in ``{"pre": "Baseline"}``.
-        caption : str, optional
-            Replaces the title.
-        notes : str or list of str, optional
-            Added below the result's own notes.
-        stars : bool
-            Mark p-values below .05, .01 and .001; or the estimates, if p is not shown.
-
-        Returns
-        -------
-        Summary
-        """
-        with styled(digits, columns, labels, caption, notes, stars) as style:
-            return as_summary(fit_document(self._fit, check_alpha(alpha), style))
-
-    def report(
-        self, alpha: float = 0.05, *, digits: int = 2, labels: Mapping[Any, str] | None = None
-    ) -> str:
-        """Write the result as a sentence in APA style.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the level of the intervals.
-        digits, labels
-            As for `summary`.
-
-        Returns
-        -------
-        str
-        """
-        with styled(digits, labels=labels) as style:
-            return prose.sentence(self._fit, check_alpha(alpha), style)
 
     def plot(
         self,
@@ -155,7 +86,7 @@ class PartOverResults(ResultAttributes):
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
         alpha : float
-            One minus the level of the intervals.
+            One minus the confidence level.
         labels : dict, optional
             New text for the outcome and the levels, as for `summary`.
 
@@ -163,11 +94,19 @@ class PartOverResults(ResultAttributes):
         -------
         matplotlib.figure.Figure
         """
+        fit, (arm, *others) = self._fit, self._fit.study.arms
+        (row,) = self._tabulate(TableContents(check_alpha(alpha))).rows
+        data = SampleData(
+            arm.sorted().parts if isinstance(arm, Samples) and not others else None,
+            *error_bars(fit, alpha),
+            describe(fit, "paired_mean"),
+            describe(fit, "unpaired_mean"),
+        )
         with styled(labels=labels) as style:
-            return estimation_plot(self._fit, check_alpha(alpha), style, ax)
+            return estimation_plot(row, data, style, ax)
 
     def compare(self, methods: str | Iterable[str] | None = None) -> ResultsTable[PartOverResults]:
-        """Put the same question to other methods, as a sensitivity check.
+        """Test the same hypothesis with other methods, as a sensitivity check.
 
         Parameters
         ----------
@@ -180,11 +119,11 @@ class PartOverResults(ResultAttributes):
         ResultsTable
             Keyed by method.
         """
-        fits = comparison.compare(self._fit, methods)
-        keys = pd.Index([fit.method.key for fit in fits])
-        members = [PartOverResults(self.model, fit) for fit in fits]
-        rows = rows_of(fits, pd.DataFrame({"method": keys}))
-        return ResultsTable(rows, keys, members.__getitem__, comparison_document)
+        members = [
+            PartOverResults(self.model, fit) for fit in fit_other_methods(self._fit, methods)
+        ]
+        keys = pd.DataFrame({"method": [member.method for member in members]})
+        return ResultsTable(ResultList(members), keys, COMPARISON, FRAME_COLUMNS)
 
     def mixedlm(self) -> Any:
         """Fit statsmodels' MixedLM, with a random intercept for each unit, to the same rows.
@@ -197,8 +136,8 @@ class PartOverResults(ResultAttributes):
         """
         return mixedlm_results(self._fit.study)
 
-    def effect_size(self, kind: str | None = None, alpha: float = 0.05) -> effects.EffectSize:
-        """Give an effect size with its two-sided interval.
+    def effect_size(self, kind: str | None = None, alpha: float = 0.05) -> EffectSize:
+        """Compute an effect size with its two-sided interval.
 
         Parameters
         ----------
@@ -207,15 +146,18 @@ class PartOverResults(ResultAttributes):
             ``"derrick_d"``, 2t / sqrt(df), which grows with the pairing. For proportions,
             ``"cohen_h"``. For ranks, ``"superiority"``, which is 0.5 when nothing differs.
         alpha : float
-            One minus the level of the interval.
+            One minus the confidence level.
 
         Returns
         -------
         EffectSize
         """
-        return effects.effect_size(self._fit, kind, check_alpha(alpha))
+        kind = check_kind(self._fit, kind)
+        self._fit.require_result("effect size")
+        (effect,) = compute_effect_sizes(self._fit, kind, check_alpha(alpha))
+        return EffectSize(kind, *effect[1:], KINDS[kind].denominator)
 
-    def tost(self, low: float, upp: float, *, alpha: float = 0.05) -> equivalence.Equivalence:
+    def tost(self, low: float, upp: float, *, alpha: float = 0.05) -> Equivalence:
         """Test for equivalence: that the difference lies between two bounds.
 
         After ``fit(ci_method="mover")``, the p-values are those that go with that interval.
@@ -231,7 +173,7 @@ class PartOverResults(ResultAttributes):
         -------
         Equivalence
         """
-        return equivalence.tost(self._fit, low, upp, alpha)
+        return Equivalence(*equivalence.tost(self._fit, low, upp, alpha))
 
     def permutation_test(
         self,
@@ -240,8 +182,8 @@ class PartOverResults(ResultAttributes):
         statistic: str | None = None,
         *,
         progress: bool | None = None,
-    ) -> permutation.Permutation:
-        """Get the p-value by swapping within pairs and dealing out the unpaired values again.
+    ) -> Permutation:
+        """Compute the p-value by swapping within pairs and reassigning the unpaired values.
 
         It follows this fit's method, alternative and null value, and is exact when the two
         samples are exchangeable.
@@ -249,7 +191,7 @@ class PartOverResults(ResultAttributes):
         Parameters
         ----------
         n_resamples : int
-            How many arrangements to draw. If there are no more than this, all are tried.
+            The number of random permutations. If there are no more than this, all are used.
         rng : int or numpy.random.Generator, optional
             A seed, to repeat the result exactly.
         statistic : {"amro_pauly"}, optional
@@ -261,10 +203,12 @@ class PartOverResults(ResultAttributes):
         -------
         Permutation
         """
-        return permutation.permutation_test(self._fit, n_resamples, rng, statistic, progress)
+        return Permutation(
+            *permutation.permutation_test(self._fit, n_resamples, rng, statistic, progress)
+        )
 
     def diagnostics(self) -> Diagnostics:
-        """Look at the assumptions, above all that values are missing completely at random.
+        """Check the assumptions, especially that values are missing completely at random.
 
         It changes no test, and it cannot prove an assumption.
 
@@ -272,4 +216,27 @@ class PartOverResults(ResultAttributes):
         -------
         Diagnostics
         """
-        return Diagnostics(diagnose(self._fit), self._fit.family)
+        frame = diagnose(self._fit)
+        return Diagnostics(frame, interpret_diagnostics(frame, self._fit.family))
+
+    def _tabulate(self, contents: TableContents) -> EstimateTable:
+        study = self._fit.study
+        return EstimateTable(estimate_rows(self._fit, contents, {0: (study.labels, study.notes)}))
+
+    def _frame(self, alpha: float) -> pd.DataFrame:
+        rows = self._tabulate(TableContents(alpha)).rows
+        return rows_to_frame(rows, self._frame_columns).set_axis(self.params.index)
+
+    def _summary_table(self, alpha: float, columns: Sequence[str]) -> EstimateTable:
+        (row,) = super()._summary_table(alpha, [*columns, "descriptives"]).rows
+        if row.labels.arms:
+            by_arm = {key: np.ravel(describe(self._fit, key)).tolist() for key in _ARM_STATISTICS}
+            row = replace(row, descriptives={**row.descriptives, **by_arm})
+        if (note := row.interval_note) and self._fit.family.intervals and not row.ci_method:
+            advice = 'Use conf_int(method="mover"), or fit(ci_method="mover") for tables.'
+            row = replace(row, interval_note=note._replace(text=f"{note.text} {advice}"))
+        return EstimateTable([row])
+
+    def _report_table(self, contents: TableContents) -> EstimateTable:
+        self._fit.require_result("sentence to report")
+        return self._tabulate(contents)

@@ -1,9 +1,9 @@
-"""One method applied to one study, or to a batch of them."""
+"""A method fitted to one study, or to a batch of studies."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,20 +13,20 @@ from partoverlap._core.arguments import check_alternative, check_number
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import one_sided_limits, tail_size
 from partoverlap._core.errors import DataError, Note, Severity, plural, quote
+from partoverlap._core.estimates import Estimand
 from partoverlap._core.labels import Labels
 from partoverlap._samples.moments import Moments, divide
 from partoverlap._samples.samples import Samples
 from partoverlap._samples.study import Study
-from partoverlap._twosample.estimands import EFFECTS, Estimand
+from partoverlap._twosample.estimands import EFFECTS
 from partoverlap._twosample.inference import Inference, infer, undefined_inference
 from partoverlap._twosample.method import Family, Method
-from partoverlap._twosample.registry import get_family
-from partoverlap._twosample.validation import count_used
+from partoverlap._twosample.registry import find_method, get_family
 
 
 @dataclass(frozen=True)
 class TestOptions:
-    """What the user asked of a method."""
+    """The null value, the alternative, and any keywords for the method."""
 
     value: float = 0.0
     alternative: str = "two-sided"
@@ -36,7 +36,7 @@ class TestOptions:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A study, the question put to it, and a method's answer."""
+    """A study, the options of its test, and the method's result."""
 
     study: Study
     options: TestOptions
@@ -44,7 +44,7 @@ class Fit:
 
     @property
     def method(self) -> Method:
-        """The method that answered."""
+        """The fitted method."""
         return self.inference.method
 
     @property
@@ -54,7 +54,7 @@ class Fit:
 
     @property
     def estimand(self) -> Estimand:
-        """What the estimate is of."""
+        """The quantity that is estimated."""
         return EFFECTS.get(self.options.keywords.get("effect", ""), self.method.estimand)
 
     @property
@@ -79,22 +79,10 @@ class Fit:
 
     @property
     def counts(self) -> dict[str, Array]:
-        """The numbers of pairs and of unpaired values, over all arms."""
-        return {
-            "n_pairs": sum(m.n_pairs for m in self.moments),
-            "n_unpaired1": sum(m.unpaired1.n for m in self.moments),
-            "n_unpaired2": sum(m.unpaired2.n for m in self.moments),
-        }
-
-    @property
-    def nobs(self) -> Array:
-        """The number of values in the data."""
-        return sum(m.nobs for m in self.moments)
-
-    @property
-    def n_used(self) -> Array:
-        """The number of values that the method took."""
-        return count_used(self.method, self.study.arms)
+        """The numbers of pairs, of unpaired values and of all values, summed over the arms."""
+        per_arm = [(m.n_pairs, m.unpaired1.n, m.unpaired2.n, m.nobs) for m in self.moments]
+        names = "n_pairs", "n_unpaired1", "n_unpaired2", "nobs"
+        return dict(zip(names, np.sum(per_arm, axis=0, dtype=np.int64), strict=True))
 
     @property
     def corr(self) -> Array:
@@ -109,68 +97,89 @@ class Fit:
         return np.where(self.counts["n_pairs"] > 0, np.clip(pooled, -1, 1), np.nan)
 
     def interval(
-        self, alpha: float, name: str | None = None, alternative: str | None = None
+        self, alpha: float, ci_method: str | None = None, alternative: str | None = None
     ) -> tuple[Array, Array]:
-        """Give the limits that agree with the p-value, unless another kind was asked for."""
-        name, alternative = (
-            name or self.options.ci_method,
-            alternative or self.options.alternative,
-        )
-        if name is None:
+        """Compute the confidence limits; by default those that agree with the p-value."""
+        ci_method = ci_method or self.options.ci_method
+        alternative = alternative or self.options.alternative
+        if ci_method is None:
             return self.inference.interval(alpha, alternative)
         with np.errstate(all="ignore"):
             m = self.moments[0].select(self.method.uses)
-            lower, upper = self.family.intervals[name](m, tail_size(alpha, alternative))
-        return one_sided_limits(
-            lower, upper, alternative, -self.estimand.limit, self.estimand.limit
-        )
+            lower, upper = self.family.intervals[ci_method](m, tail_size(alpha, alternative))
+        return one_sided_limits(lower, upper, alternative, *self.estimand.bounds)
 
-    def remarks(self, least: Severity = Severity.NOTE) -> Iterator[tuple[Array, str]]:
-        """Give each of the method's remarks, with the positions in the batch that it is for."""
+    def method_notes(self, minimum: Severity = Severity.NOTE) -> Iterator[tuple[Array, Note]]:
+        """Yield each of the method's notes, with the positions in the batch that it applies to."""
         for flag in self.inference.remarks:
-            if flag.severity < least:
+            if flag.severity < minimum:
                 continue
             rows = np.flatnonzero(flag.where)
             if flag.count is None:
-                yield rows, flag.text
+                yield rows, Note(flag.text, flag.severity)
                 continue
-            counts = np.broadcast_to(flag.count, flag.where.shape).ravel()[rows]
+            counts = np.broadcast_to(flag.count, np.shape(flag.where)).ravel()[rows]
             for count in np.unique(counts):
-                yield rows[counts == count], flag.text.format(f"{int(count):,}")
-
-    @property
-    def notes(self) -> list[str]:
-        """What was done to one study's data, and the method's remarks on it."""
-        return [note.text for note in self.study.notes] + [text for _, text in self.remarks()]
+                text = flag.text.format(f"{int(count):,}")
+                yield rows[counts == count], Note(text, flag.severity)
 
     def require_result(self, purpose: str) -> None:
-        """Refuse to go on from a fit that has no result."""
-        for _, reason in self.remarks(Severity.UNDEFINED):
+        """Raise if the method has no result."""
+        for _, note in self.method_notes(Severity.UNDEFINED):
             raise DataError(
-                f"{self.method.key!r} has no result, so there is no {purpose}. {reason}"
+                f"{self.method.key!r} has no result, so there is no {purpose}. {note.text}"
             )
 
     def member(self, index: int, labels: Labels, notes: tuple[Note, ...]) -> Fit:
-        """Take one study out of a batch."""
+        """Extract one study from a batch."""
         arms = tuple(arm.member(index) for arm in self.study.arms if isinstance(arm, Samples))
-        return replace(
-            self, study=Study(arms, labels, notes), inference=self.inference.member(index)
+        return Fit(Study(arms, labels, notes), self.options, self.inference.member(index))
+
+
+def fit_study(study: Study, method: Method, options: TestOptions) -> Fit:
+    """Fit a method. Where it does not apply, the result is NaN with the reason."""
+    if message := _null_value_error(method, options.value):
+        return Fit(study, options, undefined_inference(method, study.arms, message))
+    return Fit(study, options, infer(method, study.arms, options.keywords))
+
+
+def fit_other_methods(fit: Fit, keys: str | Iterable[str] | None) -> list[Fit]:
+    """Fit the listed methods, "all" of the family, or by default its usual comparators."""
+    family = fit.family
+    is_listed = keys is not None and not (isinstance(keys, str) and keys == "all")
+    if keys is None:
+        own = fit.method.key
+        keys = family.compared if own in family.compared else [own, *family.compared]
+    elif isinstance(keys, str):
+        keys = [keys] if is_listed else family.keys
+    methods = {method.key: method for method in (find_method(key, family) for key in keys)}
+    if not methods:
+        raise ValueError('methods is empty. List some keys, pass "all", or leave it out.')
+
+    def refit(method: Method) -> Fit:
+        if is_listed or fit.counts["nobs"] <= method.max_nobs_unless_named:
+            return fit_study(fit.study, method, fit.options)
+        reason = (
+            f"Not run, because it is slow beyond {method.max_nobs_unless_named:,} values. To run "
+            f"it anyway, list it: compare([{method.key!r}])."
         )
+        return Fit(fit.study, fit.options, undefined_inference(method, fit.study.arms, reason))
+
+    return [fit if key == fit.method.key else refit(method) for key, method in methods.items()]
 
 
-def validate_options(value: Any, alternative: Any, **options: Any) -> TestOptions:
-    """Check the arguments that every ``fit`` shares."""
-    return TestOptions(check_number("value", value), check_alternative(alternative), options)
+def validate_options(value: Any, alternative: Any, **keywords: Any) -> TestOptions:
+    """Validate the arguments that every ``fit`` shares."""
+    return TestOptions(check_number("value", value), check_alternative(alternative), keywords)
 
 
 def check_value(method: Method, value: float) -> None:
-    """Refuse a null value that the method cannot test against."""
-    if objection := _value_objection(method, value):
-        raise ValueError(objection)
+    """Raise if the method cannot test against this null value."""
+    if message := _null_value_error(method, value):
+        raise ValueError(message)
 
 
-def _value_objection(method: Method, value: float) -> str:
-    """Say why a method cannot test against this null value; nothing if it can."""
+def _null_value_error(method: Method, value: float) -> str:
     if value in (0, method.estimand.null):
         return ""
     if not method.accepts_null_value:
@@ -179,33 +188,27 @@ def _value_objection(method: Method, value: float) -> str:
 
 
 def out_of_bounds_message(estimand: Estimand, value: float, argument: str) -> str:
-    """Say that no estimate can have this value; nothing if one can."""
-    if abs(value) < estimand.limit:
+    """Return an error message if the value is outside the estimand's bounds, else ""."""
+    low, high = estimand.bounds
+    if low < value < high:
         return ""
     return (
-        f"{argument} is on the scale of the estimate, a {estimand.name} between "
-        f"-{estimand.limit:g} and {estimand.limit:g}, so it cannot be {value:g}."
+        f"{argument} is on the scale of the estimate, a {estimand.name} between {low:g} and "
+        f"{high:g}, so it cannot be {value:g}."
     )
 
 
 def fixed_null_message(method: Method, task: str) -> str:
-    """Explain that a method has no other null value, and name one that has."""
-    able = next(each.key for each in get_family(method).methods if each.accepts_null_value)
+    """Return the error message for a method that tests only the null of no difference."""
+    other = next(each.key for each in get_family(method).methods if each.accepts_null_value)
     return (
         f"{method.key!r} tests only for no difference, so it cannot {task}. Use a method that "
-        f"can, such as {able!r}."
+        f"can, such as {other!r}."
     )
 
 
-def fit_study(study: Study, method: Method, options: TestOptions) -> Fit:
-    """Apply a method; where it does not apply, the fit is NaN with the reason."""
-    if objection := _value_objection(method, options.value):
-        return Fit(study, options, undefined_inference(method, study.arms, objection))
-    return Fit(study, options, infer(method, study.arms, options.keywords))
-
-
 def require_values(study: Study, purpose: str) -> tuple[Samples, ...]:
-    """Give the values of each arm, if the model was built from them."""
+    """Return the values of each arm, or raise if only summary statistics are known."""
     arms = tuple(arm for arm in study.arms if isinstance(arm, Samples))
     if not arms:
         raise DataError(
@@ -216,7 +219,7 @@ def require_values(study: Study, purpose: str) -> tuple[Samples, ...]:
 
 
 def check_sample_sizes(study: Study) -> None:
-    """Refuse a study in which some sample has no spread to estimate."""
+    """Raise if a sample has fewer than two values."""
     sizes = [part.n for arm in study.arms for part in (arm.moments.sample1, arm.moments.sample2)]
     warnings = "".join(f" {note.text}" for note in study.notes if note.is_warning)
     for name, n in zip(study.labels.sample_names(), sizes, strict=True):

@@ -1,20 +1,21 @@
-"""Many fits as the rows of one table, with p-values adjusted over them all."""
+"""Convert two-sample fits to rows of the table of estimates."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import Severity
+from partoverlap._core.errors import Note
+from partoverlap._core.estimates import EstimateRow, MethodDescription, TableContents
 from partoverlap._core.labels import Labels
-from partoverlap._core.multiplicity import adjust_pvalues, check_adjust
+from partoverlap._twosample.analyses.descriptives import describe
+from partoverlap._twosample.analyses.effect_sizes import default_effect_sizes
+from partoverlap._twosample.analyses.intervals import find_interval_notes
 from partoverlap._twosample.fit import Fit
+from partoverlap._twosample.validation import count_used
 
 FRAME_COLUMNS = (
     *("method", "estimate", "std_error", "statistic", "df", "pvalue", "ci_lower", "ci_upper"),
@@ -22,95 +23,60 @@ FRAME_COLUMNS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Fits, each of one study or a batch, with the row numbers that its studies fill.
-
-    `keys` has a row for each, with the columns that tell it from the others. `labels` gives
-    a row's own names, which a batch does not hold.
-    """
-
-    fits: list[tuple[Array, Fit]]
-    keys: pd.DataFrame
-    labels: Callable[[int], Labels]
-    adjust: str | None = None
-    own_notes: tuple[tuple[Array, str], ...] = ()  # on the data of some rows
-
-    def __len__(self) -> int:
-        return len(self.keys)
-
-    def gather(self, pick: Callable[[Fit], Any], dtype: Any = float) -> Array:
-        """Collect one quantity from every fit, in row order."""
-        values = np.empty(len(self), dtype=dtype)
-        for rows, fit in self.fits:
-            values[rows] = pick(fit)
-        return values
-
-    def gather_several(self, pick: Callable[[Fit], Iterable[Array]], size: int) -> Array:
-        """Collect up to `size` quantities that are computed together, NaN for those lacking."""
-        values = np.full((size, len(self)), np.nan)
-        for rows, fit in self.fits:
-            for column, picked in zip(values, pick(fit), strict=False):
-                column[rows] = picked
-        return values
-
-    @cached_property
-    def pvalues(self) -> Array:
-        """The p-value of each row."""
-        return self.gather(lambda fit: fit.pvalue)
-
-    @cached_property
-    def adjusted(self) -> Array:
-        """The p-values after any adjustment, over the rows that have one."""
-        return adjust_pvalues(self.pvalues, self.adjust)
-
-    def remarks(self, least: Severity = Severity.NOTE) -> dict[str, Array]:
-        """Give each distinct note with the rows that it is for."""
-        found: dict[str, list[Array]] = {}
-        for rows, text in self.own_notes if least is Severity.NOTE else ():
-            found.setdefault(text, []).append(rows)
-        for rows, fit in self.fits:
-            for positions, text in fit.remarks(least):
-                found.setdefault(text, []).append(np.atleast_1d(rows)[positions])
-        return {text: np.unique(np.concatenate(rows)) for text, rows in found.items()}
-
-    def frame(self, alpha: float) -> pd.DataFrame:
-        """Give the columns that every ``summary_frame()`` has."""
-        lower, upper = self.gather_several(lambda fit: fit.interval(alpha), 2)
-        counts = self.gather_several(lambda fit: fit.counts.values(), 3).astype(np.int64)
-        columns = [
-            self._method_keys(),
-            self.gather(lambda fit: fit.inference.estimate),
-            self.gather(lambda fit: fit.inference.std_error),
-            self.gather(lambda fit: fit.statistic),
-            self.gather(lambda fit: fit.inference.result.df),
-            self.pvalues,
-            lower,
-            upper,
-            *counts,
-            self._joined_notes(),
-        ]
-        return pd.DataFrame(dict(zip(FRAME_COLUMNS, columns, strict=True)))
-
-    def _method_keys(self) -> Any:
-        keys = list(dict.fromkeys(fit.method.key for _, fit in self.fits))
-        return pd.Index(keys).take(self.gather(lambda fit: keys.index(fit.method.key), int))
-
-    def _joined_notes(self) -> Any:
-        """Join each row's notes, writing each distinct combination only once."""
-        texts, chosen = [""], np.zeros(len(self), dtype=int)
-        for text, rows in self.remarks().items():
-            before, position = np.unique(chosen[rows], return_inverse=True)
-            chosen[rows] = len(texts) + position
-            texts += [f"{texts[index]} {text}".lstrip() for index in before]
-        return pd.Index(texts).take(chosen)
+def fit_columns(fit: Fit, alpha: float) -> dict[str, Array]:
+    """Compute the estimate, test and interval of each study, by field of `EstimateRow`."""
+    lower, upper = fit.interval(alpha)
+    return {
+        "estimate": fit.inference.estimate,
+        "std_error": fit.inference.std_error,
+        "statistic": fit.statistic,
+        "df": fit.inference.result.df,
+        "df_denom": fit.inference.result.df_denom,
+        "pvalue": fit.pvalue,
+        "ci_lower": lower,
+        "ci_upper": upper,
+    }
 
 
-def rows_of(fits: list[Fit], keys: pd.DataFrame, adjust: str | None = None) -> Rows:
-    """Make a row of each single fit."""
-    notes = [
-        (np.array([row]), note.text) for row, fit in enumerate(fits) for note in fit.study.notes
+def estimate_rows(
+    fit: Fit, contents: TableContents, studies: Mapping[int, tuple[Labels, tuple[Note, ...]]]
+) -> list[EstimateRow]:
+    """Build a row for some studies of a batch, given the labels and data notes by position."""
+    method, alpha = fit.method, contents.alpha
+    description = MethodDescription(method.key, method.label, method.citation, method.is_extension)
+    numbers = _by_study(fit_columns(fit, alpha))
+    n_used = np.int64(count_used(method, fit.study.arms))
+    details = _by_study({**fit.counts, "n_used": n_used, "corr": fit.corr})
+    keys = ("n", *fit.family.descriptives) if contents.descriptives else ()
+    descriptives = {key: np.column_stack(describe(fit, key)).tolist() for key in keys}
+    effect_sizes = default_effect_sizes(fit, alpha) if contents.effect_size else None
+    method_notes: dict[int, list[Note]] = {}
+    for positions, note in fit.method_notes():
+        for position in positions.tolist():
+            method_notes.setdefault(position, []).append(note)
+    interval_notes = find_interval_notes(fit, alpha)
+    return [
+        EstimateRow(
+            description,
+            fit.estimand,
+            labels,
+            alpha=alpha,
+            symbol=method.distribution.symbol,
+            null_value=fit.value,
+            alternative=fit.options.alternative,
+            ci_method=fit.options.ci_method and fit.options.ci_method.upper(),
+            details=details[index],
+            descriptives={key: values[index] for key, values in descriptives.items()},
+            effect_size=effect_sizes[index] if effect_sizes else None,
+            notes=(*data_notes, *method_notes.get(index, ())),
+            interval_note=interval_notes.get(index),
+            **numbers[index],
+        )
+        for index, (labels, data_notes) in studies.items()
     ]
-    labels = [fit.study.labels for fit in fits]
-    numbered = [(np.intp(row), fit) for row, fit in enumerate(fits)]
-    return Rows(numbered, keys, labels.__getitem__, check_adjust(adjust), tuple(notes))
+
+
+def _by_study(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Transpose arrays over the batch into one dict for each study."""
+    values = (np.ravel(column).tolist() for column in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]

@@ -1,196 +1,179 @@
-"""The columns that a table of fits can show, written out."""
+"""Format the columns of a table of estimates."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import format_list
-from partoverlap._output import numbers
+from partoverlap._core.estimates import EstimateRow, EstimateTable
+from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column
-from partoverlap._output.row_labels import row_expressions, sample_headers
+from partoverlap._output.row_labels import common_text, sample_headers
 from partoverlap._output.style import Style
-from partoverlap._twosample.analyses.descriptives import DESCRIPTIVES, describe
-from partoverlap._twosample.analyses.effect_sizes import KINDS, default_kind, effect_with_limits
-from partoverlap._twosample.fit import Fit
-from partoverlap._twosample.tabulation import Rows
+
+DESCRIPTIVE_HEADERS = {
+    "n": "n",
+    "mean": "Mean",
+    "sd": "SD",
+    "median": "Median",
+    "iqr": "IQR",
+    "deviation": "Mean abs. deviation",
+    "proportion": "Proportion",
+    "events": "Events",
+    "paired": "Paired",
+    "unpaired": "Unpaired",
+    "corr": "Correlation",
+}
 
 
 def number_column(
     key: str, header: str, values: Iterable[float], write: Callable[[float], str]
 ) -> Column:
-    """Write a column of plain numbers."""
+    """Format a column of numbers."""
     return Column(key, header, [write(value) for value in np.asarray(values, dtype=float).tolist()])
 
 
-def shared(rows: Rows, pick: Callable[[Fit], str | None], otherwise: str) -> str:
-    """Give what all fits that have one agree on, or else a text that covers them all."""
-    found = {text for _, fit in rows.fits if (text := pick(fit))}
-    return found.pop() if len(found) == 1 else otherwise
+def format_descriptive(key: str, value: float, digits: int) -> str:
+    """Format one descriptive statistic."""
+    if key in ("n", "events", "paired", "unpaired"):
+        return numbers.whole(value)
+    return (numbers.fixed if key == "corr" else numbers.number)(value, digits)
 
 
-def every_column(rows: Rows, alpha: float, style: Style) -> list[Column]:
-    """Write each column that ``columns=`` can name."""
-    levels, samples = sample_headers(rows, style)
-    return [
-        Column("contrast", "Comparison", row_expressions(rows, style), is_number=False),
-        *_count_columns(rows, levels),
-        *_descriptive_columns(rows, samples, style.digits),
-        *_inference_columns(rows, alpha, style),
-    ]
+def main_descriptives(row: EstimateRow) -> list[str]:
+    """Return the keys of the two statistics that a table of several rows shows."""
+    return [key for key in row.descriptives if key != "n"][:2]
 
 
-def chosen_columns(
-    rows: Rows, columns: Sequence[Column], default: Iterable[str], style: Style
-) -> list[Column]:
-    """Pick the columns to show, and put any stars on the p that counts, or else the estimate."""
-    chosen = style.select(columns, default)
-    keys = [column.key for column in chosen]
-    if "pvalue_adj" in keys and rows.adjust is None:
+def select_columns(table: EstimateTable, default: Iterable[str], style: Style) -> list[Column]:
+    """Format the user's columns, or those of the default ones that hold something."""
+    if style.columns is None:
+        keys = [key for key in default if key != "pvalue_adj" or table.adjustment]
+    else:
+        keys = [check_choice("column", key, _FORMATTERS) for key in style.columns]
+    if "pvalue_adj" in keys and not table.adjustment:
         raise ValueError(
             "columns has 'pvalue_adj', but these p-values are not adjusted. Use 'pvalue', or pass "
             'adjust="holm" to summary_table or to the fit of PartOverMultiTest.'
         )
-    if style.stars:
-        bearers = [
-            "pvalue_adj" if rows.adjust else "pvalue",
-            "estimate",
-            "effect_size",
-            "statistic",
-        ]
-        if not (places := [keys.index(key) for key in bearers if key in keys]):
-            raise ValueError(
-                f"stars=True needs one of these among the columns: {format_list(bearers)}."
-            )
-        chosen[places[0]] = _starred(chosen[places[0]], rows.adjusted)
-    return chosen
+    columns = [column for key in keys for column in _FORMATTERS[key](key, table, style)]
+    if style.columns is None:
+        columns = [c for c in columns if c.key == "pvalue" or set(c.cells) - {"", numbers.MISSING}]
+    return _add_stars(columns, table) if style.stars else columns
 
 
-def filled_keys(columns: Iterable[Column]) -> set[str]:
-    """Name the columns that are worth showing unasked: p, and those that hold something."""
-    return {c.key for c in columns if set(c.cells) - {"", numbers.MISSING}} | {"pvalue"}
-
-
-def _inference_columns(rows: Rows, alpha: float, style: Style) -> list[Column]:
-    """Write the estimate, the test and the effect size of each row."""
-    frame, digits, level = rows.frame(alpha), style.digits, numbers.confidence(alpha)
-
-    def measured(key: str, header: str) -> Column:
-        return number_column(key, header, frame[key], lambda x: numbers.number(x, digits))
-
-    def unitless(key: str, header: str, values: Array) -> Column:
-        return number_column(key, header, values, lambda x: numbers.fixed(x, digits))
-
-    denominators = rows.gather(lambda fit: fit.inference.result.df_denom)
-    df = [numbers.degrees(*pair) for pair in zip(frame["df"], denominators, strict=True)]
-    names = rows.gather(lambda fit: fit.method.distribution.name, object)
-    references = [
-        f"{name}({text})" if text not in ("", numbers.MISSING) else name
-        for name, text in zip(names, df, strict=True)
-    ]
-    effect, lower, upper = rows.gather_several(lambda fit: _default_effect(fit, alpha), 3)
-    effect_name = shared(
-        rows, lambda fit: (k := default_kind(fit)) and KINDS[k].symbol, "Effect size"
-    )
-    symbol = shared(rows, lambda fit: fit.method.distribution.symbol, "Statistic")
-    limits = [numbers.limits(a, b, digits) for a, b in frame[["ci_lower", "ci_upper"]].to_numpy()]
-    probability = partial(numbers.probability, digits=digits)
-    return [
-        Column("method", "Method", [style.name(key) for key in frame["method"]], is_number=False),
-        Column("test", "Test", list(rows.gather(lambda fit: fit.method.label, object)), False),
-        number_column("n_used", "Used", rows.gather(lambda fit: fit.n_used), numbers.whole),
-        measured("estimate", "Estimate"),
-        measured("std_error", "SE"),
-        _interval(
-            "ci",
-            level,
-            Column("ci_lower", f"{level} lower", [low for low, _ in limits]),
-            Column("ci_upper", f"{level} upper", [high for _, high in limits]),
-        ),
-        unitless("statistic", symbol, frame["statistic"]),
-        Column("df", "df", df),
-        Column("reference", "Reference", references, is_number=False),
-        number_column("pvalue", "p", rows.pvalues, probability),
-        number_column("pvalue_adj", "Adjusted p", rows.adjusted, probability),
-        unitless("effect_size", effect_name, effect),
-        _interval(
-            "effect_ci",
-            f"{level} of {effect_name}",
-            unitless("", f"{effect_name} lower", lower),
-            unitless("", f"{effect_name} upper", upper),
-        ),
-        Column("note", "Note", list(frame["note"]), is_number=False),
-    ]
-
-
-def _count_columns(rows: Rows, names: Sequence[str]) -> list[Column]:
-    """Write the three counts, given a name for each of the two samples."""
-    headers = ["Pairs", *(f"{name} only" for name in names)]
-    counts = rows.gather_several(lambda fit: fit.counts.values(), 3)
-    keys = rows.fits[0][1].counts
-    return [
-        number_column(key, header, values, numbers.whole)
-        for key, header, values in zip(keys, headers, counts, strict=True)
-    ]
-
-
-def _descriptive_columns(rows: Rows, names: Sequence[str], digits: int) -> list[Column]:
-    """Write two statistics of each sample, as in ``16.1 (3.0)``."""
-
-    def written(position: int) -> list[Column]:
-        def kind(fit: Fit) -> str:
-            return fit.family.descriptives[position]
-
-        header = shared(
-            rows, lambda fit: DESCRIPTIVES[kind(fit)].header, ("centre", "spread")[position]
+def _add_stars(columns: list[Column], table: EstimateTable) -> list[Column]:
+    """Put stars on the p-value that they follow or, if it is not shown, on the estimate."""
+    pvalue = "pvalue_adj" if table.adjustment else "pvalue"
+    candidates = [pvalue, "estimate", "effect_size", "statistic"]
+    starred = next((c for key in candidates for c in columns if c.key == key), None)
+    if starred is None:
+        raise ValueError(
+            f"stars=True needs one of these among the columns: {format_list(candidates)}."
         )
-        table = rows.gather_several(lambda fit: describe(fit, kind(fit)), len(names))
-        kinds = rows.gather(kind, object)
-        return [
-            Column(
-                "",
-                f"{name} {header}",
-                [descriptive(*cell, digits) for cell in zip(kinds, values, strict=True)],
-            )
-            for name, values in zip(names, table, strict=True)
+    stars = [numbers.stars(getattr(row, pvalue)) for row in table.rows]
+    parts = replace(starred, key=""), Column("", f"{starred.header} stars", stars, is_number=False)
+    cells = list(map(str.__add__, starred.cells, stars))
+    return [replace(c, cells=cells, parts=parts) if c is starred else c for c in columns]
+
+
+def _text(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    writers: dict[str, tuple[str, Callable[[EstimateRow], str]]] = {
+        "contrast": ("Comparison", lambda row: prose.comparison(row, style)),
+        "method": ("Method", lambda row: style.name(row.method.key)),
+        "test": ("Test", lambda row: row.method.label),
+        "reference": ("Reference", _reference_distribution),
+        "note": ("Note", lambda row: " ".join(note.text for note in row.notes)),
+    }
+    header, write = writers[key]
+    return [Column(key, header, list(map(write, table.rows)), is_number=False)]
+
+
+def _reference_distribution(row: EstimateRow) -> str:
+    name = "normal" if row.symbol == "z" else row.symbol
+    return f"{name}({numbers.degrees(row.df, row.df_denom)})" if math.isfinite(row.df) else name
+
+
+def _count(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    first, second = (f"{name} only" for name in sample_headers(table, style, by_arm=False))
+    header = {"n_pairs": "Pairs", "n_unpaired1": first, "n_unpaired2": second, "n_used": "Used"}
+    return [number_column(key, header[key], [r.details[key] for r in table.rows], numbers.whole)]
+
+
+def _descriptives(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    """Format two statistics of each sample, as in ``16.1 (3.0)``."""
+
+    def part(sample: int, name: str, position: int) -> Column:
+        keys = [main_descriptives(row)[position] for row in table.rows]
+        header = common_text(map(DESCRIPTIVE_HEADERS.get, keys), ("centre", "spread")[position])
+        cells = [
+            format_descriptive(key, [*row.descriptives[key], *[math.nan] * 2][sample], style.digits)
+            for key, row in zip(keys, table.rows, strict=True)
         ]
+        return Column("", f"{name} {header}", cells)
 
-    return [
-        Column(
-            "descriptives",
-            name,
-            list(map(_bracketed, first.cells, second.cells)),
-            parts=(first, second),
-        )
-        for name, first, second in zip(names, written(0), written(1), strict=True)
-    ]
+    def join(first: str, second: str) -> str:
+        return first if first == second == numbers.MISSING else f"{first} ({second})"
 
-
-def descriptive(key: str, value: float, digits: int) -> str:
-    """Write one descriptive statistic."""
-    return numbers.whole(value) if DESCRIPTIVES[key].is_count else numbers.number(value, digits)
+    columns = []
+    for sample, name in enumerate(sample_headers(table, style, by_arm=True)):
+        parts = part(sample, name, 0), part(sample, name, 1)
+        columns.append(Column(key, name, list(map(join, *(p.cells for p in parts))), parts=parts))
+    return columns
 
 
-def _bracketed(first: str, second: str) -> str:
-    return first if first == second == numbers.MISSING else f"{first} ({second})"
+def _number(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    header, write = {
+        "estimate": ("Estimate", numbers.number),
+        "std_error": ("SE", numbers.number),
+        "statistic": (common_text((row.symbol for row in table.rows), "Statistic"), numbers.fixed),
+        "pvalue": ("p", numbers.probability),
+        "pvalue_adj": ("Adjusted p", numbers.probability),
+    }[key]
+    return [Column(key, header, [write(getattr(row, key), style.digits) for row in table.rows])]
 
 
-def _default_effect(fit: Fit, alpha: float) -> Sequence[Array]:
-    kind = default_kind(fit)
-    return effect_with_limits(fit, kind, alpha) if kind else ()
+def _degrees_of_freedom(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    return [Column(key, "df", [numbers.degrees(row.df, row.df_denom) for row in table.rows])]
+
+
+def _confidence_interval(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    level = common_text((numbers.confidence(row.alpha) for row in table.rows), "CI")
+    limits = (numbers.limits(row.ci_lower, row.ci_upper, style.digits) for row in table.rows)
+    lows, highs = zip(*limits, strict=True)
+    ends = Column("ci_lower", f"{level} lower", lows), Column("ci_upper", f"{level} upper", highs)
+    return [column for column in (_interval("ci", level, *ends), *ends) if column.key == key]
+
+
+def _effect_size(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    effects = [row.effect_size for row in table.rows]
+    name = common_text((effect.estimand.symbol for effect in effects if effect), "Effect size")
+    values = np.array([effect[1:] if effect else [math.nan] * 3 for effect in effects]).T
+    write = partial(numbers.fixed, digits=style.digits)
+    if key == "effect_size":
+        return [number_column(key, name, values[0], write)]
+    lower = number_column("", f"{name} lower", values[1], write)
+    upper = number_column("", f"{name} upper", values[2], write)
+    return [_interval(key, f"{numbers.confidence(table.rows[0].alpha)} of {name}", lower, upper)]
 
 
 def _interval(key: str, header: str, lower: Column, upper: Column) -> Column:
-    return Column(
-        key, header, list(map(numbers.interval, lower.cells, upper.cells)), parts=(lower, upper)
-    )
+    cells = list(map(numbers.interval, lower.cells, upper.cells))
+    return Column(key, header, cells, parts=(lower, upper))
 
 
-def _starred(column: Column, pvalues: Array) -> Column:
-    marks = Column("", f"{column.header} stars", list(map(numbers.stars, pvalues)), is_number=False)
-    cells = list(map(str.__add__, column.cells, marks.cells))
-    return Column(column.key, column.header, cells, parts=(replace(column, key=""), marks))
+_FORMATTERS: dict[str, Callable[[str, EstimateTable, Style], list[Column]]] = {
+    **dict.fromkeys(["contrast", "method", "test", "reference", "note"], _text),
+    **dict.fromkeys(["n_pairs", "n_unpaired1", "n_unpaired2", "n_used"], _count),
+    "descriptives": _descriptives,
+    **dict.fromkeys(["estimate", "std_error", "statistic", "pvalue", "pvalue_adj"], _number),
+    **dict.fromkeys(["ci", "ci_lower", "ci_upper"], _confidence_interval),
+    "df": _degrees_of_freedom,
+    **dict.fromkeys(["effect_size", "effect_ci"], _effect_size),
+}

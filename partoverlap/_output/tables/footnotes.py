@@ -1,84 +1,66 @@
-"""The notes under a table. Each is said once, and names its rows unless it is for them all."""
+"""Write the notes under a table. Each appears once, and names the rows that it applies to."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-
-import numpy as np
+from collections.abc import Iterable, Iterator, Sequence
 
 from partoverlap._core.errors import format_list, plural
-from partoverlap._core.multiplicity import adjustment_name
-from partoverlap._output import prose
+from partoverlap._core.estimates import EstimateRow, EstimateTable
+from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column
 from partoverlap._output.style import Style
-from partoverlap._twosample.analyses.descriptives import DESCRIPTIVES
-from partoverlap._twosample.analyses.effect_sizes import KINDS, default_kind
-from partoverlap._twosample.analyses.intervals import interval_note
-from partoverlap._twosample.fit import Fit
-from partoverlap._twosample.tabulation import Rows
+from partoverlap._output.tables.columns import DESCRIPTIVE_HEADERS, main_descriptives
 
-_MOST_NOTES = 30
+_MAX_NOTES = 30
 
 
-def by_fit(rows: Rows, names: Sequence[str], write: Callable[[Fit], str]) -> list[str]:
-    """Say something about each fit; empty text says nothing."""
-    return _grouped(zip(rows.gather(write, object), names, strict=True), len(rows))
+def group_notes(notes: Iterable[Iterable[str | None]], names: Sequence[str]) -> list[str]:
+    """Merge the rows' notes, prefixing one with the names of its rows unless all share it."""
+    found: dict[str, list[str]] = {}
+    for texts, name in zip(notes, names, strict=True):
+        for text in dict.fromkeys(filter(None, texts)):
+            found.setdefault(text, []).append(f"[{name}]" if "," in name else name)
+    return [
+        text if len(rows) == len(names) else f"{format_list(rows, 8, str)}: {text}"
+        for text, rows in found.items()
+    ]
 
 
-def definition(fit: Fit, table: Sequence[Column]) -> str:
-    """Say what the shown columns hold."""
-    shown = {column.key for column in table}
-    first, second = (DESCRIPTIVES[key].header for key in fit.family.descriptives[:2])
-    parts = [f"Estimate: {fit.estimand.name}."] * ("estimate" in shown)
-    parts += [f"Under each sample: {first} ({second})."] * ("descriptives" in shown)
-    return " ".join([*parts, effect_definition(fit, table)]).strip()
+def define_columns(row: EstimateRow, columns: Sequence[Column], style: Style) -> Iterator[str]:
+    """Explain the descriptive statistics and the effect size, if they are shown."""
+    headers = {column.key: column.header for column in columns}
+    if "descriptives" in headers:
+        first, second = (DESCRIPTIVE_HEADERS[key] for key in main_descriptives(row))
+        yield f"Each sample is summarised as {first} ({second})."
+    if (header := headers.get("effect_size") or headers.get("effect_ci")) and row.effect_size:
+        estimand = row.effect_size.estimand
+        yield f"{header}: {estimand.name}, {prose.fill(estimand.definition, row, style)}."
 
 
-def effect_definition(fit: Fit, table: Sequence[Column]) -> str:
-    """Say what the effect size is, if it is shown."""
-    header = next((c.header for c in table if c.key in ("effect_size", "effect_ci")), None)
-    if not (header and (kind := default_kind(fit))):
-        return ""
-    return f"{header}: {KINDS[kind].name}, whose denominator is {KINDS[kind].denominator}."
+def result_notes(table: EstimateTable, names: Sequence[str], style: Style) -> list[str]:
+    """Write the events, any unusual hypotheses, and the notes of the results themselves."""
 
+    def texts(row: EstimateRow) -> Iterator[str]:
+        if row.labels.event:
+            yield prose.fill("The event is {event}.", row, style)
+        if alternative := prose.describe_alternative(row):
+            yield f"The test is {alternative}."
+        yield from (note.text for note in (*row.notes, row.interval_note) if note)
 
-def remarks(rows: Rows, names: Sequence[str], alpha: float, style: Style) -> list[str]:
-    """Give the events, the unusual hypotheses, and the notes of the fits themselves."""
-    events = (rows.labels(row).event for row in range(len(rows)))
-    stated = [f"The event is {style.name(event)}." if event else "" for event in events]
-    notes = _grouped(zip(stated, names, strict=True), len(rows))
-    notes += by_fit(
-        rows, names, lambda fit: (text := prose.sidedness(fit)) and f"The test is {text}."
-    )
-
-    found = rows.remarks()
-    for at, fit in rows.fits:
-        applies, text = interval_note(fit, alpha)
-        if applies.any():
-            found[text] = np.union1d(found.get(text, []), at[applies]).astype(int)
-    notes += _grouped(((text, names[row]) for text, at in found.items() for row in at), len(rows))
-    if len(notes) > _MOST_NOTES:
-        more = f"{len(notes) - _MOST_NOTES:,} more notes are in summary_frame()['note']."
-        return [*notes[:_MOST_NOTES], more]
+    notes = group_notes(map(texts, table.rows), names)
+    if len(notes) > _MAX_NOTES:
+        more = f"{len(notes) - _MAX_NOTES:,} more notes are in summary_frame()['note']."
+        return [*notes[:_MAX_NOTES], more]
     return notes
 
 
-def adjustment(rows: Rows) -> str:
-    """Name the adjustment and the size of its family."""
-    n_untested = np.count_nonzero(np.isnan(rows.pvalues))
-    family = f"a family of {plural(len(rows) - n_untested, 'test')}"
-    if n_untested:
-        family += f"; {n_untested:,} with no p-value left it"
-    name = adjustment_name(rows.adjust)
-    return f"Adjusted p: {name}, over {family}. The intervals are not adjusted."
-
-
-def _grouped(items: Iterable[tuple[str, str]], n_rows: int) -> list[str]:
-    found: dict[str, list[str]] = {}
-    for text, name in items:
-        if text:
-            found.setdefault(text, []).append(f"[{name}]" if "," in name else name)
-    return [
-        text if len(names) == n_rows else f"{format_list(names, 8, str)}: {text}"
-        for text, names in found.items()
-    ]
+def pvalue_notes(table: EstimateTable, columns: Sequence[Column], style: Style) -> Iterator[str]:
+    """Explain the adjustment and the stars, if they are shown."""
+    if table.adjustment and (style.stars or any(column.key == "pvalue_adj" for column in columns)):
+        name, n_tests, n_undefined = table.adjustment
+        family = f"a family of {plural(n_tests, 'test')}"
+        if n_undefined:
+            family += f", excluding {n_undefined:,} with no p-value"
+        yield f"Adjusted p: {name} correction for {family}. The intervals are not adjusted."
+    if style.stars:
+        yield numbers.stars_note(table.adjustment is not None)

@@ -1,52 +1,59 @@
-"""The statistics that describe a sample beside a test."""
+"""Descriptive statistics of each sample, for tables and plots."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from partoverlap._core.arrays import Array
+from partoverlap._core.distributions import critical_value
 from partoverlap._samples.counts import events
-from partoverlap._samples.moments import GroupMoments
+from partoverlap._samples.moments import GroupMoments, Subsample
 from partoverlap._samples.samples import Data, Samples, quantile
 from partoverlap._twosample.fit import Fit
+from partoverlap._twosample.methods.proportions import wilson_limits
 from partoverlap._twosample.methods.spread import median_deviations
 
 
-class Descriptive(NamedTuple):
-    """A statistic's header, and how to get it for Sample 1 (0) or Sample 2 (1) of an arm."""
-
-    header: str
-    compute: Callable[[Data, int], Array]
-    is_count: bool = False
-
-
 def describe(fit: Fit, key: str) -> list[Array]:
-    """Give one statistic for each sample of each arm."""
-    with np.errstate(all="ignore"):  # an empty sample in a table of many outcomes
-        return [DESCRIPTIVES[key].compute(arm, side) for arm in fit.study.arms for side in (0, 1)]
+    """Compute one statistic for each sample of each arm."""
+    with np.errstate(all="ignore"):  # a sample may be empty in a table of many outcomes
+        return [_STATISTICS[key](arm, side) for arm in fit.study.arms for side in (0, 1)]
 
 
-def sample_part(arm: Data, side: int) -> GroupMoments:
-    """Give the moments of one whole sample."""
+def error_bars(fit: Fit, alpha: float) -> tuple[str, Array]:
+    """Return what a plot shows of each sample, and its centre, lower end and upper end."""
+    n, mean, sd = (np.array(describe(fit, key)) for key in ("n", "mean", "sd"))
+    with np.errstate(all="ignore"):
+        if fit.family.is_binary:
+            return "wilson", np.array([mean, *wilson_limits(mean, n, alpha / 2)])
+        if fit.family.descriptives[0] == "median":
+            return "quartiles", np.array([describe(fit, key) for key in ("median", "q1", "q3")])
+        if fit.family.n_arms == 1:
+            return "sd", np.array([mean, mean - sd, mean + sd])
+        margin = critical_value(n - 1, alpha / 2) * sd / np.sqrt(n)
+    return "ci", np.array([mean, mean - margin, mean + margin])
+
+
+def sample_moments(arm: Data, side: int) -> GroupMoments:
+    """Return the moments of Sample 1 (side 0) or Sample 2 (side 1)."""
     return (arm.moments.sample1, arm.moments.sample2)[side]
 
 
 def sample_values(arm: Data, side: int) -> Array:
-    """Give the values of one whole sample."""
+    """Return the values of Sample 1 (side 0) or Sample 2 (side 1)."""
     assert isinstance(arm, Samples)
     return arm.sample2 if side else arm.sample1
 
 
 def _mean(arm: Data, side: int) -> Array:
-    return arm.moments.mean_and_std(sample_part(arm, side))[0]
+    return arm.moments.mean_and_std(sample_moments(arm, side))[0]
 
 
-def _iqr(arm: Data, side: int) -> Array:
-    values = sample_values(arm, side)
-    return quantile(values, 0.75) - quantile(values, 0.25)
+def _quantile(arm: Data, side: int, q: float) -> Array:
+    return quantile(sample_values(arm, side), q)
 
 
 def _deviation(arm: Data, side: int) -> Array:
@@ -54,15 +61,20 @@ def _deviation(arm: Data, side: int) -> Array:
     return _mean(arm.derive(median_deviations), side)
 
 
-DESCRIPTIVES = {
-    "n": Descriptive("n", lambda arm, side: sample_part(arm, side).n, is_count=True),
-    "mean": Descriptive("Mean", _mean),
-    "sd": Descriptive("SD", lambda arm, side: arm.moments.mean_and_std(sample_part(arm, side))[1]),
-    "median": Descriptive("Median", lambda arm, side: quantile(sample_values(arm, side), 0.5)),
-    "iqr": Descriptive("IQR", _iqr),
-    "deviation": Descriptive("Mean abs. deviation", _deviation),
-    "proportion": Descriptive("Proportion", _mean),
-    "events": Descriptive(
-        "Events", lambda arm, side: events(arm.moments, sample_part(arm, side)), is_count=True
-    ),
+_STATISTICS: dict[str, Callable[[Data, int], Array]] = {
+    "n": lambda arm, side: sample_moments(arm, side).n,
+    "mean": _mean,
+    "sd": lambda arm, side: arm.moments.mean_and_std(sample_moments(arm, side))[1],
+    "q1": partial(_quantile, q=0.25),
+    "median": partial(_quantile, q=0.5),
+    "q3": partial(_quantile, q=0.75),
+    "iqr": lambda arm, side: _quantile(arm, side, 0.75) - _quantile(arm, side, 0.25),
+    "deviation": _deviation,
+    "proportion": _mean,
+    "events": lambda arm, side: events(arm.moments, sample_moments(arm, side)),
+    "paired": lambda arm, side: arm.moments.n_pairs,
+    "unpaired": lambda arm, side: sample_moments(arm, side).n - arm.moments.n_pairs,
+    "paired_mean": lambda arm, side: _mean(arm.moments.select(Subsample.PAIRS), side),
+    "unpaired_mean": lambda arm, side: _mean(arm.moments.select(Subsample.UNPAIRED), side),
+    "corr": lambda arm, side: np.where(arm.moments.n_pairs > 0, arm.moments.corr, np.nan),
 }

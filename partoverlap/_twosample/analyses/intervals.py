@@ -1,4 +1,4 @@
-"""The interval that a user asks for, and when to point to another."""
+"""Validate the choice of confidence interval, and note where an interval is unreliable."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
-from partoverlap._core.errors import quote
+from partoverlap._core.errors import Note, Severity, quote
 from partoverlap._twosample.fit import Fit
 from partoverlap._twosample.method import Family
 from partoverlap._twosample.methods.proportions import min_event_count
@@ -15,7 +14,7 @@ from partoverlap._twosample.methods.proportions import min_event_count
 _FEW_EVENTS = 10
 
 
-def check_interval(family: Family, name: Any) -> str | None:
+def check_ci_method(family: Family, name: Any) -> str | None:
     """Return the name of an interval that the model offers, or None for the test's own."""
     if name is None or (isinstance(name, str) and name in family.intervals):
         return name
@@ -26,22 +25,23 @@ def check_interval(family: Family, name: Any) -> str | None:
     )
 
 
-def exceeds_bounds(fit: Fit, alpha: float) -> Array:
-    """Find the studies whose interval takes in values that the estimate cannot have."""
-    limits = np.array(fit.interval(alpha))
-    return (np.isfinite(limits) & (np.abs(limits) > fit.estimand.limit)).any(axis=0)
-
-
-def interval_note(fit: Fit, alpha: float) -> tuple[Array, str]:
-    """Find the studies whose interval needs a remark, and give the remark."""
-    everywhere = np.ones(np.shape(fit.pvalue), dtype=bool)
+def find_interval_notes(fit: Fit, alpha: float) -> dict[int, Note]:
+    """Return a note for each position in the batch whose interval needs one."""
     if name := fit.options.ci_method:
-        return everywhere, f"Intervals are by the {name.upper()} method, and may disagree with p."
-    is_past = exceeds_bounds(fit, alpha)
-    if not fit.family.is_binary:
-        return is_past, "The interval passes the end of the scale, so it is only a rough guide."
-    is_small = min_event_count(fit.moments[0].select(fit.method.uses)) < _FEW_EVENTS
-    return is_past | (is_small & ~np.isnan(fit.inference.std_error)), (
-        "With small counts this interval can miss too often, or pass -1 or 1. The MOVER "
-        "interval holds better."
-    )
+        note = Note(f"Intervals are by the {name.upper()} method, and may disagree with p.")
+        return dict.fromkeys(range(np.size(fit.pvalue)), note)
+    limits, (low, high) = np.array(fit.interval(alpha)), fit.estimand.bounds
+    exceeds_bounds = np.ravel((np.isfinite(limits) & ((limits < low) | (limits > high))).any(0))
+    applies = exceeds_bounds
+    text = "The interval passes the end of the scale, so it is only approximate."
+    if fit.family.is_binary:
+        is_small = min_event_count(fit.moments[0].select(fit.method.uses)) < _FEW_EVENTS
+        applies = exceeds_bounds | (is_small & ~np.isnan(fit.inference.std_error))
+        text = (
+            "With small counts this interval can have low coverage, or extend beyond -1 or 1. "
+            "The MOVER interval is more reliable."
+        )
+    return {
+        index: Note(text, Severity.CAUTION if exceeds_bounds[index] else Severity.NOTE)
+        for index in np.flatnonzero(applies).tolist()
+    }

@@ -1,4 +1,4 @@
-"""statsmodels' own MixedLM results for a study, in the user's names and units."""
+"""Fit statsmodels' MixedLM to a study, with the user's names and units."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ def mixedlm_results(study: Study) -> Any:
     moments = [arm.moments for arm in arms]
     if all(m.has_constant_differences for m in moments):
         raise DataError(
-            "MixedLM needs at least 2 pairs whose differences vary, to tell the variance between "
-            "units from that within them. Use the fit's own result."
+            "MixedLM needs at least 2 pairs whose differences vary, to separate the variance "
+            "between units from that within them. Use the fit's own result."
         )
     endog, exog, units = long_form(arms)
     names = ["Intercept", *study.labels.parameters]
@@ -32,8 +32,8 @@ def mixedlm_results(study: Study) -> Any:
     )
     if not result.converged or result.bse_fe.isna().any():
         warn(
-            "MixedLM did not reach a fit with standard errors, so do not report it. If the values "
-            "are extremely large or small, rescale them."
+            "MixedLM did not converge to a fit with standard errors, so do not report it. If the "
+            "values are extremely large or small, rescale them."
         )
     return result
 

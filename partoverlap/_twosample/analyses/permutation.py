@@ -1,10 +1,10 @@
-"""Permutation tests: swap within the pairs, and deal the unpaired values out again."""
+"""Permutation tests: swap values within pairs, and reassign the unpaired values."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations, islice
 from typing import Any
 
@@ -21,46 +21,14 @@ from partoverlap._twosample.fit import Fit, require_values
 from partoverlap._twosample.inference import infer
 from partoverlap._twosample.method import Method
 
-MAX_COUNTED_VALUES = 100_000
-_TIE = 1e-9
-
-
-@dataclass(frozen=True)
-class Permutation:
-    """The outcome of a permutation test.
-
-    Attributes
-    ----------
-    pvalue : float
-        The p-value; two-sided, it is twice the smaller tail.
-    statistic : float
-        The statistic of the data as they are.
-    method, alternative : str
-        The key of that statistic, and the alternative of the fit.
-    n_resamples : int
-        The number of arrangements tried.
-    exact : bool
-        Whether those were all there are.
-    mc_error : float
-        The Monte Carlo standard error of `pvalue`; 0 when exact.
-    n_undefined : int
-        Arrangements with no statistic. They count as extreme, which can only raise `pvalue`.
-    """
-
-    pvalue: float
-    statistic: float
-    method: str
-    alternative: str
-    n_resamples: int
-    exact: bool
-    mc_error: float
-    n_undefined: int
+_MAX_VALUES_FROM_COUNTS = 100_000
+_RELATIVE_TOLERANCE = 1e-9
 
 
 def permutation_test(
     fit: Fit, n_resamples: Any, rng: Any, statistic: str | None, progress: bool | None
-) -> Permutation:
-    """Refer one study's statistic to its permutation distribution."""
+) -> tuple[Any, ...]:
+    """Run a permutation test, and return the fields of `Permutation`."""
     n_resamples = check_count("n_resamples", n_resamples, low=1)
     method = _statistic_method(fit, statistic)
     samples = _null_samples(fit).select(method.uses).sorted()
@@ -68,20 +36,22 @@ def permutation_test(
     original = Fit(fit.study, fit.options, infer(method, [samples], options))
     original.require_result("permutation test")
     observed = float(original.inference.statistic(null))
-    tolerance = _tolerance(samples, observed)
+    tolerance = _tie_tolerance(samples, observed)
 
-    total = _count_arrangements(samples, n_resamples)
+    total = _count_permutations(samples, n_resamples)
     exact = total is not None
     size = max(1, min(BATCH_VALUES // sum(part.size for part in samples.parts), 10_000))
     generator = np.random.default_rng(rng)
     batches = (
-        _enumerated(samples, size) if exact else _sampled(samples, n_resamples, size, generator)
+        _all_permutations(samples, size)
+        if exact
+        else _random_permutations(samples, n_resamples, size, generator)
     )
     total = total or n_resamples
     below = above = undefined = 0
     with progress_bar(total, "Permutations", progress) as bar:
-        for swaps, dealt in batches:
-            values = infer(method, [_arranged(samples, swaps, dealt)], options).statistic(null)
+        for swaps, order in batches:
+            values = infer(method, [_permute(samples, swaps, order)], options).statistic(null)
             below += int(np.sum(~(values > observed + tolerance)))
             above += int(np.sum(~(values < observed - tolerance)))
             undefined += int(np.isnan(values).sum())
@@ -92,13 +62,13 @@ def permutation_test(
             "They count as extreme, so the p-value is conservative."
         )
 
-    added = 0 if exact else 1  # the data as they are, which sampling may never draw
+    added = 0 if exact else 1  # the observed data, which sampling may never draw
     tails = [(count + added) / (total + added) for count in (below, above)]
     alternative = fit.options.alternative
     pvalue = float(tail_probability(tails[0], tails[1], alternative))
     sides = 2 if alternative == "two-sided" else 1
     error = 0.0 if exact else sides * math.sqrt(pvalue / sides * (1 - pvalue / sides) / total)
-    return Permutation(pvalue, observed, method.key, alternative, total, exact, error, undefined)
+    return (pvalue, observed, method.key, alternative, total, exact, error, undefined)
 
 
 def _statistic_method(fit: Fit, statistic: str | None) -> Method:
@@ -119,9 +89,9 @@ def _statistic_method(fit: Fit, statistic: str | None) -> Method:
 
 
 def _null_samples(fit: Fit) -> Samples:
-    """Give the values, moved so that the null hypothesis is one of no difference."""
+    """Return the values, shifted so that the null hypothesis is no difference."""
     m, (arm,) = fit.moments[0], fit.study.arms
-    if fit.family.is_binary and not isinstance(arm, Samples) and m.nobs <= MAX_COUNTED_VALUES:
+    if fit.family.is_binary and not isinstance(arm, Samples) and m.nobs <= _MAX_VALUES_FROM_COUNTS:
         samples = samples_from_counts(counts_from_moments(m))
     else:
         (samples,) = require_values(fit.study, "A permutation test")
@@ -136,19 +106,19 @@ def _null_samples(fit: Fit) -> Samples:
     return replace(shifted, tolerance=m.tolerance * m.scale)
 
 
-def _tolerance(samples: Samples, observed: float) -> float:
-    """Allow for the rounding that can part two statistics that are equal on paper."""
+def _tie_tolerance(samples: Samples, observed: float) -> float:
+    """Return the floating-point tolerance for ties with the observed statistic."""
     if math.isinf(observed):
         return 0.0
     m = samples.moments
     spread = math.sqrt(m.sample1.pool(m.sample2).var)
-    return max(_TIE, m.tolerance / spread if spread > m.tolerance else 0.0) * max(
+    return max(_RELATIVE_TOLERANCE, m.tolerance / spread if spread > m.tolerance else 0.0) * max(
         1.0, abs(observed)
     )
 
 
-def _count_arrangements(samples: Samples, limit: int) -> int | None:
-    """Count the arrangements, unless there are more than `limit`."""
+def _count_permutations(samples: Samples, limit: int) -> int | None:
+    """Count the permutations, or return None if there are more than `limit`."""
     a, b, n_pairs = (len(part) for part in samples.parts[:3])
     if n_pairs + min(a, b) > limit.bit_length():  # each at least doubles the count
         return None
@@ -156,12 +126,12 @@ def _count_arrangements(samples: Samples, limit: int) -> int | None:
     return total if total <= limit else None
 
 
-def _enumerated(samples: Samples, size: int) -> Iterator[tuple[Array, Array]]:
+def _all_permutations(samples: Samples, size: int) -> Iterator[tuple[Array, Array]]:
     a, b, n_pairs = (len(part) for part in samples.parts[:3])
-    every = (
+    codes_to_try = (
         (swap, *first) for first in combinations(range(a + b), a) for swap in range(2**n_pairs)
     )
-    while batch := list(islice(every, size)):
+    while batch := list(islice(codes_to_try, size)):
         codes = np.array(batch)
         in_second = np.ones((len(codes), a + b), dtype=bool)
         np.put_along_axis(in_second, codes[:, 1:], False, axis=1)
@@ -169,7 +139,7 @@ def _enumerated(samples: Samples, size: int) -> Iterator[tuple[Array, Array]]:
         yield swaps.astype(bool), np.argsort(in_second, axis=1, kind="stable")
 
 
-def _sampled(
+def _random_permutations(
     samples: Samples, total: int, size: int, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
     a, b, n_pairs = (len(part) for part in samples.parts[:3])
@@ -179,9 +149,9 @@ def _sampled(
         yield swaps, rng.permuted(np.tile(np.arange(a + b), (n, 1)), axis=1)
 
 
-def _arranged(samples: Samples, swaps: Array, dealt: Array) -> Samples:
+def _permute(samples: Samples, swaps: Array, order: Array) -> Samples:
     a, b, x, y = samples.parts
-    unpaired = np.concatenate([a, b])[dealt]
+    unpaired = np.concatenate([a, b])[order]
     return Samples(
         unpaired[:, : len(a)],
         unpaired[:, len(a) :],

@@ -1,4 +1,4 @@
-"""Put separate results into one table."""
+"""Combine separate results into one table."""
 
 from __future__ import annotations
 
@@ -8,16 +8,17 @@ from typing import Any
 import pandas as pd
 
 from partoverlap._core.errors import quote
-from partoverlap._output.tables.several import results_document
-from partoverlap._results.table import ResultsTable
+from partoverlap._core.multiplicity import check_adjust
+from partoverlap._output.tables.layouts import MANY_RESULTS
+from partoverlap._results.table import ResultList, ResultsTable
 from partoverlap._results.two_sample import PartOverResults
-from partoverlap._twosample.tabulation import rows_of
+from partoverlap._twosample.tabulation import FRAME_COLUMNS
 
 
 def summary_table(
     results: Mapping[Any, PartOverResults], adjust: str | None = None
 ) -> ResultsTable[PartOverResults]:
-    """Make a journal's table with a row for each result.
+    """Combine results into one table, with a row for each.
 
     Parameters
     ----------
@@ -25,7 +26,7 @@ def summary_table(
         From the label of a row to its result. The results may come from different models.
     adjust : str, optional
         A method of statsmodels' ``multipletests``, such as ``"holm"`` or ``"fdr_bh"``. A result
-        with no p-value leaves the family.
+        with no p-value is excluded from the family of tests.
 
     Returns
     -------
@@ -50,6 +51,7 @@ def summary_table(
                 f"The entry {quote(label)} is a {type(result).__name__}, not a PartOverResults. "
                 "Pass what a model's fit() returns."
             )
-    members, keys = list(results.values()), pd.Index(list(results), tupleize_cols=False)
-    rows = rows_of([member._fit for member in members], pd.DataFrame({"outcome": keys}), adjust)
-    return ResultsTable(rows, keys, members.__getitem__, results_document)
+    keys = pd.DataFrame({"outcome": pd.Index(list(results), tupleize_cols=False)})
+    columns = [*FRAME_COLUMNS, "outcome", "pvalue_adj"]
+    source = ResultList(list(results.values()))
+    return ResultsTable(source, keys, MANY_RESULTS, columns, check_adjust(adjust))

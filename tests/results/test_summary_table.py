@@ -29,7 +29,7 @@ def test_an_undefined_pvalue_leaves_the_family(adjust):
     table = po.summary_table({"lost": fit("mmrm", *parts(n_c=2)), **results}, adjust)
     expected = multipletests([res.pvalue for res in results.values()], method=adjust)[1]
     np.testing.assert_allclose(table.summary_frame()["pvalue_adj"], [np.nan, *expected])
-    assert "family of 3 tests; 1 with no p-value left it" in flat(table)
+    assert "family of 3 tests, excluding 1 with no p-value" in flat(table)
     assert "lost: The covariance matrix is singular" in flat(table)
 
 

@@ -1,0 +1,129 @@
+"""The table of estimates, which every engine produces and all output reads."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple
+
+from partoverlap._core.errors import Note
+from partoverlap._core.labels import Labels
+
+
+class Scale(enum.Enum):
+    """How two samples are compared. The value is the operator."""
+
+    DIFFERENCE = "-"
+    RATIO = "/"
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """A quantity to estimate, and the words for it.
+
+    The texts are templates for ``outcome``, ``event``, ``term``, the samples ``first`` and
+    ``second``, the arms ``arm1`` and ``arm2``, and the scale's ``operator``.
+    """
+
+    name: str
+    subject: str = ""  # completes "... is the same in A and B"
+    definition: str = "in the units of {outcome}"  # completes "The estimate is the <name>, ..."
+    _: KW_ONLY
+    scale: Scale = Scale.DIFFERENCE
+    null: float = 0.0
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    symbol: str = ""
+    expression: str = "{first} {operator} {second}"
+    between: tuple[str, str] = ("{first}", "{second}")
+    parameter: str = "{term}"
+
+    def null_value(self, value: float) -> float:
+        """Return the null value, where 0 stands for no effect on any scale."""
+        return value or self.null
+
+
+def ratio_estimand(name: str, subject: str, definition: str, symbol: str = "") -> Estimand:
+    """Return an estimand that is positive, and 1 when there is no effect."""
+    return Estimand(
+        name, subject, definition, scale=Scale.RATIO, null=1.0, bounds=(0, math.inf), symbol=symbol
+    )
+
+
+class MethodDescription(NamedTuple):
+    """The name and the source of a method."""
+
+    key: str
+    label: str
+    citation: str
+    is_extension: bool = False
+
+
+class EffectSizeEstimate(NamedTuple):
+    """An effect size with its two-sided confidence limits."""
+
+    estimand: Estimand
+    estimate: float
+    ci_lower: float
+    ci_upper: float
+
+
+@dataclass(frozen=True)
+class EstimateRow:
+    """One estimate with its test and confidence interval; NaN for whatever is not defined."""
+
+    method: MethodDescription
+    estimand: Estimand
+    labels: Labels
+    _: KW_ONLY
+    alpha: float
+    estimate: float = math.nan
+    std_error: float = math.nan
+    ci_lower: float = math.nan
+    ci_upper: float = math.nan
+    symbol: str = "t"  # of the statistic
+    statistic: float = math.nan
+    df: float = math.nan
+    df_denom: float = math.nan
+    pvalue: float = math.nan
+    pvalue_adj: float = math.nan
+    null_value: float = 0.0
+    alternative: str = "two-sided"
+    ci_method: str | None = None
+    details: Mapping[str, float] = field(default_factory=dict)  # such as the counts
+    descriptives: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of each sample
+    effect_size: EffectSizeEstimate | None = None
+    notes: tuple[Note, ...] = ()
+    interval_note: Note | None = None  # separate from `notes`, since it depends on `alpha`
+
+    def as_record(self) -> dict[str, Any]:
+        """Return the values under the column names of ``summary_frame()``."""
+        note = " ".join(note.text for note in self.notes)
+        named = {"method": self.method.key, "df_num": self.df, "note": note}
+        return {**vars(self), **self.details, **named}
+
+
+class Adjustment(NamedTuple):
+    """A multiplicity adjustment, with the numbers of tests in its family and left out of it."""
+
+    name: str
+    n_tests: int
+    n_undefined: int
+
+
+@dataclass(frozen=True)
+class EstimateTable:
+    """Rows of estimates, with the columns of keys that identify them."""
+
+    rows: Sequence[EstimateRow]
+    keys: Mapping[Any, Sequence[Any]] = field(default_factory=dict)
+    adjustment: Adjustment | None = None
+
+
+class TableContents(NamedTuple):
+    """What an engine is asked to compute for a table, besides the estimates and tests."""
+
+    alpha: float = 0.05
+    descriptives: bool = False
+    effect_size: bool = False
