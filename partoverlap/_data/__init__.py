@@ -1,1 +1,1 @@
-"""From users' tables and arrays to studies. No other layer reads their data."""
+"""Validate users' tables and arrays, and convert them to studies."""

@@ -15,7 +15,7 @@ import partoverlap as po
 from tests.helpers import assert_sleep_answer, sleep_fit
 
 
-def with_gaps(data, gap):
+def with_missing(data, gap):
     full = data.pivot(index="subject", columns="group", values="score").reset_index()
     full = full.melt("subject", value_name="score").astype({"score": object})
     return full.assign(score=pd.Series([gap if x != x else x for x in full["score"]], dtype=object))
@@ -26,7 +26,7 @@ FORMS = {
     "dict of arrays": lambda d: {"title": "x"} | {k: v.to_numpy() for k, v in d.items()},
     "records": lambda d: d.to_records(index=False),
     "polars": lambda d: pl.DataFrame(d.to_dict("list")),
-    "polars with nulls": lambda d: pl.DataFrame(with_gaps(d, None).to_dict("list")),
+    "polars with nulls": lambda d: pl.DataFrame(with_missing(d, None).to_dict("list")),
     "polars enum": lambda d: pl.DataFrame(d.to_dict("list")).cast(
         {"group": pl.Enum(["feel good", "x", "horror"])}
     ),
@@ -46,10 +46,10 @@ FORMS = {
     "id in the index": lambda d: d.set_index("subject"),
     "id in both": lambda d: d.set_index("subject", drop=False),
     "multi-index": lambda d: d.set_index(["group", "subject"]),
-    "NaN": lambda d: with_gaps(d, np.nan),
-    "None": lambda d: with_gaps(d, None),
-    "pd.NA": lambda d: with_gaps(d, pd.NA),
-    "blank": lambda d: with_gaps(d, " "),
+    "NaN": lambda d: with_missing(d, np.nan),
+    "None": lambda d: with_missing(d, None),
+    "pd.NA": lambda d: with_missing(d, pd.NA),
+    "blank": lambda d: with_missing(d, " "),
     "empty rows": lambda d: d.reindex(range(-2, 40)),
     "an empty repeat": lambda d: pd.concat([d, d[:3].assign(score=np.nan)]),
     "an empty level": lambda d: pd.concat([d, d[:3].assign(score=np.nan, group="thriller")]),

@@ -17,13 +17,13 @@ import patsy
 import patsy.builtins
 
 from partoverlap._core.errors import DataError, quote, shorten, suggestion
-from partoverlap._data.frames.columns import as_column, library_of
-from partoverlap._data.frames.table import Table
+from partoverlap._data.frames.columns import as_column, as_narwhals
+from partoverlap._data.frames.table import Table, is_frame
 
 
 @dataclass(frozen=True)
 class Coded:
-    """What ``C(data, contrast, levels)`` stands for in a formula."""
+    """The arguments of ``C(data, contrast, levels)`` in a formula."""
 
     data: Any
     contrast: Any = None
@@ -35,24 +35,24 @@ _MISSING = object()
 
 
 def capture_environment(eval_env: Any) -> patsy.EvalEnvironment:
-    """Find the variables of whoever called the function that calls this one."""
-    if isinstance(eval_env, int) and eval_env == -1:  # statsmodels' code for none at all
+    """Capture the variables of the code that called this function's caller."""
+    if isinstance(eval_env, int) and eval_env == -1:  # statsmodels' value for an empty environment
         return patsy.EvalEnvironment([{}])
     return patsy.EvalEnvironment.capture(eval_env, reference=2)
 
 
 class Expression(ast.NodeTransformer):
-    """A term, with each of its names bound to a column or to a value of the caller's.
+    """A formula term, with each name bound to a column or to a variable of the caller.
 
-    patsy looks a name up in one heap of columns, caller's variables and its own helpers. A
-    column called ``C`` then breaks ``C(group)``, and a stray array stands in for a missing
-    column. So each name is settled here, and patsy evaluates what is left.
+    patsy looks up columns, the caller's variables and its own helpers in a single namespace. A
+    column named ``C`` then breaks ``C(group)``, and an unrelated array can replace a missing
+    column. Names are therefore resolved here, before patsy evaluates the term.
     """
 
     def __init__(self, code: str, table: Table, environment: patsy.EvalEnvironment) -> None:
         self.code = code
         self.inputs: dict[str, Hashable] = {}  # from placeholder to column name
-        self.words: set[str] = set()  # every function and attribute that it mentions
+        self.words: set[str] = set()  # the names of its functions and attributes
         self._table, self._namespace = table, environment.namespace
         self._values: dict[str, Any] = {}
         self._texts: list[str] = []
@@ -62,7 +62,7 @@ class Expression(ast.NodeTransformer):
         except (SyntaxError, RecursionError, MemoryError):
             raise ValueError(
                 f"The term {quote(code)} is not a column name or a simple Python expression. "
-                'Write an awkward name as Q("name").'
+                'Write a name with spaces or symbols as Q("name").'
             ) from None
         if not self.inputs:
             unknown = [name for name, value in self._values.items() if not callable(value)]
@@ -70,12 +70,12 @@ class Expression(ast.NodeTransformer):
 
     @property
     def column(self) -> Hashable | None:
-        """The column's name, if the term is no more than a column."""
+        """The column's name if the term is just a column, otherwise None."""
         return self.inputs.get(self._source)
 
     @property
     def texts(self) -> list[str]:
-        """The strings that the term mentions, in its code or through the caller's names."""
+        """The string literals and string variables in the term."""
         return self._texts + [value for value in self._values.values() if isinstance(value, str)]
 
     def read(self) -> dict[str, pd.Series]:
@@ -83,18 +83,18 @@ class Expression(ast.NodeTransformer):
         return {key: self._table.column(name) for key, name in self.inputs.items()}
 
     def evaluate(self, columns: Mapping[str, pd.Series]) -> Coded:
-        """Compute the term from columns of one length; its ``data`` is a column again."""
+        """Evaluate the term on columns of equal length. The result's ``data`` is a Series."""
         if self.column is not None:
             return Coded(*columns.values())
         n_rows = len(next(iter(columns.values())))
         for name, value in self._values.items():
-            self._refuse_data(name, value, n_rows)
-        # Copies, so that no function of the user's can change their frame.
+            self._reject_outside_data(name, value, n_rows)
+        # Copy, so that a user's function cannot modify their frame.
         data = {key: column.reset_index(drop=True).copy() for key, column in columns.items()}
         factor, state = patsy.EvalFactor(self._source), dict[str, Any]()
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore", RuntimeWarning)  # what it warns of is checked
+                warnings.simplefilter("ignore", RuntimeWarning)  # NaN and inf are checked later
                 environment = patsy.EvalEnvironment([self._values])
                 for step in range(factor.memorize_passes_needed(state, environment)):
                     factor.memorize_chunk(state, step, data)
@@ -135,7 +135,7 @@ class Expression(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        """Make True + True come to 2, which in numpy is True."""
+        """Add and subtract booleans as integers; in numpy, True + True is True."""
         self.generic_visit(node)
         if isinstance(node.op, ast.Add | ast.Sub):
             self._values["_as_count"] = _as_count
@@ -146,17 +146,17 @@ class Expression(ast.NodeTransformer):
         return node
 
     def visit_Constant(self, node: ast.Constant) -> ast.AST:
-        """Keep track of the strings."""
+        """Record string literals."""
         if isinstance(node.value, str):
             self._texts.append(node.value)
         return node
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
-        """Prefer a column to anything else of that name."""
+        """Resolve a name to a column if there is one, otherwise to a variable."""
         if node.id in self._table:
             return self._column(node.id)
         for name in self._table.names:
-            # Python reads a micro sign in a name as a Greek mu, and the like.
+            # Python normalises identifiers: a micro sign becomes a Greek mu, for example.
             if isinstance(name, str) and unicodedata.normalize("NFKC", name) == node.id:
                 return self._column(name)
         self._bind(node.id)
@@ -191,13 +191,14 @@ class Expression(ast.NodeTransformer):
             )
         if value is _MISSING:
             raise self._table.unknown_column(name)
-        self._refuse_data(name, value, self._table.source_rows)
+        self._reject_outside_data(name, value, self._table.source_rows)
         self._values[name] = Coded if value is patsy.builtins.C else value
 
-    def _refuse_data(self, name: str, value: Any, n_rows: int) -> None:
-        is_frame = library_of(value) in ("pandas", "polars", "pyarrow") and hasattr(value, "shape")
+    def _reject_outside_data(self, name: str, value: Any, n_rows: int) -> None:
+        is_data = isinstance(value, pd.Series | pd.api.extensions.ExtensionArray) or is_frame(value)
+        is_data = is_data or (not isinstance(value, pd.Index) and as_narwhals(value) is not None)
         is_sized = isinstance(value, np.ndarray | list | tuple | range) and np.iterable(value)
-        if (is_frame and not isinstance(value, pd.Index)) or (is_sized and len(value) == n_rows):
+        if is_data or (is_sized and len(value) == n_rows):
             raise DataError(
                 f"The data have no column {quote(name)}.{suggestion(name, self._table.names)} "
                 "Your variable of that name is not used in its place, because its rows may not "
@@ -210,8 +211,8 @@ class Expression(ast.NodeTransformer):
         column = as_column(values, f"The term {quote(self.code)}")
         if len(column) != n_rows:
             raise DataError(
-                f"The term {quote(self.code)} gives {len(column):,} values for {n_rows:,} rows. "
-                "It must give one for each row; to leave rows out, use subset=."
+                f"The term {quote(self.code)} returns {len(column):,} values for {n_rows:,} rows. "
+                "It must return one for each row; to leave rows out, use subset=."
             )
         return column
 

@@ -1,6 +1,6 @@
-"""Parse a formula into its outcomes and factors, and refuse whatever else it holds.
+"""Parse a formula into its outcomes and factors, and reject any other terms.
 
-Only patsy's parser is used here. Its term algebra never runs, so no formula can expand.
+Only patsy's parser is used. Terms are never expanded, so the cost is linear in the formula's size.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ def parse(formula: str, n_factors: int = 1, many_outcomes: bool = False) -> Form
 
 @contextmanager
 def quoting_hint(formula: object, names: Sequence[Any]) -> Iterator[None]:
-    """Blame a failure on a column name that needs ``Q()``, if the formula has one bare."""
+    """If an error occurs and a column name in the formula needs ``Q()``, report that instead."""
     try:
         yield
     except ValueError as error:
@@ -60,8 +60,8 @@ def quoting_hint(formula: object, names: Sequence[Any]) -> Iterator[None]:
 
 
 def _needs_quoting(name: str) -> bool:
-    is_awkward = not name.strip().isidentifier() or keyword.iskeyword(name)
-    return is_awkward and any(char.isalnum() for char in name)
+    is_invalid = not name.strip().isidentifier() or keyword.iskeyword(name)
+    return is_invalid and any(char.isalnum() for char in name)
 
 
 def _has_word(code: str, name: str) -> bool:
@@ -78,7 +78,7 @@ def _parse(formula: str, n_factors: int, many_outcomes: bool) -> Formula:
     _check_size(formula)
     try:
         tree = parse_formula(formula)
-    except Exception as error:  # the tokenizer raises several kinds of its own
+    except Exception as error:  # the tokenizer raises several exception types
         reason = error.message if isinstance(error, PatsyError) else error
         raise ValueError(
             f"Cannot read the formula {quote(formula)}: {shorten(str(reason), 120)}. "
@@ -149,10 +149,12 @@ def _terms(node: Any, example: str) -> list[tuple[str, ...]]:
     if node.type in "*:" and all(arg.type == "PYTHON_EXPR" for arg in node.args):
         first, second = map(_code, node.args)
         return [(first, second)] if node.type == ":" else [(first,), (second,), (first, second)]
-    raise ValueError(
-        f"The formula cannot take the term {quote(node.origin.relevant_code())} with its "
-        f"{quote(node.token.extra or node.type)}. Name only what is compared, as in {example}."
-    )
+    code = node.origin.relevant_code()
+    if node.type == "ZERO" or (node.type == "-" and node.args[-1].type == "ONE"):
+        problem = "Removing the intercept"
+    else:
+        problem = f"The term {quote(code)}, which uses {quote(node.token.extra or node.type)},"
+    raise ValueError(f"{problem} is not supported. Write the formula as in {example}.")
 
 
 def _factors(terms: list[tuple[str, ...]], n_factors: int, example: str) -> tuple[str, ...]:
@@ -161,14 +163,16 @@ def _factors(terms: list[tuple[str, ...]], n_factors: int, example: str) -> tupl
         if "|" in _QUOTED.sub("", code) and "(" not in code:
             unit = code.partition("|")[2].strip("| ")
             raise ValueError(
-                f"The formula cannot take the term ({shorten(code)}). The pairing comes from "
-                f'id="{shorten(unit)}", with a formula such as {example}.'
+                f"Random effects such as ({shorten(code)}) are not supported. Pair the rows with "
+                f'id="{shorten(unit)}", and use a formula such as {example}.'
             )
     if len(factors) > n_factors:
-        other = f"For two arms, use PartOverDiffInDiff with {_TWO_FACTORS}. " * (n_factors == 1)
+        other = (
+            f"For two arms, use PartOverDiffInDiff with {_TWO_FACTORS}. " if n_factors == 1 else ""
+        )
         raise ValueError(
-            f"The formula has an extra term: {format_list(factors[n_factors:])}. These tests take no "
-            f"covariates; write it as in {example}. {other}To adjust for a covariate, use "
+            f"The formula has an extra term: {format_list(factors[n_factors:])}. These tests take "
+            f"no covariates; write it as in {example}. {other}To adjust for a covariate, use "
             "statsmodels' mixedlm."
         )
     if len(factors) < n_factors or len({frozenset(term) for term in terms}) < 2**n_factors - 1:

@@ -1,4 +1,4 @@
-"""Read the outcome that a formula names, through any transform that it applies."""
+"""Evaluate the outcome term of a formula, such as ``np.log(y)``."""
 
 from __future__ import annotations
 
@@ -15,38 +15,38 @@ from partoverlap._data.formula.text_inputs import cleaned_labels
 from partoverlap._data.values.outcomes import (
     Coder,
     Outcome,
-    not_numbers,
+    non_numeric_error,
     parse_numbers,
     require_finite,
 )
 from partoverlap._data.values.spelling import NUMBER
 
-_GAP_FILLERS = {"fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num"}
-_GAP_FILLERS |= {"isna", "isnan", "isnull", "notna", "notnull"}
+_IMPUTING_FUNCTIONS = {"fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num"}
+_IMPUTING_FUNCTIONS |= {"isna", "isnan", "isnull", "notna", "notnull"}
 
 
 def outcome_name(expression: Expression) -> Hashable:
-    """Name an outcome by its column, or failing that by its code."""
+    """Return the outcome's column name, or its code if it is an expression."""
     return expression.code if expression.column is None else expression.column
 
 
 def read_outcome(expression: Expression, coder: Coder) -> Outcome:
-    """Give the outcome of every row.
+    """Compute the outcome of every row.
 
-    A transform sees only the rows that have all its inputs. Otherwise ``I(y > 2)`` would
-    turn a gap into False, and ``center(y)`` would turn every value into a gap.
+    A transform is applied only to rows that have all its inputs. Otherwise ``I(y > 2)`` would
+    turn a missing value into False, and ``center(y)`` would make every value missing.
     """
     name, columns = str(outcome_name(expression)), expression.read()
     if expression.column is not None:
         return coder(next(iter(columns.values())), name)
-    if fillers := expression.words & _GAP_FILLERS:
+    if fillers := expression.words & _IMPUTING_FUNCTIONS:
         raise ValueError(
-            f"The term {quote(name)} uses {min(fillers)}, but gaps never reach a formula: they "
-            "stay gaps. To fill them, do so in the table."
+            f"The term {quote(name)} uses {min(fillers)}, but terms are only evaluated on rows "
+            "without missing values. Impute missing values before fitting."
         )
     inputs, texts = _inputs(expression, columns)
     present = np.array([column.notna().to_numpy() for column in inputs.values()])
-    is_complete: Array = present.all(axis=0)
+    is_complete = np.logical_and.reduce(present)
     inputs = {
         key: column[is_complete].astype(bool if column.dtype == "boolean" else column.dtype)
         for key, column in inputs.items()
@@ -69,9 +69,9 @@ def read_outcome(expression: Expression, coder: Coder) -> Outcome:
 def _inputs(
     expression: Expression, columns: dict[str, pd.Series]
 ) -> tuple[dict[str, pd.Series], list[DataError]]:
-    """Make the numeric inputs float64, so that none wraps around or is compared as text.
+    """Convert numeric inputs to float64, so that they neither overflow nor compare as text.
 
-    Also give the error for each input that is not numeric, should the term prove to need it.
+    Also return an error for each non-numeric input, to raise if the term fails.
     """
     inputs, errors = {}, []
     handles_text = "str" in expression.words or bool(expression.texts)
@@ -82,10 +82,10 @@ def _inputs(
         require_finite(values, name)
         has_numbers = not np.isnan(values).all()
         if texts:
-            errors.append(not_numbers(name, texts, has_numbers))
+            errors.append(non_numeric_error(name, texts, has_numbers))
             is_labels = not has_numbers or getattr(column.dtype, "ordered", False)
             if not (is_labels or handles_text):
-                raise errors[-1]  # or I(y == 5) would quietly be False for the text "5"
+                raise errors[-1]  # otherwise I(y == 5) would be False for the text "5"
         if pd.api.types.infer_dtype(column) == "boolean":
             inputs[key] = pd.Series(values).astype("boolean")
         elif texts or (spells_numbers and column.dtype.kind in "OU"):
@@ -96,7 +96,7 @@ def _inputs(
 
 
 def _require_values(result: pd.Series, inputs: dict[str, pd.Series], name: str) -> None:
-    def culprits(rows: Array) -> Any:
+    def inputs_at(rows: Array) -> Any:
         return format_list(pd.unique(next(iter(inputs.values()))[rows].to_numpy()))
 
     lost = result.isna().to_numpy()
@@ -106,15 +106,12 @@ def _require_values(result: pd.Series, inputs: dict[str, pd.Series], name: str) 
         if (infinite := np.isinf(numbers)).any():
             raise DataError(
                 f"{quote(name)} is infinite in {plural(infinite.sum(), 'row')}, where its input "
-                f"is {culprits(infinite)}. Choose a transform that takes those values, such as "
+                f"is {inputs_at(infinite)}. Choose a transform that accepts those values, such as "
                 "np.log1p for zeros, or use a rank test."
             )
     if lost.any():
         raise DataError(
-            f"{quote(name)} turns {plural(lost.sum(), 'value')} into NaN: {culprits(lost)}. "
-            "That would pass for dropout. Choose a transform that takes those values, or set "
+            f"{quote(name)} turns {plural(lost.sum(), 'value')} into NaN: {inputs_at(lost)}. "
+            "They would be mistaken for dropout. Choose a transform that accepts them, or set "
             "them to missing in the table."
         )
-
-
-# These take labels as they are spelt. Any other function may deal with the spelling itself.

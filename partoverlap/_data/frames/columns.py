@@ -1,29 +1,40 @@
-"""One column, from any container, as a pandas Series that loses nothing."""
+"""Convert one column of any supported container to a pandas Series, without loss."""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError
 
 
-def library_of(container: object) -> str:
-    """Name the package that an object comes from, without importing any."""
-    return type(container).__module__.partition(".")[0]
+def is_arrow(value: object, *class_names: str) -> bool:
+    """Check for an instance of the named pyarrow classes, without importing pyarrow."""
+    pyarrow = sys.modules.get("pyarrow")
+    return pyarrow is not None and any(isinstance(value, getattr(pyarrow, x)) for x in class_names)
+
+
+def as_narwhals(value: Any) -> Any:
+    """Wrap an in-memory data frame or series of any library; return None for anything else."""
+    if isinstance(value, np.ndarray | list | tuple | str | float | int) or callable(value):
+        return None  # spares the import
+    import narwhals.stable.v2 as nw
+
+    wrapped = nw.from_native(value, allow_series=True, pass_through=True)
+    return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series) else None
 
 
 def as_column(values: Any, name: str) -> pd.Series:
-    """Wrap one-dimensional values; `name` is for messages. The result may share their memory."""
+    """Convert one-dimensional values to a Series, which may share their memory."""
     if isinstance(values, pd.Series):
         return _plain(values)
-    if library_of(values) == "polars" and hasattr(values, "dtype"):
-        return _from_polars(values)
-    if library_of(values) == "pyarrow" and hasattr(values, "type"):
+    if is_arrow(values, "Array", "ChunkedArray"):
         return _plain(pd.Series(pd.arrays.ArrowExtensionArray(values)))
     if isinstance(values, Iterator):
         values = list(values)
@@ -32,6 +43,8 @@ def as_column(values: Any, name: str) -> pd.Series:
         shape = getattr(values, "shape", None)
         found = f"has shape {shape}" if shape else f"is of type {type(values).__name__}"
         raise DataError(f"{name} must be one column of values, but it {found}.")
+    if not isinstance(values, pd.Index | ExtensionArray) and as_narwhals(values) is not None:
+        return _from_narwhals(as_narwhals(values))
     if isinstance(values, np.ma.MaskedArray):
         values = values.tolist()
     if isinstance(values, pd.MultiIndex):
@@ -40,19 +53,19 @@ def as_column(values: Any, name: str) -> pd.Series:
         values = values.astype(values.dtype.newbyteorder("="), copy=False)
     if hasattr(values, "dtype"):
         return _plain(pd.Series(values))
-    # Left to guess, pandas would turn integers with a gap into floats, and round large ones.
+    # pandas would convert integers with missing values to floats, rounding the large ones.
     is_one_type = len(set(map(type, values))) == 1
     return _objects(values).infer_objects() if is_one_type else _objects(values)
 
 
 def factorize(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
-    """Number the distinct values, with -1 for a gap. Categories keep their order."""
+    """Encode values as integers, with -1 for missing. Categories keep their order."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.codes, column.array.categories
     values = column.array
     if isinstance(column.dtype, np.dtype) and column.dtype.kind not in "fmM":
         values = column.to_numpy()
-    elif isinstance(values, pd.arrays.StringArray):  # which pandas would first search for gaps
+    elif isinstance(values, pd.arrays.StringArray):  # skips pandas' scan for missing values
         values = np.asarray(values)
     elif column.dtype.kind == "f":  # nullable floats can hold NaN beside NA
         values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -66,12 +79,12 @@ def factorize(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
 
 
 def recode(codes: Array, new_codes: Any) -> Array:
-    """Replace each code by its entry in `new_codes`, keeping -1 for a gap."""
+    """Replace each code by its entry in `new_codes`, keeping -1 for missing."""
     return np.append(np.asarray(new_codes, dtype=np.int32), np.int32(-1)).take(codes)
 
 
 def require_same_index(first: Any, second: Any, names: str, remedy: str) -> None:
-    """Refuse to match two pandas objects by position when their labels disagree."""
+    """Raise if two pandas objects that are matched by position have different indexes."""
     if not all(isinstance(each, pd.Series | pd.DataFrame) for each in (first, second)):
         return
     if not first.index.equals(second.index):
@@ -86,7 +99,7 @@ def _objects(values: Any) -> pd.Series:
 
 
 def _plain(column: pd.Series) -> pd.Series:
-    """Undo the storage formats that the rest of the layer need not know about."""
+    """Convert sparse and uncommon Arrow types to ordinary pandas types."""
     dtype = column.dtype
     if isinstance(dtype, pd.SparseDtype):
         return column.sparse.to_dense()
@@ -97,7 +110,7 @@ def _plain(column: pd.Series) -> pd.Series:
     kind = dtype.pyarrow_dtype
     if pa.types.is_dictionary(kind):
         values = pa.array(column.array)
-        # An unordered dictionary lists its labels as the rows happened to bring them.
+        # The order of an unordered dictionary depends on the row order, so it is discarded.
         return values.to_pandas() if kind.ordered else as_column(values.cast(kind.value_type), "")
     if pa.types.is_float16(kind):
         return pd.Series(pa.array(column.array).to_numpy(zero_copy_only=False))
@@ -106,12 +119,16 @@ def _plain(column: pd.Series) -> pd.Series:
     return _objects(pa.array(column.array).to_pylist())
 
 
-def _from_polars(column: Any) -> pd.Series:
-    """Convert without pyarrow, which `to_pandas` would need."""
-    if str(column.dtype).startswith("Enum"):
-        levels = column.dtype.categories.to_list()
-        return pd.Series(pd.Categorical(column.to_list(), categories=levels, ordered=True))
-    is_native = column.dtype.is_integer() and "128" not in str(column.dtype)
-    if column.dtype.is_float() or (is_native and not column.null_count()):
-        return pd.Series(column.to_numpy())
-    return _objects(column.to_list())
+def _from_narwhals(series: Any) -> pd.Series:
+    """Convert without `to_pandas`, which requires pyarrow."""
+    import narwhals.stable.v2 as nw
+
+    if series.implementation.is_pandas_like():
+        return _plain(series.to_pandas())
+    dtype = series.dtype
+    if dtype == nw.Enum:
+        return pd.Series(pd.Categorical(series.to_list(), dtype.categories, ordered=True))
+    fits_numpy = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)
+    if dtype.is_float() or (fits_numpy and not series.null_count()):
+        return pd.Series(series.to_numpy())
+    return _objects(series.to_list())

@@ -1,4 +1,4 @@
-"""Recognise a file that was read wrongly, from its column names and its cells."""
+"""Detect a file that was read with the wrong encoding, separator or header row."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from contextlib import suppress
 from partoverlap._core.errors import Note, Severity, quote
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
-# A byte-order mark, read as Latin-1, or what is left of UTF-16.
+# Byte-order marks decoded as Latin-1, and traces of wrongly decoded UTF-16.
 _WRONG_ENCODING = ("\xff\xfe", "\xfe\xff", "\xef\xbb\xbf", "\x00", "\ufffd")
-# The bytes that continue a character in UTF-8, by how Latin-1 and Windows show them.
+# UTF-8 continuation bytes, keyed by the character they decode to in Latin-1 or Windows-1252.
 _CONTINUATIONS = {
     bytes([byte]).decode(encoding, "replace"): chr(byte)
     for encoding in ("latin-1", "cp1252")
@@ -22,13 +22,13 @@ _EXCEL_ESCAPE = "_x000D_"  # a line break in a cell
 
 
 def misreading_hint(wanted: str, names: Sequence[object], cells: Sequence[object]) -> str:
-    """Say how to read the file again, given its column names and first cells; or nothing."""
+    """Return advice on reading the file again, if its column names or first cells call for it."""
     if any(mark in str(name) for name in names for mark in _WRONG_ENCODING):
         return (
             " The names look garbled: read the file again with the right encoding=, such as "
             '"utf-8-sig" or "utf-16".'
         )
-    # A name with a space in it is no sign of trouble unless it is the only one.
+    # Spaces are common in column names, so they count only if there is a single column.
     separators = _SEPARATORS if len(names) == 1 else _SEPARATORS[:-1]
     if separator := _separator_around(wanted, names, separators):
         return (
@@ -39,15 +39,15 @@ def misreading_hint(wanted: str, names: Sequence[object], cells: Sequence[object
     if separator or any(isinstance(cell, str) and cell.strip() == wanted for cell in cells):
         also = f", and sep={separator!r}" if separator else ""
         return (
-            " That name is among the first rows of data, so the header was not the line taken "
-            f"for it. If a title stands above it, read the file again with skiprows={also} "
+            " That name is among the first rows of data, so the wrong line was read as the "
+            f"header. If there is a title above it, read the file again with skiprows={also} "
             "(skip_rows= in polars and Arrow). If not, use header=0."
         )
     return ""
 
 
 def duplicate_header_warnings(used: Iterable[object], names: Container[object]) -> list[Note]:
-    """Warn of ``score.1`` beside ``score``, which is how pandas reads a repeated header."""
+    """Warn about ``score.1`` beside ``score``, which is how pandas renames a repeated header."""
     return [
         Note(
             f"The data have both {quote(name)} and {quote(f'{name}.1')}, as when a file repeats a "
@@ -60,12 +60,12 @@ def duplicate_header_warnings(used: Iterable[object], names: Container[object]) 
 
 
 def looks_garbled(text: str) -> bool:
-    """Tell whether text has traces of UTF-8 that was read as Latin-1, or of Excel's escapes."""
+    """Check for UTF-8 that was decoded as Latin-1, and for Excel's escape sequences."""
     return _EXCEL_ESCAPE in text or (not text.isascii() and bool(_MISREAD_UTF8.search(text)))
 
 
-def ungarbled(text: str) -> str:
-    """Guess what garbled text was meant to be; other text comes back as it is."""
+def repair_text(text: str) -> str:
+    """Repair wrongly decoded text, and return other text unchanged."""
     if not looks_garbled(text):
         return text
     with suppress(UnicodeError):

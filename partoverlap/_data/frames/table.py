@@ -1,7 +1,8 @@
-"""Read named columns from a pandas or polars frame, an Arrow table or a dict."""
+"""Read named columns from a data frame of any library, or from a dict of columns."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Mapping, Sized
 from typing import Any
 
@@ -10,24 +11,23 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, format_list, quote, suggestion
-from partoverlap._data.frames.columns import as_column, library_of, require_same_index
+from partoverlap._data.frames.columns import as_column, as_narwhals, is_arrow, require_same_index
 from partoverlap._data.frames.misread import misreading_hint
 
 _ROWS_TO_INSPECT = 30
 
 
 class Table:
-    """Some rows of the user's table. A column is converted only when it is asked for."""
+    """A selection of rows of the user's table. Columns are converted on demand."""
 
-    def __init__(self, data: Any, rows: Array = None) -> None:
-        if isinstance(data, np.ndarray) and data.dtype.names:
-            data = {name: data[name] for name in data.dtype.names}
-        self._data, self._rows = data, rows
-        self.columns = _column_names(data)
+    def __init__(self, data: Any) -> None:
+        self._is_dict = isinstance(data, Mapping | np.ndarray)
+        self.columns, self._data = _open(data)
         levels = data.index.names if isinstance(data, pd.DataFrame) else []
         self.names = self.columns + [name for name in levels if name is not None]
         self._known = set(self.names)
-        self._anchor: tuple[Hashable, Any] | None = None  # the first column read from a dict
+        self._rows: Array | None = None
+        self._first_read: tuple[Hashable, Any] | None = None  # a dict's other columns must match it
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, Hashable) and name in self._known
@@ -38,10 +38,10 @@ class Table:
         if not isinstance(self._data, Mapping):
             return len(self._data)
         sized = (x for x in self._data.values() if isinstance(x, Sized) and not isinstance(x, str))
-        return len(self._anchor[1] if self._anchor else next(sized, ()))
+        return len(self._first_read[1] if self._first_read else next(sized, ()))
 
     def column(self, name: Hashable) -> pd.Series:
-        """Give one column, or one level of a pandas index."""
+        """Return one column, or one level of a pandas index."""
         if name not in self:
             raise self.unknown_column(name)
         if (self.columns.count(name) or self.names.count(name)) > 1:
@@ -49,18 +49,20 @@ class Table:
                 f"The column name {quote(name)} is repeated, so it is unclear which column is "
                 "meant. Rename or drop all but one."
             )
-        values = self._source(name)
-        if isinstance(self._data, Mapping):
-            self._check_against_anchor(name, values)
-        return self._selected(as_column(values, f"Column {quote(name)}"))
+        data = self._data
+        values = data[name] if name in self.columns else data.index.get_level_values(name)
+        column = as_column(values, f"Column {quote(name)}")
+        if self._is_dict:
+            self._check_alignment(name, values, len(column))
+        return self._selected(column)
 
     def aligned(self, values: Any, name: str) -> pd.Series:
-        """Take values that the user gave apart from the table, one for each of its rows."""
+        """Validate values that were passed separately from the table, one for each row."""
         column = as_column(values, name)
         if len(column) != self.source_rows:
             raise DataError(
                 f"{name} has {len(column):,} values for {self.source_rows:,} rows of data. "
-                "Give one value for each row."
+                "Pass one value for each row."
             )
         remedy = "Align them with .reindex(data.index)."
         require_same_index(values, self._data, f"{name} and the data", remedy)
@@ -69,12 +71,12 @@ class Table:
     def where(self, mask: Array) -> Table:
         """Keep the rows at which `mask` is true."""
         rows = np.flatnonzero(mask)
-        table = Table(self._data, rows if self._rows is None else self._rows[rows])
-        table._anchor = self._anchor
+        table = copy.copy(self)
+        table._rows = rows if self._rows is None else self._rows[rows]
         return table
 
     def subset(self, subset: Any) -> Table:
-        """Apply statsmodels' ``subset=``: a flag for each row, or labels of the index."""
+        """Apply statsmodels' ``subset=``: a boolean for each row, or index labels."""
         if isinstance(subset, str):
             raise TypeError(
                 "subset must be a boolean for each row, or index labels, not text. "
@@ -90,7 +92,7 @@ class Table:
         return self.where(mask)
 
     def unknown_column(self, name: object) -> DataError:
-        """Explain why a name is not in the table."""
+        """Build the error for a name that is not in the table."""
         hint = misreading_hint(str(name), self.names, self._first_cells())
         close = "" if hint else suggestion(name, self.names)
         return DataError(
@@ -98,28 +100,20 @@ class Table:
             f"Their columns are {format_list(self.names)}.{hint}"
         )
 
-    def _source(self, name: Hashable) -> Any:
-        if name not in self.columns:
-            return self._data.index.get_level_values(name)
-        values = self._data[name]
-        return values.to_pandas() if _was_categorical(self._data, name) else values
-
     def _selected(self, column: pd.Series) -> pd.Series:
         return column if self._rows is None else column.take(self._rows)
 
-    def _check_against_anchor(self, name: Hashable, values: Any) -> None:
-        """Check what a frame guarantees and a dict does not."""
-        length = len(as_column(values, f"Column {quote(name)}"))
-        self._anchor = self._anchor or (name, values)
-        names = f"Columns {quote(self._anchor[0])} and {quote(name)}"
-        if length != len(self._anchor[1]):
+    def _check_alignment(self, name: Hashable, values: Any, length: int) -> None:
+        """Check that the columns of a dict have the same length and index."""
+        self._first_read = self._first_read or (name, values)
+        names = f"Columns {quote(self._first_read[0])} and {quote(name)}"
+        if length != len(self._first_read[1]):
             raise DataError(
-                f"{names} differ in length: {len(self._anchor[1]):,} and {length:,}. "
-                "Give each column one value for each row."
+                f"{names} differ in length: {len(self._first_read[1]):,} and {length:,}. "
+                "Each column needs one value for each row."
             )
-        require_same_index(
-            self._anchor[1], values, names, "Align them with pandas.DataFrame(data)."
-        )
+        remedy = "Align them with pandas.DataFrame(data)."
+        require_same_index(self._first_read[1], values, names, remedy)
 
     def _labelled_rows(self, labels: pd.Series) -> Array:
         n_rows = self.source_rows
@@ -144,20 +138,17 @@ class Table:
         return mask
 
     def _first_cells(self) -> list[object]:
-        """Give the top of the table, where a header that was taken for data would be."""
+        """Return the first rows' cells, which include the header if it was read as data."""
         if isinstance(self._data, Mapping):
-            return []
-        if not isinstance(self._data, pd.DataFrame):
-            top = self._data.slice(0, _ROWS_TO_INSPECT)
-            columns = top.columns if library_of(top) == "pyarrow" else top.get_columns()
-            return [cell for column in columns[:1000] for cell in as_column(column, "A column")]
+            columns = [] if self._is_dict else list(self._data.values())[:1000]
+            return [cell for x in columns for cell in as_column(x[:_ROWS_TO_INSPECT], "A column")]
         top = self._data.iloc[:_ROWS_TO_INSPECT, :1000]
         labels = [top.index.get_level_values(level) for level in range(top.index.nlevels)]
         return [cell for values in (*labels, *top.to_numpy(dtype=object)) for cell in values]
 
 
 def open_table(data: Any, subset: Any = None) -> Table:
-    """Wrap the user's data, cut down to `subset`."""
+    """Wrap the user's data, and select the rows in `subset`."""
     table = Table(data)
     if not table.names or not table.source_rows:
         raise DataError(
@@ -167,23 +158,30 @@ def open_table(data: Any, subset: Any = None) -> Table:
     return table if subset is None else table.subset(subset)
 
 
-def _was_categorical(data: Any, name: Hashable) -> bool:
-    """Tell whether an Arrow dictionary came from pandas, where its order was chosen."""
-    if library_of(data) != "pyarrow":
-        return False
-    described = (data.schema.pandas_metadata or {}).get("columns", [])
-    return any((each["name"], each["pandas_type"]) == (name, "categorical") for each in described)
+def is_frame(data: Any) -> bool:
+    """Check for an in-memory data frame of any library."""
+    if isinstance(data, pd.DataFrame) or is_arrow(data, "Table", "RecordBatch"):
+        return True
+    return hasattr(as_narwhals(data), "columns")
 
 
-def _column_names(data: Any) -> list[Any]:
+def _open(data: Any) -> tuple[list[Any], Any]:
+    """Return the column names, and a pandas frame or a mapping that holds the columns."""
     if isinstance(data, pd.DataFrame):
-        return data.columns.tolist()
+        return data.columns.tolist(), data
     if isinstance(data, Mapping):
-        return list(data)
-    if library_of(data) == "pyarrow" and hasattr(data, "num_rows"):
-        return data.schema.names
-    if library_of(data) == "polars" and hasattr(data, "get_column"):
-        return data.columns
+        return list(data), data
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return list(data.dtype.names), {name: data[name] for name in data.dtype.names}
+    if is_arrow(data, "Table", "RecordBatch"):  # narwhals rejects batches and repeated names
+        columns = dict(zip(data.schema.names, data.columns, strict=True))
+        for field in (data.schema.pandas_metadata or {}).get("columns", []):
+            if field["pandas_type"] == "categorical" and field["name"] in columns:
+                columns[field["name"]] = columns[field["name"]].to_pandas()  # keeps its order
+        return data.schema.names, columns
+    if is_frame(data):
+        frame = as_narwhals(data)
+        return frame.columns, frame.to_dict()
     remedy = " Call .collect() on it first." if hasattr(data, "collect") else ""
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         remedy = " Read the file first, with pandas.read_csv for example."

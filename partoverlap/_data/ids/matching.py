@@ -1,7 +1,7 @@
-"""Find which rows belong to one unit.
+"""Match rows to units by their ids.
 
-Ids that fail to match are the worst fault there is, because the result then looks like
-valid unpaired data. So what nobody means is cleaned, and what is in doubt is refused.
+Ids that fail to match look like valid unpaired data. Clearly unintended differences, such as
+trailing spaces, are therefore removed, and ambiguous ones raise an error.
 """
 
 from __future__ import annotations
@@ -17,13 +17,13 @@ from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, Severity, plural, quote
 from partoverlap._data.frames.columns import recode
 from partoverlap._data.frames.table import Table
-from partoverlap._data.ids.numbering import number_ids
+from partoverlap._data.ids.encoding import encode_ids
 from partoverlap._data.ids.units import Units, combine_units
-from partoverlap._data.values.spelling import clashes, show_clashes
+from partoverlap._data.values.spelling import format_pairs, pairs_with_same_key
 
 
 def id_columns(table: Table, id: Any) -> dict[str, pd.Series]:
-    """Fetch what ``id=`` stands for: a name, a list of names, or one id for each row."""
+    """Return the columns for ``id=``, which is a name, a list of names, or an id for each row."""
     if id is None:
         raise TypeError('id must name the column that identifies a unit, as in id="subject".')
     if _is_name(table, id):
@@ -35,20 +35,22 @@ def id_columns(table: Table, id: Any) -> dict[str, pd.Series]:
     return {"id": table.aligned(id, "id")}
 
 
-def read_units(columns: dict[str, pd.Series], id_match: str | None, within: Array = None) -> Units:
-    """Number the units. With `within`, the same id in two of its groups is two units."""
+def read_units(
+    columns: dict[str, pd.Series], id_match: str | None, within: Array | None = None
+) -> Units:
+    """Encode the units. The same id in two groups of `within` counts as two units."""
     if id_match is not None:
         check_choice("id_match", id_match, ("loose", "exact"))
     name = ", ".join(columns)
-    keyed = [number_ids(column, key, id_match) for key, column in columns.items()]
-    notes = tuple(note for units, _ in keyed for note in units.notes)
-    units = combine_units([units for units, _ in keyed], within)
-    if any(loose is not None for _, loose in keyed):
+    encoded = [encode_ids(column, key, id_match) for key, column in columns.items()]
+    notes = tuple(note for units, _ in encoded for note in units.notes)
+    units = combine_units([units for units, _ in encoded], within)
+    if any(loose is not None for _, loose in encoded):
         loosened = [
             part if loose is None else replace(part, codes=recode(part.codes, loose))
-            for part, loose in keyed
+            for part, loose in encoded
         ]
-        units, note = _settle_near_matches(units, combine_units(loosened, within), name, id_match)
+        units, note = _resolve_near_matches(units, combine_units(loosened, within), name, id_match)
         notes += note
     if units.codes.size and units.codes.min() < 0:
         is_missing = units.codes < 0
@@ -71,18 +73,18 @@ def _id_part(table: Table, part: Any, index: int) -> tuple[str, pd.Series]:
     return f"id[{index}]", table.aligned(part, f"id[{index}]")
 
 
-def _settle_near_matches(
+def _resolve_near_matches(
     exact: Units, loose: Units, name: str, id_match: str | None
 ) -> tuple[Units, tuple[Note, ...]]:
     codes, rows = np.unique(exact.codes, return_index=True)
     codes, rows = codes[codes >= 0], rows[codes >= 0]
-    near = clashes(exact.name(codes), loose.codes[rows].tolist())
+    near = pairs_with_same_key(exact.name(codes), loose.codes[rows].tolist())
     if not near:
         return exact, ()
     difference = "letter case, leading zeros, look-alike letters or rounding"
     if id_match is None:
         raise DataError(
-            f"Ids in {quote(name)} would match but for {difference}: {show_clashes(near)}. Pass "
+            f"Ids in {quote(name)} differ only in {difference}: {format_pairs(near)}. Pass "
             'id_match="loose" if they are the same units, or id_match="exact" if they are not.'
         )
-    return loose, (Note(f"Ids that differ in {difference} were joined: {show_clashes(near)}."),)
+    return loose, (Note(f"Ids that differ in {difference} were joined: {format_pairs(near)}."),)

@@ -1,7 +1,7 @@
-"""Find the few text ids that need a look of their own, by treating all ids as one string.
+"""Find the text ids that may be duplicates or missing-value markers.
 
-Each id is reduced to an outline that no cleaning, and no kind of near match, can change.
-An id whose outline is unique is then neither another's spelling nor a mark for a gap.
+Each id is reduced to a signature that cleaning and near matching leave unchanged, so an id with
+a unique signature needs no further checks. For speed, all ids are processed as one byte string.
 """
 
 from __future__ import annotations
@@ -10,57 +10,78 @@ import unicodedata
 from collections.abc import Callable, Hashable
 
 import numpy as np
+import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._data.frames.misread import looks_garbled
-from partoverlap._data.ids.packed_text import may_be_repeated, pack, unpack
 from partoverlap._data.values.spelling import SEPARATORS, clean_character, label_key, loose_key
 
-# What programs write for a gap, in any letter case.
+# Markers that programs write for a missing value, in any letter case.
 _MISSING = {"nan", "<na>", "nat", "none", "null", "n/a", "."}
 _MISSING |= {"#n/a", "#null!", "#ref!", "#value!", "#div/0!", "#name?", "#num!"}
-# Often a gap, but "NA" is also Namibia, and Nan a name.
+# Often missing values, but "NA" is also Namibia, and Nan is a name.
 AMBIGUOUS_IDS = {"NA", "Na", "na", "Nan", "Nat", "NAT", "-", "?"}
 AMBIGUOUS_IDS |= {"missing", "Missing", "unknown", "Unknown"}
+_BLOCK_SIZE = 4096  # joining in blocks keeps the strings in the processor's cache
 _PLAIN = bytes([0, *range(32, 127)])
 _IGNORED = SEPARATORS.encode() + b"t"  # the T of a time, as in 2020-01-31T00:00:00
 
 
-def marks_a_gap(key: Hashable) -> bool:
-    """Tell whether an id is what some program wrote for a missing one."""
+def is_missing_marker(key: Hashable) -> bool:
+    """Check whether an id is a missing-value marker."""
     return isinstance(key, str) and key.lower() in _MISSING and key not in AMBIGUOUS_IDS
 
 
-def doubtful_ids(ids: Array) -> Array:
-    """Give the positions of all distinct ids that could match another or mark a gap.
+def candidate_duplicates(ids: Array) -> Array:
+    """Return the positions of the distinct ids that may match another id or be missing.
 
-    Some harmless ones may be among them, and all are if any id is garbled or is not text.
+    The result can include harmless ids. It includes every id if any is garbled or is not text.
     """
-    if (packed := pack(ids)) is None or looks_garbled(packed.decode()):
+    if (packed := _pack(ids)) is None or looks_garbled(packed.decode()):
         return np.arange(len(ids))
-    found = may_be_repeated(_outlines(packed) + _GAP_OUTLINES)
+    signatures = (_signatures(packed) + _MISSING_SIGNATURES).split(b"\0")[:-1]
+    # Sorting the hashes is faster than building a set, and a collision only adds a candidate.
+    hashes = np.fromiter(map(hash, signatures), np.int64, len(signatures))
+    ordered = np.sort(hashes)
+    if not len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
+        return np.arange(0)
+    found = np.flatnonzero(pd.Index(hashes).isin(repeated))
     return found[found < len(ids)]
 
 
-def tidied(ids: Array) -> list[str] | None:
-    """Do the commonest part of the cleaning in bulk; None if an id is not text."""
-    if (packed := pack(ids)) is None:
+def clean_in_bulk(ids: Array) -> list[str] | None:
+    """Remove outer spaces and invisible characters in bulk; return None unless all are text."""
+    if (packed := _pack(ids)) is None:
         return None
-    return list(map(str.strip, unpack(_respelt(packed, clean_character))))
+    return list(map(str.strip, _unpack(_translated(packed, clean_character))))
 
 
-def _outlines(packed: bytes) -> bytes:
-    packed = _respelt(packed, _plain_form).lower()
+def _pack(texts: Array) -> bytes | None:
+    """Encode strings with a NUL after each; return None if one is not text or contains a NUL."""
+    blocks = (texts[i : i + _BLOCK_SIZE].tolist() for i in range(0, len(texts), _BLOCK_SIZE))
+    try:
+        packed = b"".join(["\0".join([*block, ""]).encode() for block in blocks])
+    except (TypeError, UnicodeEncodeError):
+        return None
+    return packed if packed.count(0) == len(texts) else None
+
+
+def _unpack(packed: bytes) -> list[str]:
+    return packed.decode().split("\0")[:-1]
+
+
+def _signatures(packed: bytes) -> bytes:
+    packed = _translated(packed, _plain_form).lower()
     if b"," in packed or b"+" in packed:  # as in 1,000 and 1e+05
-        keys = (label_key(text) if "," in text or "+" in text else text for text in unpack(packed))
+        keys = (label_key(text) if "," in text or "+" in text else text for text in _unpack(packed))
         packed = "".join(f"{key}\0" for key in keys).encode()
     return _without_leading_zeros(packed).translate(None, _IGNORED)
 
 
-def _respelt(packed: bytes, respell: Callable[[str], str]) -> bytes:
-    """Respell each distinct unusual character once, wherever it stands."""
+def _translated(packed: bytes, convert: Callable[[str], str]) -> bytes:
+    """Apply `convert` to every character that is not printable ASCII."""
     for char in set(packed.translate(None, _PLAIN).decode()):
-        if (plain := respell(char)) != char:
+        if (plain := convert(char)) != char:
             packed = packed.replace(char.encode(), plain.encode())
     return packed
 
@@ -71,7 +92,7 @@ def _plain_form(char: str) -> str:
 
 
 def _without_leading_zeros(packed: bytes) -> bytes:
-    """Drop each run of zeros that follows no digit, which takes care of 7.0 as well as 007."""
+    """Remove each run of zeros that does not follow a digit, as in 007 and 7.0."""
     chars = np.frombuffer(packed, dtype=np.uint8)
     is_zero = np.concatenate([[False], chars == ord("0")])
     edges = np.flatnonzero(is_zero[1:] != is_zero[:-1])  # where each run starts and ends
@@ -81,4 +102,6 @@ def _without_leading_zeros(packed: bytes) -> bytes:
     return chars[is_kept.repeat(edges[1:] - edges[:-1])].tobytes()
 
 
-_GAP_OUTLINES = b"".join({_outlines(f"{text}\0".encode()) for text in _MISSING | AMBIGUOUS_IDS})
+_MISSING_SIGNATURES = b"".join(
+    {_signatures(f"{text}\0".encode()) for text in _MISSING | AMBIGUOUS_IDS}
+)

@@ -1,4 +1,4 @@
-"""The unit that each row belongs to, and its id."""
+"""Represent the unit, such as a subject, that each row belongs to."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from partoverlap._core.errors import Note
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The unit of each row, as a code below `size`; not every code need occur.
+    """The unit of each row, as an integer code below `size`. Some codes may be unused.
 
-    `labels` holds the id of each code. A composite key has `parts` instead: the units of
-    each of its columns, with the code there of each code here. `is_doubtful` marks the codes
-    whose id is much like another, if any is.
+    `labels` holds the id of each code. A composite id has `parts` instead: for each id column,
+    its own units and an array that maps these codes to its codes. `is_candidate` marks the codes
+    whose id resembles another id.
     """
 
     codes: Array
@@ -26,10 +26,10 @@ class Units:
     labels: Any = ()
     parts: tuple[tuple[Units, Array], ...] = ()
     notes: tuple[Note, ...] = ()
-    is_doubtful: Array = None
+    is_candidate: Array | None = None
 
     def name(self, codes: Array) -> list[Any]:
-        """Give the user's ids for some codes."""
+        """Return the user's ids for the given codes."""
         if self.parts:
             n_named = len(self.parts[0][1])
             known = codes[codes < n_named]
@@ -40,13 +40,13 @@ class Units:
         return [next(ids) if code < n_named else f"(no id {code - n_named + 1})" for code in codes]
 
     def without_rows(self) -> Units:
-        """Keep only what `name` needs."""
+        """Drop the codes of the rows, which `name` does not need."""
         parts = tuple((part.without_rows(), lookup) for part, lookup in self.parts)
-        return replace(self, codes=None, parts=parts)
+        return replace(self, codes=np.arange(0), parts=parts)
 
 
-def combine_units(parts: list[Units], within: Array) -> Units:
-    """Number the distinct combinations; a gap in any part is a gap in the whole."""
+def combine_units(parts: list[Units], within: Array | None) -> Units:
+    """Encode the distinct combinations of ids. A row that lacks any part has no id."""
     if len(parts) == 1 and within is None:
         return parts[0]
     is_complete = np.all([part.codes >= 0 for part in parts], axis=0)
@@ -56,11 +56,11 @@ def combine_units(parts: list[Units], within: Array) -> Units:
         combined, distinct = pd.factorize(combined.astype(np.int64) * part.size + part.codes[rows])
     codes = np.full(len(is_complete), -1, dtype=np.intp)
     codes[rows] = combined
-    a_row = np.empty(len(distinct), dtype=np.intp)
-    a_row[combined] = rows
-    lookups = tuple((part, part.codes[a_row]) for part in parts)
-    doubts = [part.is_doubtful[lookup] for part, lookup in lookups if part.is_doubtful is not None]
-    units = Units(codes, len(distinct), is_doubtful=np.any(doubts, axis=0) if doubts else None)
+    example_row = np.empty(len(distinct), dtype=np.intp)
+    example_row[combined] = rows
+    lookups = tuple((part, part.codes[example_row]) for part in parts)
+    flags = [part.is_candidate[lookup] for part, lookup in lookups if part.is_candidate is not None]
+    units = Units(codes, len(distinct), is_candidate=np.any(flags, axis=0) if flags else None)
     if len(parts) == 1:
         return replace(units, labels=parts[0].labels[lookups[0][1]])
     return replace(units, parts=lookups)

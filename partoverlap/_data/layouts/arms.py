@@ -13,7 +13,7 @@ from partoverlap._core.errors import DataError, format_list, quote
 from partoverlap._core.labels import Labels
 from partoverlap._data.ids.matching import read_units
 from partoverlap._data.ids.units import Units
-from partoverlap._data.layouts.long import FormulaInput, read_factors, read_rows, sides
+from partoverlap._data.layouts.long import FormulaInput, level_positions, read_factors, read_rows
 from partoverlap._data.layouts.pairing import split, widen
 from partoverlap._data.values.factors import Factor
 from partoverlap._samples.study import Study
@@ -36,7 +36,7 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
 
     units = read_units(rows.ids, request.id_match)
     _require_one_arm_each(arm, units, list(rows.ids))
-    cells = 2 * sides(arm, chosen) + sides(time, times)
+    cells = 2 * level_positions(arm, chosen) + level_positions(time, times)
     wide, merged = widen(rows.values, units, cells, 4, request.duplicates)
     name_units = units.without_rows().name
     samples, ids = zip(
@@ -48,7 +48,7 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
 
 
 def _is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any) -> bool | None:
-    """Tell the factors apart by the levels that the user named, if only one has them."""
+    """Identify the arm factor from the levels that the user named; None if they do not tell."""
     for argument, labels in (("arms", arms), ("contrast", contrast)):
         if labels is not None:
             pair = check_pair(argument, labels)
@@ -59,17 +59,17 @@ def _is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any)
 
 
 def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units, id_names: list[str]) -> bool:
-    """Take as the arm the factor that never varies within an id; the second if neither does."""
+    """Identify the arm as the factor that is constant within ids; the second if both are."""
     first, second = (_varying_units(factor, units) for factor in factors)
     if len(first) and len(second):
-        # The data cannot tell which is the arm, and the wrong composite id would run.
+        # Either factor could be the arm, and the wrong composite id would raise no error.
         rarer = min(second, first, key=len)
         remedies = (
             f"{_composite(f, id_names)} if {quote(f.name)} is the arm" for f in factors[::-1]
         )
         raise DataError(
-            "Some ids are in both arms, for neither factor is constant within each id: "
-            f"{format_list(units.name(rarer[:5]))}. If each arm numbers its units afresh, use a "
+            "Some ids are in both arms, because neither factor is constant within each id: "
+            f"{format_list(units.name(rarer[:5]))}. If each arm numbers its units separately, use a "
             f"composite id: {', or '.join(remedies)}. Otherwise correct the arm of those rows."
         )
     return len(second) > 0
@@ -81,16 +81,16 @@ def _composite(arm: Factor, id_names: list[str]) -> str:
 
 
 def _varying_units(factor: Factor, units: Units) -> Array:
-    a_level = np.empty(units.size, dtype=factor.codes.dtype)
-    a_level[units.codes] = factor.codes
-    return np.unique(units.codes[a_level[units.codes] != factor.codes])
+    unit_level = np.empty(units.size, dtype=factor.codes.dtype)
+    unit_level[units.codes] = factor.codes
+    return np.unique(units.codes[unit_level[units.codes] != factor.codes])
 
 
 def _require_one_arm_each(arm: Factor, units: Units, id_names: list[str]) -> None:
     if len(both := _varying_units(arm, units)):
         raise DataError(
             f"Some ids are in both arms of {quote(arm.name)} ({len(both):,} in all): "
-            f"{format_list(units.name(both[:5]))}. If each arm numbers its units afresh, use a "
+            f"{format_list(units.name(both[:5]))}. If each arm numbers its units separately, use a "
             f"composite id such as {_composite(arm, id_names)}. Otherwise correct the arm of "
             "those rows."
         )

@@ -1,4 +1,4 @@
-"""Read a long table, one row for each unit and condition, through a formula."""
+"""Read a long table, with one row for each unit and condition, through a formula."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class FormulaInput:
 
 @dataclass(frozen=True, eq=False)
 class UsableRows:
-    """The rows that can be used: each has a value, and a wanted level of every factor."""
+    """The rows that have an outcome and a selected level of every factor."""
 
     values: Array  # rows by outcomes
     outcomes: dict[Hashable, Outcome]  # without their values
@@ -59,7 +59,7 @@ def read_two_samples(request: FormulaInput, contrast: Any) -> Study:
     pair = pair or group.only_pair("contrast")
 
     units = read_units(rows.ids, request.id_match)
-    wide, merged = widen(rows.values, units, sides(group, pair), 2, request.duplicates)
+    wide, merged = widen(rows.values, units, level_positions(group, pair), 2, request.duplicates)
     samples, ids = split(wide[0, :, 0], wide[1, :, 0], units.without_rows().name)
     ((name, outcome),) = rows.outcomes.items()
     labels = Labels(group.contrast(pair), str(name), outcome.event)
@@ -69,7 +69,7 @@ def read_two_samples(request: FormulaInput, contrast: Any) -> Study:
 def read_factors(
     request: FormulaInput, n_factors: int = 1, many_outcomes: bool = False
 ) -> tuple[Table, Sequence[str], list[Factor]]:
-    """Open the table, and give the code of each outcome and the factors of the formula."""
+    """Open the table, and return it with the formula's outcome terms and factors."""
     table = open_table(request.data, request.subset)
     with quoting_hint(request.formula, table.names):
         formula = parse(request.formula, n_factors, many_outcomes)
@@ -90,7 +90,7 @@ def read_rows(
         factor = factors[index]
         if levels is not None and len(levels) < len(factor.levels):
             keep = np.isin(factor.codes, [-1, *levels])
-            notes.append(other_levels_note(factor, levels, np.count_nonzero(~keep)))
+            notes.append(other_levels_note(factor, levels, int((~keep).sum())))
             table, factors = table.where(keep), [each.where(keep) for each in factors]
 
     with quoting_hint(request.formula, table.names):
@@ -107,8 +107,8 @@ def read_rows(
     keep = (values == values).any(axis=1) if len(columns) > 1 else columns[0] == columns[0]
     if not keep.any():
         raise DataError(
-            f"The outcome {format_list(outcomes)} has no values: every one is missing. If the file's "
-            "lines end in a separator, its columns have shifted: read it with index_col=False."
+            f"The outcome {format_list(outcomes)} has no values: every one is missing. If the "
+            "file's lines end in a separator, its columns have shifted: read it with index_col=False."
         )
     for factor in factors:
         if n_lost := np.count_nonzero(keep & (factor.codes < 0)):
@@ -122,12 +122,12 @@ def read_rows(
             name: pd.Series(column.array.take(rows), dtype=column.dtype)
             for name, column in ids.items()
         }
-    described = {name: outcome._replace(values=None) for name, outcome in outcomes.items()}
+    described = {name: outcome.without_values() for name, outcome in outcomes.items()}
     return UsableRows(values, described, factors, ids, tuple(notes))
 
 
-def sides(factor: Factor, levels: Sequence[int]) -> Array:
-    """Give each row's position among the chosen levels."""
+def level_positions(factor: Factor, levels: Sequence[int]) -> Array:
+    """Return each row's position in `levels`, or -1 if its level is not among them."""
     positions = np.full(len(factor.levels), -1)
     positions[list(levels)] = np.arange(len(levels))
     return recode(factor.codes, positions)

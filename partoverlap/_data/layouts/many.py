@@ -1,4 +1,4 @@
-"""Read many studies at once: outcomes by groups by contrasts, in a few batches."""
+"""Read many two-sample studies at once: one for each outcome, group and contrast."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, format_list, quote
 from partoverlap._core.labels import Contrast, Labels
-from partoverlap._data.frames.columns import as_column, library_of, require_same_index
-from partoverlap._data.frames.table import Table
+from partoverlap._data.frames.columns import as_column, require_same_index
+from partoverlap._data.frames.table import Table, is_frame
 from partoverlap._data.ids.matching import read_units
-from partoverlap._data.layouts.long import FormulaInput, read_factors, read_rows, sides
+from partoverlap._data.layouts.long import FormulaInput, level_positions, read_factors, read_rows
 from partoverlap._data.layouts.pairing import widen
 from partoverlap._data.layouts.wide import code_together, contrast_of
 from partoverlap._data.values.factors import Factor, code_factor
@@ -31,10 +31,10 @@ MAX_LEVELS = 100
 
 @dataclass(frozen=True, eq=False)
 class Studies:
-    """One study for each outcome, group and contrast, numbered with the contrast fastest.
+    """One study for each outcome, group and contrast, numbered with contrasts varying fastest.
 
-    `batches` pairs the numbers of some studies with their values. `details` holds the notes
-    and the event of each outcome that has any.
+    Each item of `batches` holds the numbers of some studies and their values. `details` holds
+    the notes and event label of each outcome that has any.
     """
 
     batches: list[tuple[Array, Samples]]
@@ -50,17 +50,17 @@ class Studies:
         return len(self.outcomes), len(self.groups), len(self.contrasts)
 
     def labels(self, number: int) -> Labels:
-        """Give the names of one study."""
+        """Return the labels of one study."""
         name, detail = self._outcome(number)
         return Labels(self.contrasts[number % len(self.contrasts)], str(name), detail.event)
 
     def notes_on(self, number: int) -> tuple[Note, ...]:
-        """Give the notes on one study's data."""
+        """Return the notes on one study's data."""
         return self._outcome(number)[1].notes + self.notes
 
     def _outcome(self, number: int) -> tuple[Hashable, Outcome]:
         name = self._names[number // (len(self.contrasts) * len(self.groups))]
-        return name, self.details.get(name, Outcome(None))
+        return name, self.details.get(name, Outcome())
 
     @cached_property
     def _names(self) -> list[Hashable]:
@@ -85,7 +85,9 @@ def read_many(request: FormulaInput, by: Any, contrasts: Any) -> Studies:
 
     row_group, groups = _groups(strata, names, len(rows.values))
     units = read_units(rows.ids, request.id_match, row_group if strata else None)
-    wide, merged = widen(rows.values, units, sides(group, levels), len(levels), request.duplicates)
+    wide, merged = widen(
+        rows.values, units, level_positions(group, levels), len(levels), request.duplicates
+    )
     unit_group = np.zeros(units.size, dtype=np.intp)
     unit_group[units.codes] = row_group
     positions = [(levels.index(first), levels.index(second)) for first, second in pairs]
@@ -103,7 +105,7 @@ def read_matrices(X1: Any, X2: Any, coder: Coder, labels: Any) -> Studies:
     """Read two matrices of units by outcomes."""
     first, second = _as_frame(X1, "X1"), _as_frame(X2, "X2")
     remedy = "Align them by their labels with X1, X2 = X1.align(X2)."
-    require_same_index(_a_column(X1), _a_column(X2), "X1 and X2", remedy)
+    require_same_index(_index_holder(X1), _index_holder(X2), "X1 and X2", remedy)
     labelled = [frame.columns for frame, X in ((first, X1), (second, X2)) if _has_names(X)]
     if len(labelled) == 2 and not first.columns.equals(second.columns):
         odd = first.columns.symmetric_difference(second.columns, sort=False)
@@ -118,7 +120,7 @@ def read_matrices(X1: Any, X2: Any, coder: Coder, labels: Any) -> Studies:
     if outcomes.has_duplicates:
         raise DataError(
             f"Column names are repeated: {format_list(outcomes[outcomes.duplicated()].unique())}. "
-            "Give each outcome a name of its own."
+            "Rename them so that each is unique."
         )
     x1, x2, details = _code_matrices(first, second, outcomes, coder)
     batches = list(_chunks(np.arange(len(outcomes)), x1, x2))
@@ -126,11 +128,11 @@ def read_matrices(X1: Any, X2: Any, coder: Coder, labels: Any) -> Studies:
 
 
 def _has_names(matrix: Any) -> bool:
-    return isinstance(matrix, pd.DataFrame | Mapping) or library_of(matrix) in ("polars", "pyarrow")
+    return isinstance(matrix, Mapping) or is_frame(matrix)
 
 
-def _a_column(matrix: Any) -> Any:
-    """Give something with the matrix's index, if it has one."""
+def _index_holder(matrix: Any) -> Any:
+    """Return an object that carries the matrix's index, if it has one."""
     return next(iter(matrix.values()), None) if isinstance(matrix, Mapping) else matrix
 
 
@@ -157,7 +159,7 @@ def _as_frame(matrix: Any, name: str) -> pd.DataFrame:
 def _code_matrices(
     first: pd.DataFrame, second: pd.DataFrame, outcomes: pd.Index, coder: Coder
 ) -> tuple[Array, Array, dict[Hashable, Outcome]]:
-    """Give both matrices as outcomes by units."""
+    """Convert both matrices to floats of shape (outcomes, units)."""
     if coder is code_numbers and _is_numeric(first) and _is_numeric(second):
         x1, x2 = first.to_numpy(float, na_value=np.nan).T, second.to_numpy(float, na_value=np.nan).T
         for matrix in (x1, x2):
@@ -170,13 +172,13 @@ def _code_matrices(
         values, outcome = code_together([as_column(a, "X1"), as_column(b, "X2")], str(name), coder)
         rows.append(values)
         if outcome.notes or outcome.event:
-            details[name] = outcome._replace(values=None)
+            details[name] = outcome.without_values()
     both: Array = np.array(rows)
     return both[:, 0], both[:, 1], details
 
 
 def _is_numeric(frame: pd.DataFrame) -> bool:
-    # A row's type is the common type of the columns, found without format_list all 20,000.
+    # A row has the common type of all columns, and is faster to check than each column.
     return frame.iloc[0].dtype.kind in "biuf"
 
 
@@ -206,7 +208,7 @@ def _named_pairs(group: Factor, levels: list[int], scheme: str) -> list[tuple[in
 
 
 def _in_sequence(group: Factor, levels: list[int]) -> list[int]:
-    """Put text levels in the order of their numbers, so that week 2 comes before week 10."""
+    """Sort text levels by the numbers in them, so that week 2 precedes week 10."""
 
     def natural(level: int) -> list[Any]:
         pieces = re.split("([0-9]+(?:[.][0-9]+)?)", group.levels[level])
@@ -228,7 +230,7 @@ def _order_note(group: Factor, levels: list[int]) -> Note:
 
 
 def _groups(strata: Sequence[Factor], names: list[Any], n_rows: int) -> tuple[Array, pd.DataFrame]:
-    """Number the combinations of the ``by`` columns that occur, in the order of their levels."""
+    """Encode the observed combinations of the ``by`` columns, in the order of their levels."""
     row_group, rows = np.zeros(n_rows, dtype=np.intp), np.zeros(1, dtype=np.intp)
     for factor in strata:
         row_group, distinct = pd.factorize(row_group * len(factor.levels) + factor.codes, sort=True)
@@ -244,7 +246,7 @@ def _groups(strata: Sequence[Factor], names: list[Any], n_rows: int) -> tuple[Ar
 def _batches(
     wide: Array, unit_group: Array, n_groups: int, pairs: list[tuple[int, int]]
 ) -> Iterator[tuple[Array, Samples]]:
-    """Batch groups of like size together, so that padding at most doubles the memory."""
+    """Batch groups of similar size, so that padding at most doubles the memory."""
     n_outcomes = wide.shape[-1]
     numbers = np.arange(n_outcomes * n_groups * len(pairs)).reshape(n_outcomes, n_groups, -1)
     by_group = np.argsort(unit_group, kind="stable")
@@ -256,7 +258,7 @@ def _batches(
         place = np.arange(sizes[groups].max())
         units = by_group.take(starts[groups, None] + place, mode="clip")
         padding = np.where(place < sizes[groups, None], 0.0, np.nan)[..., None]
-        # From contrasts, groups, units, outcomes to one study in each row.
+        # Reshape (contrasts, groups, units, outcomes) to (studies, units).
         x1, x2 = (
             (wide[levels, units] + padding).transpose(3, 1, 0, 2).reshape(-1, len(place))
             for levels in (first, second)

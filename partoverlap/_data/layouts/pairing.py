@@ -1,4 +1,4 @@
-"""Lay rows out by unit and level, and split them into paired and unpaired values."""
+"""Reshape rows by unit and level, and split them into paired and unpaired values."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, Severity, format_list, plural
 from partoverlap._data.ids.units import Units
 from partoverlap._data.values.spelling import (
-    clashes,
+    format_pairs,
     label_key,
     loose_key,
-    show_clashes,
+    pairs_with_same_key,
     without_punctuation,
 )
 from partoverlap._samples.samples import Samples
@@ -28,7 +28,7 @@ _DUPLICATES = ("raise", "mean", "median", "first", "last")
 def widen(
     values: Array, units: Units, levels: Array, n_levels: int, duplicates: str
 ) -> tuple[Array, tuple[Note, ...]]:
-    """Arrange rows of outcomes as levels by units by outcomes, with NaN for a gap."""
+    """Reshape (rows, outcomes) to (levels, units, outcomes), with NaN for missing values."""
     check_choice("duplicates", duplicates, _DUPLICATES)
     cells = np.multiply(levels, units.size, dtype=np.intp)
     cells += units.codes
@@ -41,30 +41,30 @@ def widen(
     n_overwritten = np.count_nonzero(values == values) - np.count_nonzero(wide == wide)
     if n_overwritten:
         notes = _merge_repeats(wide, values, cells, units, duplicates)
-    wide = wide.reshape(n_levels, units.size, -1)
-    return wide, notes + _split_by_punctuation(wide, units)
+    by_level = wide.reshape(n_levels, units.size, -1)
+    return by_level, notes + _punctuation_warnings(by_level, units)
 
 
 def split(x1: Array, x2: Array, name: Callable[[Array], Sequence[Any]]) -> tuple[Samples, UnitIds]:
-    """Sort one wide study into its parts, and remember each value's unit."""
+    """Split two aligned arrays into paired and unpaired values, recording their units."""
     has1, has2 = x1 == x1, x2 == x2
     only1, only2, both = (np.flatnonzero(mask) for mask in (has1 > has2, has2 > has1, has1 & has2))
     return Samples(x1[only1], x2[only2], x1[both], x2[both]), UnitIds(only1, only2, both, name)
 
 
-def _split_by_punctuation(wide: Array, units: Units) -> tuple[Note, ...]:
-    """Warn of ids such as P-7 and P7 if each lacks a level, as the halves of one unit would."""
-    if units.is_doubtful is None:
+def _punctuation_warnings(wide: Array, units: Units) -> tuple[Note, ...]:
+    """Warn about ids such as P-7 and P7 that may be one unit, because each lacks a level."""
+    if units.is_candidate is None:
         return ()
-    codes = np.flatnonzero(units.is_doubtful)
+    codes = np.flatnonzero(units.is_candidate)
     has_level = ~np.isnan(wide[:, codes]).all(axis=-1)
     codes = codes[has_level.any(axis=0) & ~has_level.all(axis=0)]
     ids = list(dict.fromkeys(units.name(codes)))
     keys = {each: loose_key(label_key(each)) for each in ids}
-    near = clashes(ids, [without_punctuation(key) for key in keys.values()])
+    near = pairs_with_same_key(ids, [without_punctuation(key) for key in keys.values()])
     if near := [(first, second) for first, second in near if keys[first] != keys[second]]:
         text = (
-            f"Some unpaired ids differ only in punctuation or spaces: {show_clashes(near)}. They "
+            f"Some unpaired ids differ only in punctuation or spaces: {format_pairs(near)}. They "
             'are kept apart. Unify them if they are the same units; if not, pass id_match="exact".'
         )
         return (Note(text, Severity.WARNING),)
@@ -74,7 +74,7 @@ def _split_by_punctuation(wide: Array, units: Units) -> tuple[Note, ...]:
 def _merge_repeats(
     wide: Array, values: Array, cells: Array, units: Units, duplicates: str
 ) -> tuple[Note, ...]:
-    """Redo the cells that several rows share. Rows that fill different outcomes do not clash."""
+    """Aggregate rows with the same unit and level, unless they fill different outcomes."""
     is_shared = np.bincount(cells)[cells] > 1
     grouped = pd.DataFrame(values[is_shared]).groupby(cells[is_shared])
     most = grouped.count().max(axis=1)
@@ -84,7 +84,7 @@ def _merge_repeats(
         shown = format_list(units.name(codes[:5]))
         raise DataError(
             f"Some ids are repeated within one level ({len(codes):,} in all): {shown}. If these "
-            "are different units, give a composite id such as id=['site', 'subject']. If they "
+            "are different units, use a composite id such as id=['site', 'subject']. If they "
             'are repeated measurements, pass duplicates="mean", "median", "first" or "last".'
         )
     merged = grouped.agg("first" if duplicates == "raise" else duplicates)

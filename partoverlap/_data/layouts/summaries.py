@@ -1,4 +1,4 @@
-"""Read a study from published or aggregated figures."""
+"""Build a study from summary statistics or counts."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from partoverlap._samples.counts import Counts, moments_from_counts
 from partoverlap._samples.moments import moments_from_totals
 from partoverlap._samples.study import Study
 
-# A database's correlation of identical columns can come out a hair past 1.
-_CORR_SLACK = 1e-12
+# Rounding error can put a computed correlation slightly above 1.
+_CORR_TOLERANCE = 1e-12
 
 
 def read_stats(
@@ -44,11 +44,13 @@ def read_stats(
     )
     if pd.isna(corr) and n_pairs > 1 and std1 * std2 > 0:
         raise DataError(
-            f"corr is missing, but there are {n_pairs:,} pairs. Give their Pearson correlation, "
+            f"corr is missing, but there are {n_pairs:,} pairs. Pass their Pearson correlation, "
             "or 0 if one side of the pairs is constant."
         )
     r = 0.0 if pd.isna(corr) else check_number("corr", corr)
-    r = check_number("corr", round(r) if abs(abs(r) - 1) < _CORR_SLACK else r, -1, 1, closed=True)
+    r = check_number(
+        "corr", round(r) if abs(abs(r) - 1) < _CORR_TOLERANCE else r, -1, 1, closed=True
+    )
     moments = moments_from_totals(
         (mean1, mean2), (std1, std2), (n1 - n_pairs, n2 - n_pairs), n_pairs, r
     )

@@ -1,4 +1,4 @@
-"""Read a study from arrays. Nothing here evaluates any code."""
+"""Read a two-sample study from arrays."""
 
 from __future__ import annotations
 
@@ -39,14 +39,16 @@ def read_four_samples(samples: tuple[Any, Any, Any, Any], coder: Coder, labels: 
         notes += (
             Note(f"Kept as unpaired: the one value of {plural(n_broken, 'incomplete pair')}."),
         )
-    if n_gaps := np.isnan(a).sum() + np.isnan(b).sum():
-        notes += (Note(f"Skipped among the unpaired values: {plural(n_gaps, 'missing value')}."),)
+    if n_missing := np.isnan(a).sum() + np.isnan(b).sum():
+        notes += (
+            Note(f"Skipped among the unpaired values: {plural(n_missing, 'missing value')}."),
+        )
     values1, values2 = np.concatenate([a, np.nan * b, x]), np.concatenate([np.nan * a, b, y])
     return _study(values1, values2, outcome._replace(notes=notes), labels)
 
 
 def contrast_of(labels: Any) -> Contrast:
-    """Name the two samples by the user's ``labels=``."""
+    """Build the contrast from the user's ``labels=``."""
     contrast = Contrast(DEFAULT_LEVELS if labels is None else check_pair("labels", labels))
     if len(set(contrast.names)) < 2:
         raise ValueError("labels must be two different names, one for each sample.")
@@ -60,7 +62,7 @@ def code_together(columns: list[pd.Series], name: str, coder: Coder) -> tuple[li
     if len(orders) > 1:
         raise DataError(
             f"The ordered categories of {name} differ, so one answer would get two scores. "
-            "Give them the same categories, in the same order."
+            "Use the same categories, in the same order."
         )
     if len({column.dtype for column in filled}) > 1:
         is_plain = all(isinstance(c.dtype, np.dtype) and c.dtype.kind in "iuf" for c in filled)

@@ -1,4 +1,4 @@
-"""Read a column that labels conditions, and choose which of its levels to compare."""
+"""Encode a categorical column, and select the levels to compare."""
 
 from __future__ import annotations
 
@@ -20,18 +20,18 @@ from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.text_inputs import cleaned_labels
 from partoverlap._data.frames.columns import factorize, recode
 from partoverlap._data.values.spelling import (
-    clashes,
+    format_pairs,
     label_key,
     label_keys,
     loose_key,
-    show_clashes,
+    pairs_with_same_key,
     spellings,
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """The level of each row, as a position in `levels` or -1 for none."""
+    """The level of each row, as a position in `levels`, or -1 if it is missing."""
 
     name: str
     codes: Array
@@ -42,7 +42,7 @@ class Factor:
     is_ordered: bool = False  # by the user, through categories or levels=
 
     def find(self, label: Any) -> int | None:
-        """Locate a level, however the user spells it."""
+        """Return the position of a level in any of its spellings, or None."""
         keys = [label_key(level) for level in self.levels]
         if (key := label_key(label)) in keys:
             return keys.index(key)
@@ -70,7 +70,7 @@ class Factor:
         return first, second
 
     def observed(self) -> list[int]:
-        """List the levels that occur, of which there must be two."""
+        """Return the levels that occur, and raise if there are fewer than two."""
         seen = _occurring(self.codes, len(self.levels))
         if len(seen) < 2:
             found = f"only {quote(self.levels[seen[0]])}" if seen else "no level"
@@ -83,7 +83,7 @@ class Factor:
         return seen
 
     def reference_among(self, observed: Sequence[int]) -> int:
-        """Give the level that is subtracted: the formula's choice, or the first."""
+        """Return the reference level: the one named in the formula, or else the first."""
         if self.reference is not None and self.reference not in observed:
             raise DataError(
                 f"The reference level {quote(self.levels[self.reference])} of {quote(self.name)} "
@@ -92,21 +92,23 @@ class Factor:
         return observed[0] if self.reference is None else self.reference
 
     def only_pair(self, argument: str) -> tuple[int, int]:
-        """Order the two observed levels as treatment coding does."""
+        """Return the two observed levels, the reference last; raise if there are more."""
         seen = self.observed()
         if len(seen) > 2:
             labels = [self.levels[index] for index in seen]
-            several = " To compare several, use PartOverMultiTest." * (argument == "contrast")
+            several = (
+                " To compare several, use PartOverMultiTest." if argument == "contrast" else ""
+            )
             raise DataError(
-                f"{quote(self.name)} has {len(seen):,} levels: {format_list(labels)}. Choose two, as "
-                f"in {argument}=({quote(labels[1])}, {quote(labels[0])}) for the first minus the "
+                f"{quote(self.name)} has {len(seen):,} levels: {format_list(labels)}. Choose two, "
+                f"as in {argument}=({quote(labels[1])}, {quote(labels[0])}) for the first minus the "
                 f"second.{several}"
             )
         second = self.reference_among(seen)
         return sum(seen) - second, second
 
     def contrast(self, pair: tuple[int, int]) -> Contrast:
-        """Name the difference between two levels."""
+        """Build the contrast between two levels."""
         return Contrast((self.levels[pair[0]], self.levels[pair[1]]), self.name, self.column)
 
     def where(self, mask: Array) -> Factor:
@@ -115,13 +117,13 @@ class Factor:
 
 
 def read_factor(expression: Expression) -> Factor:
-    """Evaluate a term after the ``~``. It is categorical whatever its type."""
+    """Evaluate a right-hand term as a factor, whatever its type."""
     columns = expression.read()
     column = str(*expression.inputs.values()) if len(columns) == 1 else None
     if expression.column is not None:
         factor = code_factor(expression.evaluate(columns).data, expression.code)
         return replace(factor, column=column)
-    if not expression.words <= {"C", "Treatment"}:  # those pass the labels on as they are
+    if not expression.words <= {"C", "Treatment"}:  # these leave the labels unchanged
         columns = {key: cleaned_labels(each, expression) for key, each in columns.items()}
     is_complete = np.all([column.notna().to_numpy() for column in columns.values()], axis=0)
     coded = expression.evaluate({key: column[is_complete] for key, column in columns.items()})
@@ -135,7 +137,7 @@ def read_factor(expression: Expression) -> Factor:
 
 
 def code_factor(column: pd.Series, name: str) -> Factor:
-    """Number a column's levels in category order, or else in sorted order."""
+    """Encode a column's levels in category order, or else in sorted order."""
     codes, distinct = factorize(column, quote(name))
     values = distinct.tolist()
     if column.dtype.kind == "f" and column.dtype.itemsize == 4:  # 0.1, not 0.10000000149
@@ -144,14 +146,16 @@ def code_factor(column: pd.Series, name: str) -> Factor:
     used = _occurring(codes, len(values)) if is_categorical else range(len(values))
     keys = label_keys(values)
     spelling = spellings([values[index] for index in used], [keys[index] for index in used])
-    _refuse_near_matches(name, spelling)
+    _check_near_matches(name, spelling)
     order = list(spelling) if is_categorical else _sorted_keys(spelling)
     position = {key: index for index, key in enumerate(order)}
 
     notes: tuple[Note, ...] = ()
-    if merged := clashes([values[index] for index in used], [keys[index] for index in used]):
+    if merged := pairs_with_same_key(
+        [values[index] for index in used], [keys[index] for index in used]
+    ):
         notes = (
-            Note(f"Labels of {name} were cleaned so that these match: {show_clashes(merged)}."),
+            Note(f"Labels of {name} were cleaned so that these match: {format_pairs(merged)}."),
         )
     codes = recode(codes, [position.get(key, -1) for key in keys])
     return Factor(
@@ -159,8 +163,8 @@ def code_factor(column: pd.Series, name: str) -> Factor:
     )
 
 
-def other_levels_note(factor: Factor, kept: Sequence[int], n_rows: Array) -> Note:
-    """Say which levels were not asked for."""
+def other_levels_note(factor: Factor, kept: Sequence[int], n_rows: int) -> Note:
+    """Build a note on the levels that are left out of the comparison."""
     others = [level_name(x) for index, x in enumerate(factor.levels) if index not in kept]
     return Note(
         f"Other levels of {factor.name} are not compared: {format_list(others, show=str)} "
@@ -170,16 +174,16 @@ def other_levels_note(factor: Factor, kept: Sequence[int], n_rows: Array) -> Not
 
 def _occurring(codes: Array, n_levels: int) -> list[int]:
     is_seen = np.zeros(n_levels + 1, dtype=bool)
-    is_seen[codes] = True  # a gap lands in the extra place at the end
+    is_seen[codes] = True  # the code -1 falls on the extra last element
     return np.flatnonzero(is_seen[:-1]).tolist()
 
 
-def _refuse_near_matches(name: str, spelling: dict[Hashable, Any]) -> None:
-    if near := clashes(list(spelling.values()), [loose_key(key) for key in spelling]):
+def _check_near_matches(name: str, spelling: dict[Hashable, Any]) -> None:
+    if near := pairs_with_same_key(list(spelling.values()), [loose_key(key) for key in spelling]):
         raise DataError(
             f"Labels of {quote(name)} differ only in letter case, leading zeros or look-alike "
-            f"letters: {show_clashes(near)}. If they mean one condition, unify them, with "
-            ".str.lower() for example. If not, give them distinct names."
+            f"letters: {format_pairs(near)}. If they mean one condition, unify them, with "
+            ".str.lower() for example. If not, rename them."
         )
 
 

@@ -1,4 +1,4 @@
-"""Turn a column of outcomes into float64, with NaN for a gap."""
+"""Convert an outcome column to float64, with NaN for missing values."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from partoverlap._data.frames.columns import factorize
 from partoverlap._data.values.spelling import (
     MISSING_STRINGS,
     NUMBER,
-    clashes,
     clean_text,
     label_key,
     label_keys,
     loose_key,
+    pairs_with_same_key,
     spellings,
 )
 
@@ -33,11 +33,15 @@ _YES_NO = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "f
 
 
 class Outcome(NamedTuple):
-    """An outcome's values, what was done to get them, and the label that 1 stands for."""
+    """An outcome's values, notes on their conversion, and the label of the event coded 1."""
 
-    values: Array
+    values: Array = np.empty(0)
     notes: tuple[Note, ...] = ()
     event: str | None = None
+
+    def without_values(self) -> Outcome:
+        """Keep only the description."""
+        return self._replace(values=np.empty(0))
 
 
 Coder = Callable[[pd.Series, str], Outcome]
@@ -49,7 +53,7 @@ def code_numbers(column: pd.Series, name: str) -> Outcome:
     if texts and isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         return _scores(column, name)
     if texts:
-        raise not_numbers(name, texts, has_numbers=not np.isnan(values).all())
+        raise non_numeric_error(name, texts, has_numbers=not np.isnan(values).all())
     require_finite(values, name)
     return Outcome(values)
 
@@ -57,10 +61,10 @@ def code_numbers(column: pd.Series, name: str) -> Outcome:
 def code_events(
     column: pd.Series, name: str, event: Any = None, may_be_absent: bool = False
 ) -> Outcome:
-    """Read a yes/no outcome as 1 for the event and 0 otherwise.
+    """Read a binary outcome as 1 for the event and 0 otherwise.
 
-    An event that never occurs is taken for a slip unless the column's type allows for it, or
-    it `may_be_absent`, as it may from one of many outcomes.
+    An event that never occurs is an error, unless the column's type declares it or
+    `may_be_absent` is set, as it is when there are many outcomes.
     """
     codes, distinct = factorize(column, quote(name))
     is_seen = np.bincount(codes[codes >= 0], minlength=len(distinct)) > 0
@@ -68,7 +72,7 @@ def code_events(
     seen = {key: label for key, label, ok in zip(keys, distinct, is_seen, strict=True) if ok}
     seen.pop(None, None)
     labels = list(seen.values())
-    if len(seen) > 2 or clashes(labels, [loose_key(key) for key in seen]):
+    if len(seen) > 2 or pairs_with_same_key(labels, [loose_key(key) for key in seen]):
         raise DataError(
             f"A proportion needs an outcome with two distinct values, and {quote(name)} has "
             f"{len(seen):,}: {format_list(labels)}. Correct stray spellings, set unknown answers to "
@@ -91,11 +95,11 @@ def code_events(
     coded = [np.nan if key is None else float(key == wanted) for key in keys]
     default = True if column.dtype.kind == "b" else 1
     label = seen.get(wanted, default if event is None else event)
-    return Outcome(_spread(coded, codes), event=level_name(label).strip())
+    return Outcome(_expand(coded, codes), event=level_name(label).strip())
 
 
 def parse_numbers(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
-    """Give a column's numbers, and the distinct values that are neither number nor gap."""
+    """Return a column's numbers, and its distinct values that are not numeric or missing."""
     kind = column.dtype.kind
     if kind in "biuf" and isinstance(column.dtype, np.dtype):
         with np.errstate(over="ignore"):
@@ -109,13 +113,13 @@ def parse_numbers(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
     is_scale = getattr(column.dtype, "ordered", False) and not any(
         isinstance(x, Real) for x in labels
     )
-    if texts and not is_scale:  # an unused category is no fault
+    if texts and not is_scale:  # unused categories are harmless
         texts = np.intersect1d(texts, codes).tolist()
-    return _spread(numbers, codes), [labels[index] for index in texts]
+    return _expand(numbers, codes), [labels[index] for index in texts]
 
 
 def require_finite(values: Array, name: str) -> None:
-    """Refuse infinite values."""
+    """Raise if any value is infinite."""
     if (infinite := np.isinf(values)).any():
         raise DataError(
             f"{quote(name)} has {plural(infinite.sum(), 'infinite value')}: "
@@ -124,8 +128,8 @@ def require_finite(values: Array, name: str) -> None:
         )
 
 
-def not_numbers(name: str, texts: list[Any], has_numbers: bool) -> DataError:
-    """Explain what to do about outcome values that are not numbers."""
+def non_numeric_error(name: str, texts: list[Any], has_numbers: bool) -> DataError:
+    """Build the error for an outcome with non-numeric values."""
     sample = [clean_text(text) for text in texts[:1000] if isinstance(text, str)]
     remedies = []
     if any(_DECIMAL_COMMA.fullmatch(text) for text in sample):
@@ -177,7 +181,7 @@ def _event_key(label: Any) -> Any:
     return None if key in MISSING_STRINGS else _YES_NO.get(key, key)
 
 
-def _spread(distinct_values: Any, codes: Array) -> Array:
+def _expand(distinct_values: Any, codes: Array) -> Array:
     return np.append(np.array(distinct_values, dtype=float), np.nan).take(codes)
 
 
@@ -190,4 +194,4 @@ def _scores(column: pd.Series, name: str) -> Outcome:
     note = Note(
         f"The answers to {name} are scored in their order: {format_list(scoring, 25, str)}."
     )
-    return Outcome(_spread([scores.get(key, np.nan) for key in keys], codes), (note,))
+    return Outcome(_expand([scores.get(key, np.nan) for key in keys], codes), (note,))

@@ -1,4 +1,4 @@
-"""When two labels, of units or of groups, are the same, and when they only nearly are."""
+"""Normalise ids and labels, to decide which are equal and which are nearly equal."""
 
 from __future__ import annotations
 
@@ -18,20 +18,20 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.errors import format_list, quote
-from partoverlap._data.frames.misread import looks_garbled, ungarbled
+from partoverlap._data.frames.misread import looks_garbled, repair_text
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
-# A blank, and what pandas writes for a gap when it turns numbers into text.
+# A blank, and the text that pandas produces when it converts a missing number to a string.
 MISSING_STRINGS = ("", "nan", "NaN", "<NA>")
 _WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
-# As spreadsheets and R write numbers. Without its sign, 1e3 may be a code of some other kind.
+# Numbers as spreadsheets and R format them. The sign is required, since 1e3 may be a code.
 _FORMATTED = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[1-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 _LEADING_ZEROS = re.compile(r"0(?<![0-9]0)(?<![0-9]\.0)0*(?=[0-9])")
 SEPARATORS = "-_ ./:#='\""
-_TELLING_SEPARATORS = re.compile(f"^-|(?<=[0-9])[{SEPARATORS}]+(?=[0-9])")
+_SIGNIFICANT_SEPARATORS = re.compile(f"^-|(?<=[0-9])[{SEPARATORS}]+(?=[0-9])")
 _NO_SEPARATORS = str.maketrans("", "", SEPARATORS)
 _TIMESTAMP = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})[ T]([0-9]{2}:.*)")
-# Dashes, curly apostrophes and full-width forms stand for their ASCII originals.
+# Dashes, curly apostrophes and full-width forms map to their ASCII equivalents.
 _ASCII_FORMS = (
     dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
     | dict.fromkeys([0x2018, 0x2019], "'")
@@ -49,7 +49,7 @@ _LOOKALIKES = str.maketrans(
 
 
 def clean_text(text: str) -> str:
-    """Remove what cannot be seen or is not meant: stray spaces, invisible characters."""
+    """Remove extra white space and invisible characters."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", "".join(map(clean_character, text)))
     return " ".join(text.split())
@@ -57,7 +57,7 @@ def clean_text(text: str) -> str:
 
 @cache
 def clean_character(char: str) -> str:
-    """Give the plain form of one character: nothing, if it is invisible."""
+    """Return the plain form of a character, or an empty string if it is invisible."""
     if char.isspace():
         return " "
     is_invisible = unicodedata.category(char) in ("Cc", "Cf") or ord(char) in _FILLERS
@@ -65,7 +65,7 @@ def clean_character(char: str) -> str:
 
 
 def label_key(value: Any) -> Hashable:
-    """Give the key that all spellings of one label share, or None for a blank."""
+    """Return the key shared by all spellings of a label, or None for a blank."""
     if isinstance(value, enum.Enum):
         return label_key(value.value)
     if isinstance(value, bytes):
@@ -86,11 +86,11 @@ def label_key(value: Any) -> Hashable:
 
 
 def label_keys(values: Sequence[Any]) -> list[Hashable]:
-    """Give the key of each distinct value of a column.
+    """Return the key of each distinct value of a column.
 
-    Text such as ``"1.50"`` joins a number of that value only if the column holds one. Among
-    texts alone, ``"1.1"`` and ``"1.10"`` may well be two members of family 1. Likewise, garbled
-    text joins its proper spelling only if that is there.
+    Text such as ``"1.50"`` is equated with the number 1.5 only if the column holds that number,
+    because ``"1.1"`` and ``"1.10"`` may be different ids. Likewise, garbled text is equated with
+    its repaired form only if the column holds that form.
     """
     keys = [label_key(value) for value in values]
     numbers = {key for key, value in zip(keys, values, strict=True) if not isinstance(value, str)}
@@ -98,7 +98,7 @@ def label_keys(values: Sequence[Any]) -> list[Hashable]:
     for index, (key, value) in enumerate(zip(keys, values, strict=True)):
         if not isinstance(value, str) or not isinstance(key, str) or key in numbers:
             continue
-        if (proper := ungarbled(value)) != value and label_key(proper) in present:
+        if (proper := repair_text(value)) != value and label_key(proper) in present:
             keys[index] = label_key(proper)
         elif numbers and NUMBER.fullmatch(key) and not _LEADING_ZEROS.match(key.lstrip("+-")):
             as_number = _number_key(Decimal(key))
@@ -107,7 +107,7 @@ def label_keys(values: Sequence[Any]) -> list[Hashable]:
 
 
 def spellings(values: Sequence[Any], keys: Sequence[Hashable]) -> dict[Hashable, Any]:
-    """Choose one clean spelling for each key: a number rather than its text, so that it sorts."""
+    """Choose one clean spelling for each key, preferring numbers to text so that they sort."""
     chosen: dict[Hashable, Any] = {}
     for value, key in zip(values, keys, strict=True):
         is_garbled = isinstance(value, str) and key in chosen and looks_garbled(value)
@@ -117,7 +117,7 @@ def spellings(values: Sequence[Any], keys: Sequence[Hashable]) -> dict[Hashable,
 
 
 def loose_key(key: Hashable, may_be_padded: bool = True) -> Hashable:
-    """Ignore letter case, look-alike letters and, where they could be padding, leading zeros."""
+    """Return a key that ignores case, look-alike letters and, optionally, leading zeros."""
     if isinstance(key, tuple):
         return tuple(loose_key(member) for member in key)
     if not isinstance(key, str):
@@ -127,21 +127,21 @@ def loose_key(key: Hashable, may_be_padded: bool = True) -> Hashable:
 
 
 def without_punctuation(key: Hashable) -> Hashable:
-    """Ignore separators too. Between digits only their kind is ignored: 1-12 is not 11-2."""
+    """Remove separators from a key, but keep their position between digits: 1-12 is not 11-2."""
     if isinstance(key, tuple):
         return tuple(without_punctuation(member) for member in key)
     if not isinstance(key, str):
         return key
-    return _TELLING_SEPARATORS.sub("\0", key).translate(_NO_SEPARATORS)
+    return _SIGNIFICANT_SEPARATORS.sub("\0", key).translate(_NO_SEPARATORS)
 
 
 def first_with_key(keys: Sequence[Hashable]) -> list[int]:
-    """Give the position at which each key first occurs, or -1 for a blank."""
+    """Return the position at which each key first occurs, or -1 for a blank."""
     first: dict[Hashable, int] = {None: -1}
     return [first.setdefault(key, index) for index, key in enumerate(keys)]
 
 
-def clashes(values: Sequence[Any], keys: Sequence[Hashable]) -> list[tuple[Any, Any]]:
+def pairs_with_same_key(values: Sequence[Any], keys: Sequence[Hashable]) -> list[tuple[Any, Any]]:
     """List pairs of values that share a key."""
     return [
         (values[first], values[index])
@@ -150,8 +150,8 @@ def clashes(values: Sequence[Any], keys: Sequence[Hashable]) -> list[tuple[Any, 
     ]
 
 
-def show_clashes(pairs: Sequence[tuple[Any, Any]]) -> str:
-    """Show the first few pairs of spellings side by side."""
+def format_pairs(pairs: Sequence[tuple[Any, Any]]) -> str:
+    """Format the first few pairs of spellings for a message."""
     return format_list(pairs, show=lambda pair: f"{quote(pair[0])} = {quote(pair[1])}")
 
 

@@ -6,16 +6,16 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from partoverlap._data.ids.screening import AMBIGUOUS_IDS, doubtful_ids, marks_a_gap
+from partoverlap._data.ids.screening import AMBIGUOUS_IDS, candidate_duplicates, is_missing_marker
 from partoverlap._data.values.spelling import label_keys, loose_key, without_punctuation
 
 
 def assert_none_is_missed(ids):
     """Compare the screen with a look at every id in turn."""
     ids = list(dict.fromkeys(ids))
-    passed = np.delete(np.arange(len(ids)), doubtful_ids(np.array(ids, dtype=object)))
+    passed = np.delete(np.arange(len(ids)), candidate_duplicates(np.array(ids, dtype=object)))
     keys = label_keys(ids)
-    assert not {keys[i] for i in passed} & {None, *AMBIGUOUS_IDS, *filter(marks_a_gap, keys)}
+    assert not {keys[i] for i in passed} & {None, *AMBIGUOUS_IDS, *filter(is_missing_marker, keys)}
     loose = list(map(loose_key, keys))
     for near in (loose, list(map(without_punctuation, loose))):
         counts = Counter(near)
@@ -34,7 +34,7 @@ def test_no_match_among_random_ids_is_missed():
     assert n_passed > 1000
 
 
-def test_every_character_has_the_outline_of_its_other_forms():
+def test_every_character_has_the_signature_of_its_other_forms():
     forms = [str.lower, str.upper, str.casefold, lambda text: unicodedata.normalize("NFD", text)]
     texts = (f"x{chr(code)}" for code in range(1, min(sys.maxunicode, 0x3000)))
     pairs = ((text, form(text)) for text, form in itertools.product(texts, forms))
@@ -45,6 +45,6 @@ def test_every_character_has_the_outline_of_its_other_forms():
 
 
 @pytest.mark.parametrize("pattern", ["P{:05d}", "{}", "North-{}", "Z\xfcrich {}/b", "{}@x.org"])
-def test_ordinary_ids_pass_without_a_look(pattern):
+def test_ordinary_ids_are_not_candidates(pattern):
     ids = [pattern.format(number) for number in range(1, 2000)]
     assert assert_none_is_missed(ids) == len(ids)
