@@ -218,9 +218,8 @@ class Expression(ast.NodeTransformer):
 
 
 def _as_count(values: Any) -> Any:
-    return (
-        values.astype(int) if pd.api.types.is_bool_dtype(getattr(values, "dtype", None)) else values
-    )
+    is_boolean = pd.api.types.is_bool_dtype(getattr(values, "dtype", None))
+    return values.astype(int) if is_boolean else values
 
 
 def _parse(code: str) -> ast.AST:

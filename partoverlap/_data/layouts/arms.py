@@ -69,8 +69,8 @@ def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units, id_names: list
         )
         raise DataError(
             "Some ids are in both arms, because neither factor is constant within each id: "
-            f"{format_list(units.name(rarer[:5]))}. If each arm numbers its units separately, use a "
-            f"composite id: {', or '.join(remedies)}. Otherwise correct the arm of those rows."
+            f"{format_list(units.name(rarer[:5]))}. If each arm numbers its units separately, use "
+            f"a composite id: {', or '.join(remedies)}. Otherwise correct the arm of those rows."
         )
     return len(second) > 0
 

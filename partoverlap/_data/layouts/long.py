@@ -11,7 +11,7 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, Severity, format_list, plural, quote
-from partoverlap._core.labels import Labels
+from partoverlap._core.labels import Labels, level_name
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.parser import parse, quoting_hint
 from partoverlap._data.formula.transforms import outcome_name, read_outcome
@@ -20,7 +20,7 @@ from partoverlap._data.frames.misread import duplicate_header_warnings
 from partoverlap._data.frames.table import Table, open_table
 from partoverlap._data.ids.matching import id_columns, read_units
 from partoverlap._data.layouts.pairing import split, widen
-from partoverlap._data.values.factors import Factor, other_levels_note, read_factor
+from partoverlap._data.values.factors import Factor, read_factor
 from partoverlap._data.values.outcomes import Coder, Outcome
 from partoverlap._samples.study import Study
 
@@ -90,7 +90,9 @@ def read_rows(
         factor = factors[index]
         if levels is not None and len(levels) < len(factor.levels):
             keep = np.isin(factor.codes, [-1, *levels])
-            notes.append(other_levels_note(factor, levels, int((~keep).sum())))
+            others = [level_name(x) for i, x in enumerate(factor.levels) if i not in levels]
+            found = f"{format_list(others, show=str)} ({plural((~keep).sum(), 'row')})"
+            notes.append(Note(f"Other levels of {factor.name} are not compared: {found}."))
             table, factors = table.where(keep), [each.where(keep) for each in factors]
 
     with quoting_hint(request.formula, table.names):
@@ -108,7 +110,7 @@ def read_rows(
     if not keep.any():
         raise DataError(
             f"The outcome {format_list(outcomes)} has no values: every one is missing. If the "
-            "file's lines end in a separator, its columns have shifted: read it with index_col=False."
+            "file's lines end in a separator, pandas.read_csv needs index_col=False."
         )
     for factor in factors:
         if n_lost := np.count_nonzero(keep & (factor.codes < 0)):

@@ -89,11 +89,8 @@ def _merge_repeats(
         )
     merged = grouped.agg("first" if duplicates == "raise" else duplicates)
     wide[merged.index] = merged.to_numpy()
-    if not len(repeated):
-        return ()
-    return (
-        Note(
-            f"An id was repeated within a level in {plural(len(repeated), 'case')} "
-            f"({plural(repeated.sum(), 'value')}); each was reduced to its {duplicates} value."
-        ),
+    text = (
+        f"An id was repeated within a level in {plural(len(repeated), 'case')} "
+        f"({plural(repeated.sum(), 'value')}); each was reduced to its {duplicates} value."
     )
+    return (Note(text),) if len(repeated) else ()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -37,27 +36,23 @@ def read_stats(
             f"n_pairs={n_pairs} exceeds the smaller of nobs1={n1} and nobs2={n2}. Each of those "
             "counts all values of its sample, paired and unpaired."
         )
-    mean1, mean2 = (check_number(f"mean{i}", mean) for i, mean in enumerate(means, start=1))
-    std1, std2 = (
-        check_number(f"std{i}", check_number(f"std{i}", std), 0, math.inf, closed=True)
-        for i, std in enumerate(stds, start=1)
-    )
-    if pd.isna(corr) and n_pairs > 1 and std1 * std2 > 0:
+    means = check_number("mean1", means[0]), check_number("mean2", means[1])
+    stds = check_number("std1", stds[0]), check_number("std2", stds[1])
+    for name, std in zip(("std1", "std2"), stds, strict=True):
+        check_number(name, std, 0, closed=True)
+    if pd.isna(corr) and n_pairs > 1 and min(stds) > 0:
         raise DataError(
             f"corr is missing, but there are {n_pairs:,} pairs. Pass their Pearson correlation, "
             "or 0 if one side of the pairs is constant."
         )
-    r = 0.0 if pd.isna(corr) else check_number("corr", corr)
-    r = check_number(
-        "corr", round(r) if abs(abs(r) - 1) < _CORR_TOLERANCE else r, -1, 1, closed=True
-    )
-    moments = moments_from_totals(
-        (mean1, mean2), (std1, std2), (n1 - n_pairs, n2 - n_pairs), n_pairs, r
-    )
-    return Study((moments,), Labels(contrast_of(labels)))
+    corr = 0.0 if pd.isna(corr) else check_number("corr", corr)
+    corr = round(corr) if abs(abs(corr) - 1) < _CORR_TOLERANCE else corr
+    corr = check_number("corr", corr, -1, 1, closed=True)
+    totals: tuple[Any, ...] = means, stds, (n1 - n_pairs, n2 - n_pairs), n_pairs, corr
+    return Study((moments_from_totals(*totals),), Labels(contrast_of(labels)))
 
 
 def read_counts(counts: Counts, labels: Any) -> Study:
     """Read the eight counts of a yes/no outcome."""
-    checked = Counts(*map(check_count, counts._fields, counts))
+    checked = Counts._make(map(check_count, counts._fields, counts))
     return Study((moments_from_counts(checked),), Labels(contrast_of(labels), event="yes"))

@@ -36,13 +36,11 @@ def read_four_samples(samples: tuple[Any, Any, Any, Any], coder: Coder, labels: 
     (a, b, x, y), outcome = code_together(columns, "the samples", coder)
     notes = outcome.notes
     if n_broken := np.count_nonzero(np.isnan(x) != np.isnan(y)):
-        notes += (
-            Note(f"Kept as unpaired: the one value of {plural(n_broken, 'incomplete pair')}."),
-        )
+        pairs = plural(n_broken, "incomplete pair")
+        notes += (Note(f"Kept as unpaired: the one value of {pairs}."),)
     if n_missing := np.isnan(a).sum() + np.isnan(b).sum():
-        notes += (
-            Note(f"Skipped among the unpaired values: {plural(n_missing, 'missing value')}."),
-        )
+        skipped = plural(n_missing, "missing value")
+        notes += (Note(f"Skipped among the unpaired values: {skipped}."),)
     values1, values2 = np.concatenate([a, np.nan * b, x]), np.concatenate([np.nan * a, b, y])
     return _study(values1, values2, outcome._replace(notes=notes), labels)
 
@@ -87,6 +85,5 @@ def _side_by_side(x1: Any, x2: Any, names: tuple[str, str]) -> list[pd.Series]:
 
 def _study(x1: Array, x2: Array, outcome: Outcome, labels: Any, index: Any = None) -> Study:
     samples, ids = split(x1, x2, (pd.RangeIndex(len(x1)) if index is None else index).take)
-    return Study(
-        (samples,), Labels(contrast_of(labels), event=outcome.event), outcome.notes, (ids,)
-    )
+    labels = Labels(contrast_of(labels), event=outcome.event)
+    return Study((samples,), labels, outcome.notes, (ids,))

@@ -14,8 +14,8 @@ import patsy
 
 from partoverlap._core.arguments import check_pair
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, plural, quote, suggestion
-from partoverlap._core.labels import Contrast, level_name
+from partoverlap._core.errors import DataError, Note, format_list, quote, suggestion
+from partoverlap._core.labels import Contrast
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.text_inputs import cleaned_labels
 from partoverlap._data.frames.columns import factorize, recode
@@ -96,13 +96,11 @@ class Factor:
         seen = self.observed()
         if len(seen) > 2:
             labels = [self.levels[index] for index in seen]
-            several = (
-                " To compare several, use PartOverMultiTest." if argument == "contrast" else ""
-            )
+            several = " For several, use PartOverMultiTest." if argument == "contrast" else ""
             raise DataError(
                 f"{quote(self.name)} has {len(seen):,} levels: {format_list(labels)}. Choose two, "
-                f"as in {argument}=({quote(labels[1])}, {quote(labels[0])}) for the first minus the "
-                f"second.{several}"
+                f"as in {argument}=({quote(labels[1])}, {quote(labels[0])}) for the first minus "
+                f"the second.{several}"
             )
         second = self.reference_among(seen)
         return sum(seen) - second, second
@@ -145,31 +143,18 @@ def code_factor(column: pd.Series, name: str) -> Factor:
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
     used = _occurring(codes, len(values)) if is_categorical else range(len(values))
     keys = label_keys(values)
-    spelling = spellings([values[index] for index in used], [keys[index] for index in used])
+    labelled = [values[index] for index in used], [keys[index] for index in used]
+    spelling = spellings(*labelled)
     _check_near_matches(name, spelling)
     order = list(spelling) if is_categorical else _sorted_keys(spelling)
     position = {key: index for index, key in enumerate(order)}
 
-    notes: tuple[Note, ...] = ()
-    if merged := pairs_with_same_key(
-        [values[index] for index in used], [keys[index] for index in used]
-    ):
-        notes = (
-            Note(f"Labels of {name} were cleaned so that these match: {format_pairs(merged)}."),
-        )
+    merged = format_pairs(pairs_with_same_key(*labelled))
+    note = Note(f"Labels of {name} were cleaned so that these match: {merged}.")
+    notes = (note,) if merged else ()
     codes = recode(codes, [position.get(key, -1) for key in keys])
-    return Factor(
-        name, codes, [spelling[key] for key in order], notes=notes, is_ordered=is_categorical
-    )
-
-
-def other_levels_note(factor: Factor, kept: Sequence[int], n_rows: int) -> Note:
-    """Build a note on the levels that are left out of the comparison."""
-    others = [level_name(x) for index, x in enumerate(factor.levels) if index not in kept]
-    return Note(
-        f"Other levels of {factor.name} are not compared: {format_list(others, show=str)} "
-        f"({plural(n_rows, 'row')})."
-    )
+    levels = [spelling[key] for key in order]
+    return Factor(name, codes, levels, notes=notes, is_ordered=is_categorical)
 
 
 def _occurring(codes: Array, n_levels: int) -> list[int]:

@@ -75,8 +75,8 @@ def code_events(
     if len(seen) > 2 or pairs_with_same_key(labels, [loose_key(key) for key in seen]):
         raise DataError(
             f"A proportion needs an outcome with two distinct values, and {quote(name)} has "
-            f"{len(seen):,}: {format_list(labels)}. Correct stray spellings, set unknown answers to "
-            f"missing, or choose a split such as I({name} == {quote(labels[0])})."
+            f"{len(seen):,}: {format_list(labels)}. Correct stray spellings, set unknown answers "
+            f"to missing, or choose a split such as I({name} == {quote(labels[0])})."
         )
     is_zero_one = set(seen) <= {"0", "1"}
     if event is None and not is_zero_one:
@@ -89,8 +89,9 @@ def code_events(
     is_misspelt = len(seen) == 2 or loose_key(wanted) in map(loose_key, seen)
     if seen and wanted not in seen and (is_misspelt or not (is_declared or may_be_absent)):
         raise DataError(
-            f"event={quote(event)} is not among the labels of {quote(name)}: {format_list(labels)}. "
-            "Use one of them. If the event never happened, pass the outcome as True and False."
+            f"event={quote(event)} is not among the labels of {quote(name)}: "
+            f"{format_list(labels)}. Use one of them. If the event never happened, pass the "
+            "outcome as True and False."
         )
     coded = [np.nan if key is None else float(key == wanted) for key in keys]
     default = True if column.dtype.kind == "b" else 1

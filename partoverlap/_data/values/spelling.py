@@ -71,7 +71,7 @@ def label_key(value: Any) -> Hashable:
     if isinstance(value, bytes):
         value = value.decode("utf-8", "backslashreplace")
     if isinstance(value, datetime.date | np.datetime64):
-        value = _date_text(value)
+        value = str(pd.Timestamp(value) if isinstance(value, np.datetime64) else value)
     if isinstance(value, str):
         return _text_key(clean_text(value))
     if isinstance(value, bool | np.bool_ | uuid.UUID):
@@ -165,12 +165,6 @@ def _text_key(text: str) -> str | None:
     if moment := _TIMESTAMP.fullmatch(text):
         return f"{moment[1]} {moment[2]}".removesuffix(" 00:00:00")
     return text
-
-
-def _date_text(value: Any) -> str:
-    if isinstance(value, np.datetime64):
-        value = pd.Timestamp(value)
-    return str(value)
 
 
 def _number_key(value: Any) -> str | None:
