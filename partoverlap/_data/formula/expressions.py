@@ -51,6 +51,7 @@ class Expression(ast.NodeTransformer):
 
     def __init__(self, code: str, table: Table, environment: patsy.EvalEnvironment) -> None:
         self.code = code
+        self.n_fitted: int | None = None  # the leading rows that a transform such as center() sees
         self.inputs: dict[str, Hashable] = {}  # from placeholder to column name
         self.words: set[str] = set()  # the names of its functions and attributes
         self._table, self._namespace = table, environment.namespace
@@ -78,14 +79,27 @@ class Expression(ast.NodeTransformer):
         """The string literals and string variables in the term."""
         return self._texts + [value for value in self._values.values() if isinstance(value, str)]
 
+    @property
+    def variables(self) -> dict[str, Any]:
+        """The functions, modules and constants that the term uses, by name."""
+        return self._values
+
     def read(self) -> dict[str, pd.Series]:
         """Fetch the columns that the term needs, by placeholder."""
         return {key: self._table.column(name) for key, name in self.inputs.items()}
 
     def evaluate(self, columns: Mapping[str, pd.Series]) -> Coded:
         """Evaluate the term on columns of equal length. The result's ``data`` is a Series."""
+        result, n_rows = self.compute(columns), len(next(iter(columns.values())))
+        coded = result if isinstance(result, Coded) else Coded(result)
         if self.column is not None:
-            return Coded(*columns.values())
+            return coded
+        return Coded(self._as_rows(coded.data, n_rows), coded.contrast, coded.levels)
+
+    def compute(self, columns: Mapping[str, pd.Series]) -> Any:
+        """Return whatever the term's code returns, which may have several columns."""
+        if self.column is not None:
+            return next(iter(columns.values()))
         n_rows = len(next(iter(columns.values())))
         for name, value in self._values.items():
             self._reject_outside_data(name, value, n_rows)
@@ -97,17 +111,16 @@ class Expression(ast.NodeTransformer):
                 warnings.simplefilter("ignore", RuntimeWarning)  # NaN and inf are checked later
                 environment = patsy.EvalEnvironment([self._values])
                 for step in range(factor.memorize_passes_needed(state, environment)):
-                    factor.memorize_chunk(state, step, data)
+                    fitted = {key: column.iloc[: self.n_fitted] for key, column in data.items()}
+                    factor.memorize_chunk(state, step, fitted)
                     factor.memorize_finish(state, step)
-                result = factor.eval(state, data)
+                return factor.eval(state, data)
         except Exception as error:
             cause = error.__cause__ or error
             raise DataError(
                 f"The term {quote(self.code)} cannot be computed: {shorten(str(cause), 150)}. "
                 "Correct it, or compute it as a column of the table."
             ) from cause
-        coded = result if isinstance(result, Coded) else Coded(result)
-        return Coded(self._as_rows(coded.data, n_rows), coded.contrast, coded.levels)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         """Resolve ``Q("name")`` to its column, and a called name to a function."""

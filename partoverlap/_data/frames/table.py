@@ -27,6 +27,7 @@ class Table:
         self.names = self.columns + [name for name in levels if name is not None]
         self._known = set(self.names)
         self._rows: Array | None = None
+        self._assigned: dict[Hashable, pd.Series] = {}
         self._first_read: tuple[Hashable, Any] | None = None  # a dict's other columns must match it
 
     def __contains__(self, name: object) -> bool:
@@ -40,10 +41,19 @@ class Table:
         sized = (x for x in self._data.values() if isinstance(x, Sized) and not isinstance(x, str))
         return len(self._first_read[1] if self._first_read else next(sized, ()))
 
+    @property
+    def index(self) -> pd.Index:
+        """The labels of the selected rows: the pandas index, or else the row numbers."""
+        is_pandas = isinstance(self._data, pd.DataFrame)
+        index = self._data.index if is_pandas else pd.RangeIndex(self.source_rows)
+        return index if self._rows is None else index.take(self._rows)
+
     def column(self, name: Hashable) -> pd.Series:
         """Return one column, or one level of a pandas index."""
         if name not in self:
             raise self.unknown_column(name)
+        if name in self._assigned:
+            return self._assigned[name]
         if (self.columns.count(name) or self.names.count(name)) > 1:
             raise DataError(
                 f"The column name {quote(name)} is repeated, so it is unclear which column is "
@@ -73,6 +83,14 @@ class Table:
         rows = np.flatnonzero(mask)
         table = copy.copy(self)
         table._rows = rows if self._rows is None else self._rows[rows]
+        table._assigned = {name: column.take(rows) for name, column in self._assigned.items()}
+        return table
+
+    def assign(self, name: Hashable, column: pd.Series) -> Table:
+        """Add or replace a column, given its values in the selected rows."""
+        table = copy.copy(self)
+        table._assigned, table._known = {**self._assigned, name: column}, self._known | {name}
+        table.names = self.names if name in self else [*self.names, name]
         return table
 
     def subset(self, subset: Any) -> Table:
@@ -122,7 +140,7 @@ class Table:
                 "subset holds only 0 and 1, which would be read as two row labels. "
                 "Pass booleans, with .astype(bool)."
             )
-        index = self._data.index if isinstance(self._data, pd.DataFrame) else pd.RangeIndex(n_rows)
+        index = self.index
         if len(unknown := labels[~labels.isin(index)]):
             raise DataError(
                 f"subset names rows that are not in the data's index: {format_list(unknown)}. "

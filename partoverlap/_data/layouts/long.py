@@ -48,6 +48,7 @@ class UsableRows:
     factors: list[Factor]
     ids: dict[str, pd.Series]
     notes: tuple[Note, ...]
+    table: Table
 
 
 def read_two_samples(request: FormulaInput, contrast: Any) -> Study:
@@ -118,14 +119,14 @@ def read_rows(
             notes.append(Note(text, Severity.WARNING))
             keep &= factor.codes >= 0
     if not keep.all():
-        rows = np.flatnonzero(keep)
+        rows, table = np.flatnonzero(keep), table.where(keep)
         values, factors = values.take(rows, axis=0), [factor.where(rows) for factor in factors]
         ids = {
             name: pd.Series(column.array.take(rows), dtype=column.dtype)
             for name, column in ids.items()
         }
     described = {name: outcome.without_values() for name, outcome in outcomes.items()}
-    return UsableRows(values, described, factors, ids, tuple(notes))
+    return UsableRows(values, described, factors, ids, tuple(notes), table)
 
 
 def level_positions(factor: Factor, levels: Sequence[int]) -> Array:

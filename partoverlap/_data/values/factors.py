@@ -40,6 +40,7 @@ class Factor:
     notes: tuple[Note, ...] = ()
     column: str | None = None  # if the term takes its levels from one
     is_ordered: bool = False  # by the user, through categories or levels=
+    coding: Any = None  # a patsy contrast other than Treatment
 
     def find(self, label: Any) -> int | None:
         """Return the position of a level in any of its spellings, or None."""
@@ -114,7 +115,7 @@ class Factor:
         return replace(self, codes=self.codes[mask])
 
 
-def read_factor(expression: Expression) -> Factor:
+def read_factor(expression: Expression, any_coding: bool = False) -> Factor:
     """Evaluate a right-hand term as a factor, whatever its type."""
     columns = expression.read()
     column = str(*expression.inputs.values()) if len(columns) == 1 else None
@@ -131,6 +132,8 @@ def read_factor(expression: Expression) -> Factor:
     factor = replace(factor, codes=codes, column=column)
     if coded.levels is not None:
         factor = _reordered(factor, list(coded.levels))
+    if any_coding and not isinstance(coded.contrast, patsy.Treatment):
+        return replace(factor, coding=coded.contrast)
     return replace(factor, reference=_reference(factor, coded.contrast))
 
 
