@@ -1,4 +1,4 @@
-"""Draw the picture that the README and the manual show.
+"""Draw the figures that the README and the manual show.
 
 python docs/scripts/figures.py
 """

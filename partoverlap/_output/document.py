@@ -1,4 +1,4 @@
-"""The one table model that every format is rendered from."""
+"""The model of a table, which every format renders."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
-_MOST_KEYS = 3
-_HEAD = re.compile(r"[\[<> -]*(?:[0-9]+|[A-Za-z]+)?")
+_MAX_KEY_COLUMNS = 3
+_INTEGER_PART = re.compile(r"[\[<> -]*(?:[0-9]+|[A-Za-z]+)?")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 # Widths in ems, as in Times. Digits, and whatever is not listed, are half an em.
 _EMS = {" ": 0.25, ".": 0.25, ",": 0.25, "<": 0.564, ">": 0.564, "N": 0.722, "A": 0.722}
@@ -18,7 +18,7 @@ _EMS |= dict.fromkeys("-()[]f", 0.333) | {"i": 0.278}
 
 @dataclass(frozen=True)
 class Column:
-    """A header and its cells. Cells that join several numbers also come apart, in `parts`."""
+    """A header and its cells. If a cell joins several numbers, `parts` holds them separately."""
 
     key: str
     header: str
@@ -27,9 +27,9 @@ class Column:
     parts: tuple[Column, ...] = ()
 
     def padding(self) -> list[tuple[str, str]]:
-        """Give the characters that each cell lacks, before and after, to align its point.
+        """Return the padding before and after each cell that aligns the decimal points.
 
-        They are characters and not a count, so that a proportional font can measure them.
+        The padding is text rather than a count, so that a proportional font can measure it.
         """
         if not self.is_number:
             return [("", "")] * len(self.cells)
@@ -43,8 +43,8 @@ class Column:
             lacking.append([lacks[text] for text in texts])
         return list(zip(*lacking, strict=True))
 
-    def narrowest(self) -> float:
-        """Give the width in ems, with the header wrapped between words to about three lines."""
+    def min_width(self) -> float:
+        """Return the width in ems, with the header wrapped between words to about three lines."""
         words = [1.15 * ems(word) for word in self.header.split()]
         header = max([*words, ems(self.header) / 2.5])
         if not self.is_number:
@@ -63,7 +63,7 @@ class Document:
     notes: Sequence[str] = ()
 
     def head(self, max_rows: int | None) -> Document:
-        """Cut long tables down to their first rows, and say so."""
+        """Truncate long tables to their first rows, with a note of their size."""
         n_rows = max(len(table[0].cells) for table in self.tables)
         if max_rows is None or n_rows <= max_rows:
             return self
@@ -72,11 +72,11 @@ class Document:
         size = f"The first {shown:,} of {n_rows:,} rows. summary_frame() and save() give them all."
         return replace(self, tables=tables, notes=[size, *self.notes])
 
-    def in_panels(self, width: Callable[[Column], float], limit: float) -> Document:
-        """Split tables that are too wide, repeating in each panel the text that names the rows."""
+    def split_panels(self, width: Callable[[Column], float], limit: float) -> Document:
+        """Split tables that are too wide, repeating the row labels in each panel."""
         panels: list[list[Column]] = []
         for table in self.tables:
-            keys = list(takewhile(lambda column: not column.is_number, table))[:_MOST_KEYS]
+            keys = list(takewhile(lambda column: not column.is_number, table))[:_MAX_KEY_COLUMNS]
             is_too_wide = sum(map(width, table)) > limit
             panels.append(list(keys))
             for column in table[len(keys) :]:
@@ -96,7 +96,7 @@ def one_line(text: object) -> str:
 
 def split_number(cell: str) -> tuple[str, str]:
     """Split a cell where its first number's decimal point is, or would be."""
-    head = _HEAD.match(cell)
+    head = _INTEGER_PART.match(cell)
     assert head is not None
     return cell[: head.end()], cell[head.end() :]
 

@@ -1,6 +1,6 @@
 """The summary that users print and save.
 
-Import this module late: statsmodels' base class takes a quarter of a second to load.
+This module is imported lazily: statsmodels' base class takes a quarter of a second to load.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ class Summary(summary.Summary):
 
     @property
     def tables(self) -> list[SimpleTable]:
-        """A copy of each table, as statsmodels holds them."""
+        """A copy of each table, as a statsmodels ``SimpleTable``."""
         return [
             SimpleTable(
                 list(zip(*(column.cells for column in table), strict=True)),
@@ -119,5 +119,5 @@ class Summary(summary.Summary):
             return
         content = _RENDERERS[suffix](self._document)
         # Without a byte-order mark, Excel garbles the accents in a CSV file.
-        needs_mark = suffix == ".csv" and not content.isascii()
-        path.write_text(content, encoding="utf-8-sig" if needs_mark else "utf-8")
+        needs_bom = suffix == ".csv" and not content.isascii()
+        path.write_text(content, encoding="utf-8-sig" if needs_bom else "utf-8")

@@ -1,1 +1,1 @@
-"""One renderer of a `Document` for each file format. Each keeps users' text as text."""
+"""Render a `Document` in each file format, escaping the user's text."""

@@ -1,4 +1,4 @@
-"""CSV in which numbers are numbers and no text can run as a formula."""
+"""Render CSV, escaping text that a spreadsheet would run as a formula."""
 
 from __future__ import annotations
 
@@ -14,22 +14,24 @@ _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@\uff1d\uff0b\uff0d\uff20])")
 
 
 def render(document: Document) -> str:
-    """Write the tables first, so that the first line is a header, and then the prose."""
+    """Write the tables first, so that the first line is a header, and then the notes."""
     rows: list[list[str]] = []
     for table in document.tables:
         columns = [part for column in table for part in column.parts or [column]]
-        cells = [[_safe(cell, column.is_number) for cell in column.cells] for column in columns]
+        cells = [[_escape(cell, column.is_number) for cell in column.cells] for column in columns]
         rows += [
-            [_safe(column.header) for column in columns],
+            [_escape(column.header) for column in columns],
             *map(list, zip(*cells, strict=True)),
             [],
         ]
-    rows += [[_safe(text)] for text in (document.caption, *document.lines, *document.notes) if text]
+    rows += [
+        [_escape(text)] for text in (document.caption, *document.lines, *document.notes) if text
+    ]
     width = max(map(len, rows))
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
     return out.getvalue()
 
 
-def _safe(cell: str, is_number: bool = False) -> str:
+def _escape(cell: str, is_number: bool = False) -> str:
     return cell if is_number and _NUMBER.fullmatch(cell) else _FORMULA.sub(r"\1'", cell)

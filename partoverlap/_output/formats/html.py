@@ -1,4 +1,4 @@
-"""HTML with inline styles, which survive a notebook and a paste into a word processor."""
+"""Render HTML with inline styles, which notebooks and word processors preserve."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def _table(table: Sequence[Column]) -> str:
 
 
 def _cells(column: Column) -> list[str]:
-    nowrap = ";white-space:nowrap" * column.is_number
+    nowrap = ";white-space:nowrap" if column.is_number else ""
     return [
         f'<td style="{_style(column, *pad)}{nowrap}">{escape(cell)}</td>'
         for cell, pad in zip(column.cells, column.padding(), strict=True)

@@ -1,4 +1,4 @@
-"""LaTeX with booktabs rules."""
+"""Render LaTeX with booktabs rules."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from partoverlap._core.errors import quote
 from partoverlap._output.document import Column, Document, ems
 
-_LONGEST_FLOAT = 45  # rows that fit on a page
-_WIDEST_TABLE = 68  # ems, past which shrinking would make a table unreadable
-_WIDEST_TEXT = 16  # ems, past which a text column wraps
+_MAX_FLOAT_ROWS = 45  # rows that fit on a page
+_MAX_TABLE_WIDTH = 68  # ems, past which shrinking would make a table unreadable
+_MAX_TEXT_WIDTH = 16  # ems, past which a text column wraps
 # The widest table, in ems, that fits between one-inch margins at each size.
 _SIZES = ((45, ""), (49, r"\small"), (53, r"\footnotesize"), (57, r"\scriptsize"))
 _GAPS = r"\setlength{\tabcolsep}{.45em}"
@@ -54,7 +54,7 @@ _LIGATURE = re.compile(r"([-,'])(?=\1)")
 
 def render(document: Document, label: str | None = None) -> str:
     """Write a table float, or a longtable if it would not fit on a page."""
-    document = document.in_panels(lambda column: _width(column) + 1, _WIDEST_TABLE)
+    document = document.split_panels(lambda column: _width(column) + 1, _MAX_TABLE_WIDTH)
     widest = max(map(_total_width, document.tables))
     size = next((command for limit, command in _SIZES if widest <= limit), None)
     if label is not None and not _LABEL.fullmatch(label):
@@ -62,18 +62,18 @@ def render(document: Document, label: str | None = None) -> str:
             f"label may hold only letters, digits and :._-, so it cannot be {quote(label)}."
         )
     key = rf"\label{{{label}}}" if label else ""
-    caption = [rf"\caption{{{escape(document.caption)}}}{key}"] * bool(document.caption or key)
-    is_long = any(len(table[0].cells) > _LONGEST_FLOAT for table in document.tables)
+    caption = [rf"\caption{{{escape(document.caption)}}}{key}"] if document.caption or key else []
+    is_long = any(len(table[0].cells) > _MAX_FLOAT_ROWS for table in document.tables)
     return "\n".join((_longtable if is_long else _float)(document, caption, size)) + "\n"
 
 
 def escape(text: str) -> str:
-    """Make text print as it is."""
+    """Escape LaTeX's special characters and ligatures."""
     return _LIGATURE.sub(r"\1{}", unicodedata.normalize("NFC", text).translate(_ESCAPES))
 
 
 def _float(document: Document, caption: list[str], size: str | None) -> list[str]:
-    """Lay tables out at a font size that fits, or with none, scaled down to the line."""
+    """Write a float at the given font size or, if no size fits, scaled to the line width."""
     packages, setup = "booktabs", size
     if size is None:
         packages, setup = "booktabs,graphicx", r"\footnotesize" + _FALLBACK
@@ -106,8 +106,8 @@ def _prose(paragraphs: Sequence[str]) -> list[str]:
 
 def _width(column: Column) -> float:
     if column.is_number:
-        return column.narrowest()
-    return min(max(map(ems, [column.header, *column.cells])), _WIDEST_TEXT)
+        return column.min_width()
+    return min(max(map(ems, [column.header, *column.cells])), _MAX_TEXT_WIDTH)
 
 
 def _total_width(table: Sequence[Column]) -> float:
@@ -119,14 +119,14 @@ def _specification(table: Sequence[Column]) -> str:
         "c"
         if column.is_number
         else "l"
-        if _width(column) < _WIDEST_TEXT
-        else f"p{{{_WIDEST_TEXT}em}}"
+        if _width(column) < _MAX_TEXT_WIDTH
+        else f"p{{{_MAX_TEXT_WIDTH}em}}"
         for column in table
     )
 
 
 def _header(table: Sequence[Column]) -> list[str]:
-    excess = [max(ems(column.header) - _width(column), 0) * column.is_number for column in table]
+    excess = [max(ems(c.header) - _width(c), 0) if c.is_number else 0 for c in table]
     must_wrap = _total_width(table) + sum(excess) > _SIZES[0][0]
     headers = [
         rf"\parbox[b]{{{_width(column):.1f}em}}{{\centering {escape(column.header)}}}"
@@ -152,7 +152,7 @@ def _cells(column: Column) -> list[str]:
 
 
 def _number(text: str) -> str:
-    """Set a minus or an inequality in mathematics, so that it is no hyphen or inverted mark."""
+    """Set minus signs, inequalities and infinity in math mode."""
     return _MATHEMATICS.sub(lambda match: f"${match[0]}$".replace("inf", r"\infty"), text)
 
 

@@ -1,4 +1,4 @@
-"""GitHub-flavoured Markdown."""
+"""Render GitHub-flavoured Markdown."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ _BLOCK_START = re.compile(r"^([0-9]*)([-+>=:]|(?<=[0-9])[.)])")
 
 def render(document: Document) -> str:
     """Write pipe tables, aligned in the source as well."""
-    blocks = [f"**{_escape(document.caption.strip())}**"] * bool(document.caption.strip())
+    caption = document.caption.strip()
+    blocks = [f"**{_escape(caption)}**"] if caption else []
     blocks += map(_paragraph, document.lines)
     blocks += map(_table, document.tables)
     blocks += map(_paragraph, document.notes)

@@ -1,4 +1,4 @@
-"""Plain text, for a terminal."""
+"""Render plain text, for a terminal."""
 
 from __future__ import annotations
 
@@ -17,17 +17,19 @@ def render(document: Document) -> str:
     width = max(_PROSE_WIDTH, *(display_width(line) for lines in grids for line in lines))
     lines = [*_wrapped([document.caption], width), "=" * width, *_wrapped(document.lines, width)]
     for index, (header, *rows) in enumerate(grids):
-        lines += [""] * bool(index or document.lines) + [header, "-" * width, *rows]
+        if index or document.lines:
+            lines.append("")
+        lines += [header, "-" * width, *rows]
     return "\n".join([*lines, "=" * width, *_wrapped(document.notes, width)])
 
 
 def grid(table: Sequence[Column]) -> list[tuple[str, ...]]:
-    """Pad the header and cells of each column to one width, and give the rows."""
+    """Pad the header and cells of each column to one width, and return the rows."""
     return list(zip(*map(_padded, table), strict=True))
 
 
 def display_width(text: str) -> int:
-    """Count the places that text takes in a terminal."""
+    """Return the width of text in terminal columns."""
     if text.isascii():
         return len(text)
     wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)

@@ -1,4 +1,4 @@
-"""A Word document with real tables, ruled as journals rule them."""
+"""Write a Word document, with horizontal rules only."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ _FONT = "Times New Roman"
 _POINTS, _SMALLEST_POINTS = 10.0, 8.0
 _MARGIN_POINTS = 72
 _CELL_MARGIN_POINTS = 8  # for both sides together
-_WIDEST_TEXT = 18  # ems, past which a text column wraps
+_MAX_TEXT_WIDTH = 18  # ems, past which a text column wraps
 
 
 def save(document: Document, path: Path) -> None:
-    """Write the file, turning the page, shrinking the type and splitting a table as needed."""
+    """Write the file, with a landscape page, a smaller font or panels if a table is wide."""
     docx = import_extra("docx", "python-docx", "docx")
     from docx.enum.section import WD_ORIENT
     from docx.shared import Pt
@@ -30,7 +30,7 @@ def save(document: Document, path: Path) -> None:
         page.orientation = WD_ORIENT.LANDSCAPE
         page.page_width, page.page_height = page.page_height, page.page_width
     room = page.page_width.pt - 2 * _MARGIN_POINTS
-    document = document.in_panels(lambda column: _points(column, _SMALLEST_POINTS), room)
+    document = document.split_panels(lambda column: _points(column, _SMALLEST_POINTS), room)
     size = _fitting_size(document, page.page_width.pt) // 0.5 / 2  # Word takes half points
     size = min(max(size, _SMALLEST_POINTS), _POINTS)
     normal = file.styles["Normal"]
@@ -51,7 +51,7 @@ def save(document: Document, path: Path) -> None:
 
 
 def _width(column: Column) -> float:
-    return column.narrowest() if column.is_number else min(column.narrowest(), _WIDEST_TEXT)
+    return column.min_width() if column.is_number else min(column.min_width(), _MAX_TEXT_WIDTH)
 
 
 def _points(column: Column, size: float) -> float:

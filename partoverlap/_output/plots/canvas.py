@@ -1,4 +1,4 @@
-"""What every plot needs from matplotlib, with users' text never read as mathematics."""
+"""Drawing routines that the plots share. The user's text is never parsed as mathtext."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from partoverlap._core.arrays import Array
 from partoverlap._core.errors import import_extra, shorten
 
 GREY, LIGHT = "0.45", "0.85"
@@ -18,7 +18,7 @@ _LINES = ("-", "--", "-.", ":")
 
 
 def axes(ax: Any, width: float = 6.4, height: float = 4.4) -> Any:
-    """Give the user's axes, or those of a new figure."""
+    """Return the user's axes, or those of a new figure."""
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "matplotlib", "plot")
         _, ax = pyplot.subplots(figsize=(width, height), layout="constrained")
@@ -27,12 +27,12 @@ def axes(ax: Any, width: float = 6.4, height: float = 4.4) -> Any:
 
 
 def wrapped(text: str, width: int) -> str:
-    """Break a label into lines, and cut off only one that would crowd out the plot."""
+    """Wrap a label, truncating it beyond six lines."""
     return textwrap.fill(shorten(text, 6 * width), width)
 
 
 def series_style(index: int) -> dict[str, Any]:
-    """Tell series apart by marker and line, not by colour."""
+    """Return the marker and line style of a series."""
     return {
         "marker": _MARKERS[index % len(_MARKERS)],
         "linestyle": _LINES[index % len(_LINES)],
@@ -49,7 +49,13 @@ def legend(ax: Any, handles: Sequence[Any], labels: Iterable[str], **options: An
 
 
 def draw_intervals(
-    ax: Any, at: Array, lower: Array, upper: Array, *, vertical: bool, include: Array = ()
+    ax: Any,
+    at: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    *,
+    vertical: bool,
+    include: ArrayLike,
 ) -> None:
     """Draw intervals; an infinite end runs to the edge and gets an arrowhead."""
     at, lower, upper = (
