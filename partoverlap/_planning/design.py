@@ -1,4 +1,4 @@
-"""The designs of a simulation, checked and crossed into a grid."""
+"""Validate the arguments of `simulate`, and expand them into a grid of designs."""
 
 from __future__ import annotations
 
@@ -13,7 +13,12 @@ import numpy as np
 
 from partoverlap._core.arguments import check_choice, check_count, check_number
 from partoverlap._core.errors import quote
-from partoverlap._planning.populations import DISTRIBUTIONS, OWN_DISTRIBUTION, Population, Transform
+from partoverlap._planning.populations import (
+    CUSTOM_DISTRIBUTION_HELP,
+    DISTRIBUTIONS,
+    Population,
+    Transform,
+)
 
 MAX_DESIGNS = 10_000
 MAX_VALUES = 1_000_000  # in one arm of one study; this keeps the memory under 1 GB
@@ -43,35 +48,37 @@ class Design:
 
     @property
     def populations(self) -> tuple[Population, Population]:
-        """What Sample 1 and Sample 2 are drawn from."""
+        """The populations of Sample 1 and Sample 2."""
         return (
             Population(self.distribution[0], self.loc + self.shift, self.std1, self.prop1),
             Population(self.distribution[1], self.loc, self.std2, self.prop2),
         )
 
     def arms(self, n_arms: int) -> list[Design]:
-        """Give this design, and for a second arm the same without the shift."""
+        """Return the design of each arm. The second arm has no effect."""
         return [self, replace(self, shift=0.0, prop1=self.prop2)][:n_arms]
 
 
 def describe_designs(designs: Sequence[Design]) -> list[dict[str, Any]]:
-    """Give each design's columns in a table, numbering the functions that share a name."""
+    """Return a table row for each design. Functions that share a name are numbered."""
     functions = {id(x): x for design in designs for x in design.distribution if callable(x)}
-    plain = [getattr(each, "__name__", "own") for each in functions.values()]
+    base_names = [getattr(each, "__name__", "own") for each in functions.values()]
     names = {
-        key: name if plain.count(name) == 1 else f"{name} {plain[: index + 1].count(name)}"
-        for index, (key, name) in enumerate(zip(functions, plain, strict=True))
+        key: name
+        if base_names.count(name) == 1
+        else f"{name} {base_names[: index + 1].count(name)}"
+        for index, (key, name) in enumerate(zip(functions, base_names, strict=True))
     }
 
-    def named(design: Design) -> str:
+    def label(design: Design) -> str:
         return " / ".join(dict.fromkeys(names.get(id(x), str(x)) for x in design.distribution))
 
-    return [vars(design) | {"distribution": named(design)} for design in designs]
+    return [vars(design) | {"distribution": label(design)} for design in designs]
 
 
 def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
-    """Check every argument, and cross those that are lists."""
-    axes = {name: _axis(name, value) for name, value in arguments.items()}
+    """Validate the arguments, and return every combination of those that are lists."""
+    axes = {name: _as_list(name, value) for name, value in arguments.items()}
     if (size := math.prod(map(len, axes.values()))) > MAX_DESIGNS:
         raise ValueError(
             f"The grid has {size:,} designs, and the limit is {MAX_DESIGNS:,}. Shorten the lists, "
@@ -80,25 +87,24 @@ def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
     checked = [[_CHECKS[name](name, value) for value in axis] for name, axis in axes.items()]
     designs = [Design(**dict(zip(axes, values, strict=True))) for values in product(*checked)]
     is_binary = any("binary" in design.distribution for design in designs)
-    n_props = sum(arguments[name] is not None for name in ("prop1", "prop2"))
-    if n_props != 2 * is_binary:
-        raise ValueError('prop1 and prop2 go together with distribution="binary": give all three.')
+    if any((arguments[name] is not None) != is_binary for name in ("prop1", "prop2")):
+        raise ValueError('prop1 and prop2 go together with distribution="binary": pass all three.')
     for design in designs:
         _check_sizes(design)
     return designs
 
 
-def _axis(name: str, value: Any) -> Any:
+def _as_list(name: str, value: Any) -> Any:
     is_single = isinstance(value, str) or (name == "distribution" and isinstance(value, tuple))
     if is_single or not np.iterable(value):
         return [value]
     axis = value if isinstance(value, Sized) else list(value)
     if not len(axis):
-        raise ValueError(f"{name} is an empty list. Give at least one value.")
+        raise ValueError(f"{name} is an empty list. Pass at least one value.")
     return axis
 
 
-def _distribution(name: str, value: Any) -> tuple[Any, ...]:
+def _check_distribution(name: str, value: Any) -> tuple[Any, ...]:
     pair = value if isinstance(value, tuple) else (value, value)
     if len(pair) != 2:
         raise ValueError(
@@ -106,13 +112,13 @@ def _distribution(name: str, value: Any) -> tuple[Any, ...]:
             "members. For a grid of distributions, use a list."
         )
     if not all(callable(each) or isinstance(each, str) for each in pair):
-        raise ValueError(f"Unknown distribution {quote(value)}. {OWN_DISTRIBUTION}")
+        raise ValueError(f"Unknown distribution {quote(value)}. {CUSTOM_DISTRIBUTION_HELP}")
     return tuple(
         each if callable(each) else check_choice(name, each, DISTRIBUTIONS) for each in pair
     )
 
 
-def _proportion(name: str, value: Any) -> float | None:
+def _check_proportion(name: str, value: Any) -> float | None:
     return None if value is None else check_number(name, value, 0, 1, closed=True)
 
 
@@ -120,8 +126,8 @@ def _check_sizes(design: Design) -> None:
     n1, n2 = design.n_pairs + design.n_unpaired1, design.n_pairs + design.n_unpaired2
     if min(n1, n2) < 2:
         raise ValueError(
-            f"Each sample needs at least 2 values, but one design gives them {n1} and {n2}. "
-            "Raise n_pairs or the unpaired counts."
+            f"Each sample needs at least 2 values, but one design has {n1} and {n2}. "
+            "Increase n_pairs or the unpaired counts."
         )
     if design.nobs > MAX_VALUES:
         raise ValueError(
@@ -134,7 +140,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["n_pairs", "n_unpaired1", "n_unpaired2"], check_count),
     **dict.fromkeys(["shift", "loc", "value"], check_number),
     **dict.fromkeys(["std1", "std2"], partial(check_number, low=0)),
-    **dict.fromkeys(["prop1", "prop2"], _proportion),
+    **dict.fromkeys(["prop1", "prop2"], _check_proportion),
     "corr": partial(check_number, low=-1, high=1, closed=True),
-    "distribution": _distribution,
+    "distribution": _check_distribution,
 }

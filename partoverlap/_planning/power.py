@@ -1,4 +1,4 @@
-"""Power and sample size, in statsmodels' manner."""
+"""Power and sample size calculators, modelled on those of statsmodels."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class PartOverTTestPower(PowerCalculator):
         std_ratio: Any = 1.0,
         alternative: str = "two-sided",
     ) -> Any:
-        """Give the power of a design. Arrays broadcast.
+        """Compute the power of a design. Arrays broadcast.
 
         Parameters
         ----------
@@ -100,7 +100,7 @@ class PartOverTTestPower(PowerCalculator):
         Raises
         ------
         ValueError
-            If no value reaches the target. The message gives the highest power there is.
+            If no value reaches the target. The message states the highest attainable power.
         """
         design = design_arguments(n_pairs, n_unpaired1, n_unpaired2, corr, alpha)
         return self._solve(
@@ -126,7 +126,7 @@ class PartOverTTestPower(PowerCalculator):
         effect_size, corr, alpha, power, std_ratio, alternative
             As for `solve_power`.
         missing1, missing2 : float
-            The shares of the recruits that are expected to lack a value in Sample 1 and in
+            The proportions of the recruits that are expected to lack a value in Sample 1 and in
             Sample 2, independently of each other.
 
         Returns
@@ -201,7 +201,7 @@ class PartOverProportionPower(PowerCalculator):
         *,
         alternative: str = "two-sided",
     ) -> Any:
-        """Give the power of a design. Arrays broadcast.
+        """Compute the power of a design. Arrays broadcast.
 
         Parameters
         ----------
@@ -256,7 +256,7 @@ class PartOverProportionPower(PowerCalculator):
         Raises
         ------
         ValueError
-            If no value reaches the target. The message gives the highest power there is.
+            If no value reaches the target. The message states the highest attainable power.
         """
         design = design_arguments(n_pairs, n_unpaired1, n_unpaired2, corr, alpha)
         return self._solve(alternative, prop1=prop1, prop2=prop2, power=power, **design)
@@ -280,7 +280,7 @@ class PartOverProportionPower(PowerCalculator):
         prop1, prop2, corr, alpha, power, alternative
             As for `solve_power`.
         missing1, missing2 : float
-            The shares of the recruits that are expected to lack a value in Sample 1 and in
+            The proportions of the recruits that are expected to lack a value in Sample 1 and in
             Sample 2, independently of each other.
 
         Returns
@@ -322,13 +322,13 @@ class PartOverProportionPower(PowerCalculator):
         design = design_arguments(n_pairs, n_unpaired1, n_unpaired2, corr, alpha)
         return self._plot(dep_var, ax, alternative, prop1=prop1, prop2=prop2, **design)
 
-    def _checked(self, arguments: dict[str, Any]) -> dict[str, Array]:
-        checked = super()._checked(arguments)
+    def _validate(self, arguments: dict[str, Any]) -> dict[str, Array]:
+        checked = super()._validate(arguments)
         if checked.keys() >= {"prop1", "prop2", "corr"}:
             low, high = phi_limits(checked["prop1"], checked["prop2"])
             if np.any((checked["corr"] < low) | (checked["corr"] > high)):
                 raise ValueError(
                     f"With these proportions, corr must be from {low.max():.3f} to "
-                    f"{high.min():.3f}: no pairs of yes/no values have another."
+                    f"{high.min():.3f}: no other correlation is possible for yes/no values."
                 )
         return checked

@@ -1,10 +1,11 @@
-"""What the two power calculators share. Each method takes the arguments by name."""
+"""The base class of the power calculators."""
 
 from __future__ import annotations
 
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -40,10 +41,10 @@ class PowerCalculator:
     _formula: ClassVar[Callable[..., Array]]
 
     def _power(self, alternative: str, **arguments: Any) -> Any:
-        power = self._evaluate(check_alternative(alternative), self._checked(arguments))
+        power = self._evaluate(check_alternative(alternative), self._validate(arguments))
         if np.isnan(power).any():
             raise ValueError(
-                "Each sample needs at least 2 values. Raise n_pairs or the unpaired counts."
+                "Each sample needs at least 2 values. Increase n_pairs or the unpaired counts."
             )
         return float(power) if np.ndim(power) == 0 else power
 
@@ -57,7 +58,7 @@ class PowerCalculator:
         (name,), alternative = unknown, check_alternative(alternative)
         if name == "std_ratio":
             raise ValueError("std_ratio cannot be solved for, since power is not monotone in it.")
-        known = self._checked({k: check_number(k, v) for k, v in arguments.items() if k != name})
+        known = self._validate({k: check_number(k, v) for k, v in arguments.items() if k != name})
         if name == "power":
             return self._power(alternative, **known)
         target = float(known.pop("power"))
@@ -67,20 +68,28 @@ class PowerCalculator:
 
         if name in SIZES:
             return smallest_size(power, target, name)
-        return first_crossing(power, _search_paths(name, known, alternative), target, name)
+        return first_crossing(power, _search_grids(name, known, alternative), target, name)
 
     def _recruit(self, alternative: str, **arguments: Any) -> Recruitment:
-        known = self._checked({name: check_number(name, x) for name, x in arguments.items()})
-        gap1, gap2, target = (float(known.pop(name)) for name in ("missing1", "missing2", "power"))
-        shares = (1 - gap1) * (1 - gap2), (1 - gap1) * gap2, gap1 * (1 - gap2)
+        known = self._validate({name: check_number(name, x) for name, x in arguments.items()})
+        missing1, missing2, target = (
+            float(known.pop(name)) for name in ("missing1", "missing2", "power")
+        )
+        fractions = (
+            (1 - missing1) * (1 - missing2),
+            (1 - missing1) * missing2,
+            missing1 * (1 - missing2),
+        )
         alternative = check_alternative(alternative)
 
         def power(n: Array) -> Array:
-            sizes = {name: n * share for name, share in zip(SIZES, shares, strict=True)}
+            sizes = {name: n * fraction for name, fraction in zip(SIZES, fractions, strict=True)}
             return self._evaluate(alternative, known | sizes)
 
         n = smallest_size(power, target, "number of units")
-        return Recruitment(n, n * shares[0], n * shares[1], n * shares[2], float(power(n)))
+        return Recruitment(
+            n, n * fractions[0], n * fractions[1], n * fractions[2], float(power(np.array(n)))
+        )
 
     def _plot(self, dep_var: str, ax: Any, alternative: str, **arguments: Any) -> Any:
         dep_var = check_choice("dep_var", dep_var, arguments)
@@ -90,27 +99,22 @@ class PowerCalculator:
         listed = [name for name, value in arguments.items() if np.ndim(value) and name != dep_var]
         if len(x) < 2 or len(listed) > 1:
             raise ValueError(
-                f"Give {dep_var}, the dep_var, a list of values for the horizontal axis. One "
+                f"Pass a list of values for {dep_var}, which is on the horizontal axis. One "
                 "other argument may be a list too, for a curve at each of its values."
             )
         name = listed[0] if listed else next(each for each in arguments if each != dep_var)
-        curves = {
-            f"{name} = {value:g}": (
-                x,
-                self._power(alternative, **arguments | {dep_var: x, name: value}),
-            )
-            for value in np.ravel(arguments[name])
-        }
+        curves = {}
+        for value in np.ravel(arguments[name]):
+            power = self._power(alternative, **arguments | {dep_var: x, name: value})
+            curves[f"{name} = {value:g}"] = x, power
         return power_curves(curves, dep_var, ax)
 
-    def _checked(self, arguments: dict[str, Any]) -> dict[str, Array]:
+    def _validate(self, arguments: dict[str, Any]) -> dict[str, Array]:
         checked = {}
         for name, value in arguments.items():
             low, high, closed = _LIMITS[name]
-            each = [
-                check_number(name, x, low, high, closed=closed) for x in np.ravel(value).tolist()
-            ]
-            checked[name] = np.reshape(each, np.shape(value))
+            check = partial(check_number, name, low=low, high=high, closed=closed)
+            checked[name] = np.reshape(list(map(check, np.ravel(value).tolist())), np.shape(value))
         return checked
 
     def _evaluate(self, alternative: str, arguments: dict[str, Array]) -> Array:
@@ -119,8 +123,8 @@ class PowerCalculator:
             return type(self)._formula(alternative=alternative, **arguments)
 
 
-def _search_paths(name: str, known: dict[str, Array], alternative: str) -> list[Array]:
-    """Give the runs of values to try for an argument, each from low power towards high."""
+def _search_grids(name: str, known: dict[str, Array], alternative: str) -> list[Array]:
+    """Return the grids to search for an argument, each ordered from low power to high."""
     if name == "effect_size":
         return [-_EFFECTS if alternative == "smaller" else _EFFECTS]
     if name == "alpha":

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from partoverlap._twosample.method import AvailableOutputs, Method
 from partoverlap._twosample.registry import METHODS, find_method, get_family
 
 _TASK_REPS = 5_000
-_MOST_PENDING = 256
+_MAX_PENDING = 256
 
 
 def simulate(
@@ -118,31 +119,19 @@ def simulate(
             "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), not "
             f"{quote(executor)}."
         )
-    truths = [
-        tuple(true_value(m.estimand, design, get_family(m).n_arms) for m in chosen)
-        for design in designs
-    ]
+    truths = [[true_value(m.estimand, d, get_family(m).n_arms) for m in chosen] for d in designs]
 
     entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
     keys = [method.key for method in chosen]
+    make_task = partial(_Task, keys, alpha, alternative, entropy)
     tasks = (
-        _Task(
-            design,
-            keys,
-            truths[index],
-            alpha,
-            alternative,
-            entropy,
-            index,
-            start,
-            min(_TASK_REPS, reps - start),
-        )
+        make_task(design, truths[index], index, start, min(_TASK_REPS, reps - start))
         for index, design in enumerate(designs)
         for start in range(0, reps, _TASK_REPS)
     )
     counts = np.zeros((len(designs), len(chosen), 3), dtype=np.int64)
     with progress_bar(reps * len(designs), "Studies", progress) as bar:
-        for task, result in _results(tasks, executor):
+        for task, result in _run_all(tasks, executor):
             counts[task.index] += result
             bar.update(task.reps)
     frame = rates_frame(designs, chosen, np.array(truths), counts, reps, alpha)
@@ -151,14 +140,14 @@ def simulate(
 
 @dataclass(frozen=True)
 class _Task:
-    """Some studies of one design. Its seed depends on nothing but its place in the work."""
+    """A batch of studies of one design, seeded by its `index` and `start`."""
 
-    design: Design
     keys: list[str]
-    truths: tuple[float, ...]
     alpha: float
     alternative: str
     entropy: list[int]
+    design: Design
+    truths: list[float]
     index: int
     start: int
     reps: int
@@ -166,48 +155,30 @@ class _Task:
 
 def _check_methods(methods: Sequence[Method], designs: Sequence[Design]) -> None:
     if not methods:
-        raise ValueError("methods is empty. Give at least one key, such as 'tnew2'.")
+        raise ValueError("methods is empty. Pass at least one key, such as 'tnew2'.")
     named = {each for design in designs for each in design.distribution if isinstance(each, str)}
     for method in methods:
         if get_family(method).is_binary and named - {"binary"}:
             raise ValueError(
-                f'{method.key!r} tests proportions: give distribution="binary", prop1 and prop2.'
+                f'{method.key!r} tests proportions: pass distribution="binary", prop1 and prop2.'
             )
         for value in {design.value for design in designs}:
             check_value(method, value)
 
 
-def _results(tasks: Iterable[_Task], executor: Executor | None) -> Iterator[tuple[_Task, Array]]:
-    """Run the tasks, with few enough pending that their number costs no memory."""
-    if executor is None:
-        yield from ((task, _run(task)) for task in tasks)
-        return
-    pending: deque[tuple[_Task, Future[Array]]] = deque()
-    try:
-        for task in tasks:
-            pending.append((task, executor.submit(_run, task)))
-            if len(pending) > _MOST_PENDING:
-                done, future = pending.popleft()
-                yield done, future.result()
-        while pending:
-            done, future = pending.popleft()
-            yield done, future.result()
-    finally:
-        for _, future in pending:
-            future.cancel()
+def _run_all(tasks: Iterator[_Task], executor: Executor | None) -> Iterator[tuple[_Task, Array]]:
+    """Run the tasks, submitting a limited number at a time so that memory stays bounded."""
+    while batch := list(islice(tasks, _MAX_PENDING)):
+        results = map(_run, batch) if executor is None else executor.map(_run, batch)
+        yield from zip(batch, results, strict=True)
 
 
 def _run(task: _Task) -> Array:
     """Count, for each method, the studies that are defined, rejected and covered."""
     methods = [METHODS[key] for key in task.keys]
-    arms = [
-        (
-            design,
-            task.reps,
-            np.random.SeedSequence(task.entropy, spawn_key=(task.index, task.start, arm)),
-        )
-        for arm, design in enumerate(task.design.arms(max(get_family(m).n_arms for m in methods)))
-    ]
+    designs = task.design.arms(max(get_family(m).n_arms for m in methods))
+    seeds = np.random.SeedSequence(task.entropy, spawn_key=(task.index, task.start)).spawn(2)
+    arms = [(design, task.reps, seeds[arm]) for arm, design in enumerate(designs)]
     counts = np.zeros((len(methods), 3), dtype=np.int64)
     moments = [m for arm in arms if (m := draw_moments(*arm)) is not None]
     on_values = []

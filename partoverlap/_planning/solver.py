@@ -10,30 +10,30 @@ from partoverlap._core.arrays import Array
 
 Power = Callable[[Array], Array]
 
-LARGEST_SIZE = 10**9
-# Power can rise and fall among small sizes, so each of these is tried; later it is smooth.
-_EVERY_SIZE_BELOW = 4096
+_MAX_SIZE = 10**9
+# Power need not be monotone in small sizes, so every size below this is tried.
+_EXHAUSTIVE_BELOW = 4096
 
 
 def smallest_size(power: Power, target: float, name: str) -> int:
-    """Find the smallest whole size that reaches the target. NaN counts as falling short."""
-    coarse = np.geomspace(_EVERY_SIZE_BELOW, LARGEST_SIZE, 300).round()
-    sizes = np.concatenate([np.arange(_EVERY_SIZE_BELOW), coarse])
-    first = _first_reaching(power(sizes), target, f"{name} up to {LARGEST_SIZE:,}")
+    """Find the smallest whole size that reaches the target. NaN counts as too low."""
+    coarse = np.geomspace(_EXHAUSTIVE_BELOW, _MAX_SIZE, 300).round()
+    sizes = np.concatenate([np.arange(_EXHAUSTIVE_BELOW), coarse])
+    first = _first_reaching(power(sizes), target, f"{name} up to {_MAX_SIZE:,}")
     low, high = int(sizes[max(first - 1, 0)]), int(sizes[first])
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if power(np.float64(middle)) >= target else (middle, high)
+        low, high = (low, middle) if power(np.array(middle)) >= target else (middle, high)
     return high
 
 
-def first_crossing(power: Power, paths: Sequence[Array], target: float, name: str) -> float:
-    """Find where the power first reaches the target, going along each run of points in turn."""
+def first_crossing(power: Power, grids: Sequence[Array], target: float, name: str) -> float:
+    """Find where the power first reaches the target, searching each grid in turn."""
     from scipy.optimize import brentq
 
-    # The first path that reaches the target or, for the error message, comes nearest.
-    tried = [(points, power(points)) for points in paths]
-    points, powers = max(tried, key=lambda path: min(_highest(path[1]), target))
+    # The first grid that reaches the target or, for the error message, comes nearest.
+    tried = [(points, power(points)) for points in grids]
+    points, powers = max(tried, key=lambda grid: min(_highest(grid[1]), target))
     first = _first_reaching(powers, target, name)
     if first == 0 or np.isnan(powers[first - 1]):
         return float(points[first])
@@ -45,9 +45,9 @@ def _highest(powers: Array) -> float:
 
 
 def _first_reaching(powers: Array, target: float, name: str) -> int:
-    if (most := _highest(powers)) < target:
+    if (highest := _highest(powers)) < target:
         raise ValueError(
-            f"No {name} reaches a power of {target:g}: the most is {most:.3f}. Enlarge another "
-            "part of the design, and check the effect's sign against the alternative."
+            f"No {name} reaches a power of {target:g}: the maximum is {highest:.3f}. Enlarge "
+            "another part of the design, and check the effect's sign against the alternative."
         )
     return int(np.argmax(powers >= target))

@@ -17,14 +17,14 @@ from partoverlap._twosample import estimands
 from partoverlap._twosample.methods.trimmed import TRIMMED_SHARE
 
 _SYMMETRIC = ("normal", "mixed_normal")
-_Summary = Callable[[Array, Array], float]
+_Statistic = Callable[[Array, Array], float]
 
 
 def true_value(estimand: Estimand, design: Design, n_arms: int) -> float:
-    """Give the true value, or NaN where it has no simple form."""
+    """Compute the true value, or NaN where it has no simple form."""
     first, *second = (_TRUTHS[estimand](*arm.populations) for arm in design.arms(n_arms))
     truth, null = first - sum(second), estimand.null_value(design.value)
-    # The populations are summed on a grid, so a true null comes out only nearly exact.
+    # The populations are summed on a grid, so a true null has rounding error.
     tolerance = 1e-9 * min(max(design.std1, design.std2, abs(null)), estimand.bounds[1])
     return null if abs(truth - null) <= tolerance else truth
 
@@ -46,24 +46,23 @@ def _median_deviation(values: Array, weights: Array) -> float:
 
 
 def _trimmed_mean(values: Array, weights: Array) -> float:
-    kept = np.diff(
-        np.clip(np.cumsum(weights), TRIMMED_SHARE, 1 - TRIMMED_SHARE), prepend=TRIMMED_SHARE
-    )
+    cdf = np.clip(np.cumsum(weights), TRIMMED_SHARE, 1 - TRIMMED_SHARE)
+    kept = np.diff(cdf, prepend=TRIMMED_SHARE)
     return _mean(values, kept / kept.sum())
 
 
 @lru_cache(maxsize=1024)
-def _summarise(summary: _Summary, population: Population) -> float:
-    return summary(*population.support())
+def _evaluate(statistic: _Statistic, population: Population) -> float:
+    return statistic(*population.support())
 
 
-def _difference(summary: _Summary) -> Callable[[Population, Population], float]:
-    return lambda first, second: _summarise(summary, first) - _summarise(summary, second)
+def _difference(statistic: _Statistic) -> Callable[[Population, Population], float]:
+    return lambda first, second: _evaluate(statistic, first) - _evaluate(statistic, second)
 
 
 def _variance_ratio(first: Population, second: Population) -> float:
-    denominator = _summarise(_variance, second)
-    return _summarise(_variance, first) / denominator if denominator else math.nan
+    denominator = _evaluate(_variance, second)
+    return _evaluate(_variance, first) / denominator if denominator else math.nan
 
 
 @lru_cache(maxsize=1024)
@@ -72,12 +71,12 @@ def _superiority(first: Population, second: Population) -> float:
         return 0.0
     (values, weights), (others, other_weights) = first.support(), second.support()
     below = np.concatenate([[0], np.cumsum(other_weights)])
-    share = sum(below[np.searchsorted(others, values, side)] for side in ("left", "right")) / 2
-    return _mean(share, weights) - 0.5
+    left, right = (below[np.searchsorted(others, values, side)] for side in ("left", "right"))
+    return _mean((left + right) / 2, weights) - 0.5
 
 
 def _paired_centre(first: Population, second: Population) -> float:
-    """Give the centre of the paired differences, where they are symmetric about one."""
+    """Return the centre of symmetry of the paired differences, or NaN if there is none."""
     is_shifted_copy = replace(first, location=second.location) == second and not first.is_ordinal
     are_symmetric = first.distribution in _SYMMETRIC and second.distribution in _SYMMETRIC
     if first == second or is_shifted_copy or are_symmetric:

@@ -28,14 +28,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Recruitment:
-    """How many units to recruit, and what is expected of them.
+    """The number of units to recruit, and the expected design.
 
     Attributes
     ----------
     n_units : int
         The smallest number that reaches the target.
     n_pairs, n_unpaired1, n_unpaired2 : float
-        The expected numbers that give both values, the first only and the second only.
+        The expected numbers with both values, the first only and the second only.
     power : float
         The power of that design.
     """
@@ -47,17 +47,17 @@ class Recruitment:
     power: float
 
 
-_MOST_CURVES = 12
+_MAX_CURVES = 12
 
 
 class SimulationResults(DisplayMixin):
-    """What `simulate` returns: a row for each design and method."""
+    """The results of `simulate`, with a row for each design and method."""
 
     def __init__(self, frame: pd.DataFrame, reps: int, alpha: float, alternative: str) -> None:
         self._frame, self._reps, self._alpha, self._alternative = frame, reps, alpha, alternative
 
     def summary_frame(self) -> pd.DataFrame:
-        """Give the unrounded rates.
+        """Return the unrounded rates.
 
         Returns
         -------
@@ -67,7 +67,7 @@ class SimulationResults(DisplayMixin):
             gave a result; and ``n_undefined``, the number that did not. Where the null is true
             (``is_null``), ``bradley_liberal``, ``bradley_moderate`` and ``bradley_stringent``
             say whether the rate is within 50%, 20% and 10% of alpha, and ``robustness`` is the
-            method's score over all such rows: 1 - pi, where a share 1 - pi of its rates lies
+            method's score over all such rows: 1 - pi, where a fraction 1 - pi of its rates lies
             within pi * alpha of alpha.
         """
         return self._frame.copy()
@@ -119,21 +119,15 @@ class SimulationResults(DisplayMixin):
             by_method = {key: values.to_numpy() for key, values in rates}
             return error_rates(by_method, self._alpha, BRADLEY["liberal"], ax)
         if x is None:
-            x = (
-                "shift"
-                if "shift" in varying
-                else max(varying or ["shift"], key=lambda c: frame[c].nunique())
-            )
+            x = "shift" if "shift" in varying or not varying else frame[varying].nunique().idxmax()
         x = check_choice("x", x, design_columns(frame))
         series = ["method", *(name for name in varying if name != x)]
         x_label = x
-        if series[1:] and frame.groupby(series).ngroups > _MOST_CURVES:
+        if series[1:] and frame.groupby(series).ngroups > _MAX_CURVES:
             series, x_label = ["method"], f"{x} (mean over {', '.join(series[1:])})"
         curves = {}
         for (method, *values), rows in frame.groupby(series, sort=False):
-            name = ", ".join(
-                [method, *(f"{k} = {v}" for k, v in zip(series[1:], values, strict=True))]
-            )
+            settings = (f"{name} = {value}" for name, value in zip(series[1:], values, strict=True))
             means = rows.groupby(x)["rejection_rate"].mean()
-            curves[name] = means.index.to_numpy(), means.to_numpy()
+            curves[", ".join([method, *settings])] = means.index.to_numpy(), means.to_numpy()
         return power_curves(curves, x_label, ax)

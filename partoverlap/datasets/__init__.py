@@ -43,7 +43,7 @@ _CITATIONS = {
     ),
     "satisfaction": (
         "Derrick, B. and White, P. (2018). Methods for comparing the responses from a Likert "
-        "options, with paired observations and independent observations in each of two "
+        "question, with paired observations and independent observations in each of two "
         "samples. International Journal of Mathematics and Statistics 19(3)."
     ),
     "support_group": (

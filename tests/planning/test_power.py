@@ -74,7 +74,9 @@ def test_the_smallest_size_is_found_where_power_is_not_monotone():
         assert MEANS.solve_power(**design, n_unpaired1=None, power=target) == np.argmax(
             powers >= target
         )
-    with pytest.raises(ValueError, match="No n_unpaired1 .* reaches a power of 0.9: the most is"):
+    with pytest.raises(
+        ValueError, match="No n_unpaired1 .* reaches a power of 0.9: the maximum is"
+    ):
         MEANS.solve_power(**design, n_unpaired1=None, power=0.9)
 
 

@@ -1,4 +1,4 @@
-"""Rejection rates and power against one feature of the design."""
+"""Plot power curves and Type I error rates."""
 
 from __future__ import annotations
 
@@ -25,16 +25,16 @@ def power_curves(curves: Mapping[str, tuple[Array, Array]], xlabel: str, ax: Any
 
 
 def error_rates(rates: Mapping[str, Array], alpha: float, band: float, ax: Any) -> Any:
-    """Draw each method's error rates, one mark for each design, and return the figure."""
+    """Draw each method's error rates, one point for each design, and return the figure."""
     ax = axes(ax, max(6.4, 0.6 * len(rates)))
     shade = ax.axhspan(alpha * (1 - band), alpha * (1 + band), color=LIGHT)
     level = ax.axhline(alpha, color=GREY, linestyle="--", linewidth=0.9)
-    for place, values in enumerate(rates.values()):
+    for position, values in enumerate(rates.values()):
         offsets = np.linspace(-0.3, 0.3, len(values) + 2)[1:-1]
-        (marks,) = ax.plot(place + offsets, values, "o", color="black", markersize=3.5)
+        (marks,) = ax.plot(position + offsets, values, "o", color="black", markersize=3.5)
     labels = ["one design", f"alpha = {alpha:g}", "Bradley's liberal band"]
     legend(ax, [marks, level, shade], labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     ax.set_xticks(range(len(rates)), list(rates), rotation=30, ha="right", **PLAIN)
-    ax.set(ylabel="share of true nulls rejected", xlim=(-0.6, len(rates) - 0.4))
+    ax.set(ylabel="Type I error rate", xlim=(-0.6, len(rates) - 0.4))
     ax.set_ylim(0, max(2 * alpha, ax.get_ylim()[1]))
     return ax.figure
