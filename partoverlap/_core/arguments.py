@@ -1,4 +1,4 @@
-"""Checks of the arguments that several public functions take."""
+"""Validation of the arguments that several public functions share."""
 
 from __future__ import annotations
 
@@ -10,13 +10,7 @@ from typing import Any
 
 from partoverlap._core.errors import format_list, quote, suggestion
 
-_ALTERNATIVES = {
-    "two-sided": "two-sided",
-    "larger": "larger",
-    "smaller": "smaller",
-    "greater": "larger",
-    "less": "smaller",
-}
+_ALTERNATIVES = ("two-sided", "larger", "smaller", "greater", "less")
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
@@ -30,19 +24,15 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def check_alternative(alternative: object) -> str:
-    """Return statsmodels' name for an alternative, given its own or scipy's."""
-    return _ALTERNATIVES[check_choice("alternative", alternative, _ALTERNATIVES)]
+    """Return statsmodels' name for an alternative, accepting scipy's names too."""
+    name = check_choice("alternative", alternative, _ALTERNATIVES)
+    return {"greater": "larger", "less": "smaller"}.get(name, name)
 
 
 def check_number(
-    name: str,
-    value: Any,
-    low: float = -math.inf,
-    high: float = math.inf,
-    *,
-    closed: bool = False,
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
 ) -> float:
-    """Return `value` as a float if it lies between the limits, which `closed` includes."""
+    """Return `value` as a float if it lies between the limits (inclusive if `closed`)."""
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise TypeError(f"{name} must be a number, not {quote(value)}.")
     number = float(value)
@@ -71,7 +61,7 @@ def check_count(name: str, value: Any, low: int = 0, high: float = 1e14) -> int:
 
 
 def check_alpha(alpha: object) -> float:
-    """Return a significance level, such as 0.05 for a 95% interval."""
+    """Return `alpha` as a float if it lies strictly between 0 and 1."""
     return check_number("alpha", alpha, 0, 1)
 
 

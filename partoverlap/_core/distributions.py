@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import scipy
 from numpy.polynomial import Chebyshev
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, ArrayOrFloat
 
 
-def tail_probability(below: Array, above: Array, alternative: str) -> Array:
-    """Pick the tail that the alternative names, or twice the smaller one."""
+def tail_probability(below: ArrayOrFloat, above: ArrayOrFloat, alternative: str) -> Array:
+    """Compute the p-value from the probabilities below and above the statistic."""
     if alternative == "two-sided":
         return np.minimum(2 * np.minimum(below, above), 1.0)
-    return above if alternative == "larger" else below
+    return np.asarray(above if alternative == "larger" else below)[()]
 
 
-def tail_size(alpha: Array, alternative: str) -> Array:
-    """Give the share of `alpha` that goes into one tail."""
+def tail_size(alpha: Any, alternative: str) -> Any:
+    """Return the part of `alpha` in one tail."""
     return alpha / 2 if alternative == "two-sided" else alpha
 
 
 def one_sided_limits(
     lower: Array, upper: Array, alternative: str, lowest: float, highest: float
 ) -> tuple[Array, Array]:
-    """Replace the limit that a one-sided interval lacks, keeping an undefined one NaN."""
+    """Set the open end of a one-sided interval to its bound; NaN limits stay NaN."""
     if alternative == "larger":
         upper = np.where(np.isnan(lower), np.nan, highest)
     elif alternative == "smaller":
@@ -32,15 +34,15 @@ def one_sided_limits(
     return lower, upper
 
 
-def critical_value(df: Array, tail: Array) -> Array:
-    """Find the t, or with infinite df the z, that has probability `tail` above it."""
+def critical_value(df: ArrayOrFloat, tail: ArrayOrFloat) -> Array:
+    """Compute the upper `tail` quantile of t, or of the normal if `df` is infinite."""
     is_normal = np.isinf(df)
     student = _t_quantile(np.where(is_normal, np.nan, df), tail)
     return -np.where(is_normal, scipy.special.ndtri(tail), student)
 
 
-def _t_quantile(df: Array, tail: Array) -> Array:
-    """Invert t. Over a large batch, interpolate in 1/df if that is exact to 12 digits."""
+def _t_quantile(df: Array, tail: ArrayOrFloat) -> Array:
+    """Compute t quantiles, for a large batch by interpolation in 1/df (to 12 digits)."""
     if np.size(df) > 1000 and np.ndim(tail) == 0:
         inverse = 1 / df
         span = np.fmin.reduce(inverse, axis=None), 1.001 * np.fmax.reduce(inverse, axis=None)

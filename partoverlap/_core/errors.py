@@ -1,4 +1,4 @@
-"""The library's error and warning, and the wording that their messages share."""
+"""The error and warning classes, and helpers for writing messages."""
 
 from __future__ import annotations
 
@@ -15,8 +15,7 @@ from typing import Any, NamedTuple, SupportsInt
 
 import numpy as np
 
-_NOT_THE_USERS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
-_LONGEST_VALUE = 60
+_INTERNAL_PATHS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 
 
 class DataError(ValueError):
@@ -31,14 +30,14 @@ class Severity(enum.IntEnum):
     """How serious a note is."""
 
     NOTE = enum.auto()  # shown under a summary
-    CAUTION = enum.auto()  # also stated in a sentence
+    CAUTION = enum.auto()  # also stated by report()
     WARNING = enum.auto()  # also issued as a PartOverWarning
     UNDEFINED = enum.auto()  # a warning that the test is NaN
     INVALID = enum.auto()  # the method does not apply: an error, or NaN in a table
 
 
 class Note(NamedTuple):
-    """A remark on the data or on a result."""
+    """A message about the data or a result."""
 
     text: str
     severity: Severity = Severity.NOTE
@@ -50,51 +49,51 @@ class Note(NamedTuple):
 
 
 def warn(message: str) -> None:
-    """Issue a `PartOverWarning` that points at the user's line."""
+    """Issue a `PartOverWarning` attributed to the user's calling line."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
+    while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL_PATHS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PartOverWarning, stacklevel=level)
 
 
-def shorten(text: str, limit: int = _LONGEST_VALUE) -> str:
-    """Cut text to `limit` characters, so that no message grows with the input."""
+def shorten(text: str, limit: int = 60) -> str:
+    """Truncate text to `limit` characters."""
     return text if len(text) <= limit else text[: limit - 3] + "..."
 
 
 def quote(value: object) -> str:
-    """Show a value as the user would type it."""
+    """Format a value for a message, with quotes if it is a string."""
     if isinstance(value, np.str_ | np.bytes_):
         value = value.item()
     return shorten(repr(value) if isinstance(value, str | bytes) else str(value))
 
 
 def format_list(values: Collection[Any], limit: int = 5, show: Callable[[Any], str] = quote) -> str:
-    """List the first few values, and say how many more there are."""
+    """Format the first `limit` values, followed by a count of the rest."""
     shown = ", ".join(show(value) for value in islice(values, limit))
     return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
 
 
 def plural(number: SupportsInt, noun: str) -> str:
-    """Give a count with its noun: ``1 row``, ``2 rows``."""
+    """Format a count with its noun: ``1 row``, ``2 rows``."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def nearest(name: object, known: Iterable[Any]) -> Any:
-    """Find the known name that `name` is most likely a slip for, or None."""
+    """Return the known name most similar to `name`, or None if none is close."""
     folded = {str(each).strip().casefold(): each for each in islice(known, 20_000)}
     close = difflib.get_close_matches(shorten(str(name)).casefold(), folded, n=1)
     return folded[close[0]] if close else None
 
 
 def suggestion(name: object, known: Iterable[Any]) -> str:
-    """Ask about the nearest known name, if one is near."""
+    """Return " Did you mean ...?" if a known name is close, or an empty string."""
     close = nearest(name, known)
     return "" if close is None else f" Did you mean {quote(close)}?"
 
 
 def import_extra(module: str, package: str, extra: str) -> Any:
-    """Import an optional dependency, or name the extra that brings it."""
+    """Import an optional dependency, or raise an error that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""Adjust p-values for many tests. An undefined one leaves the family."""
+"""Adjust p-values for multiple testing. NaN p-values do not count as tests."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from partoverlap._core.errors import quote
 
 
 def check_adjust(adjust: Any) -> str | None:
-    """Return the name of a method of `multipletests`, or None."""
+    """Return `adjust` if it is None or a method of `multipletests`."""
     if adjust not in (None, "holm"):
         adjustment_name(adjust)
     return adjust
 
 
 def adjustment_name(adjust: Any) -> str:
-    """Give the full name of a method of `multipletests`."""
+    """Return the full name of a method of `multipletests`."""
     from statsmodels.stats.multitest import multitest_alias, multitest_methods_names
 
     if not isinstance(adjust, str) or adjust.lower() not in multitest_alias:
@@ -30,7 +30,7 @@ def adjustment_name(adjust: Any) -> str:
 
 
 def adjust_pvalues(pvalues: Array, adjust: str | None) -> Array:
-    """Adjust the p-values that are not NaN; `multipletests` would let one NaN spoil them all."""
+    """Adjust the p-values, omitting NaN, which `multipletests` would propagate to all."""
     adjusted, is_tested = pvalues.copy(), ~np.isnan(pvalues)
     if adjust == "holm":
         adjusted[is_tested] = _holm(pvalues[is_tested])
@@ -43,7 +43,7 @@ def adjust_pvalues(pvalues: Array, adjust: str | None) -> Array:
 
 
 def _holm(pvalues: Array) -> Array:
-    """Do the default here: statsmodels' runs the garbage collector, which outlasts the fit."""
+    """Apply Holm's method. statsmodels' version is slow, as it runs the garbage collector."""
     order = np.argsort(pvalues)
     adjusted = np.empty_like(pvalues)
     adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))

@@ -1,4 +1,4 @@
-"""A study of a yes/no outcome as eight counts, which say the same as its moments."""
+"""Convert between the eight counts of a binary outcome and its moments or values."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from partoverlap._samples.samples import Samples
 
 
 class Counts(NamedTuple):
-    """Units by their outcome in Sample 1, then in Sample 2."""
+    """Numbers of units by their outcome in Sample 1 and in Sample 2."""
 
     yes_yes: Array
     yes_no: Array
@@ -25,7 +25,7 @@ class Counts(NamedTuple):
 
 
 def events(m: Moments, part: GroupMoments) -> Array:
-    """Count the ones in a part of 0/1 data."""
+    """Count the ones in a group of 0/1 values."""
     return np.abs(np.rint(part.n * (m.centre + m.scale * part.mean)))
 
 
@@ -34,34 +34,26 @@ def counts_from_moments(m: Moments) -> Counts:
     yes1, yes2 = events(m, m.paired1), events(m, m.paired2)
     both = np.rint(m.cross * m.scale**2 + divide(yes1 * yes2, m.n_pairs))
     only1, only2 = events(m, m.unpaired1), events(m, m.unpaired2)
-    return Counts(
-        both,
-        yes1 - both,
-        yes2 - both,
-        m.n_pairs - yes1 - yes2 + both,
-        only1,
-        m.unpaired1.n - only1,
-        only2,
-        m.unpaired2.n - only2,
-    )
+    paired = both, yes1 - both, yes2 - both, m.n_pairs - yes1 - yes2 + both
+    return Counts(*paired, only1, m.unpaired1.n - only1, only2, m.unpaired2.n - only2)
 
 
 def moments_from_counts(counts: Counts) -> Moments:
-    """Give the moments of the 0/1 data that the counts describe."""
-    a, b, c, d, yes1, no1, yes2, no2 = (np.float64(count) for count in counts)
+    """Compute the moments of the 0/1 data that the counts describe."""
+    a, b, c, d, yes1, no1, yes2, no2 = (np.asarray(count, float)[()] for count in counts)
     n_pairs = a + b + c + d
     return Moments(
-        _binary_part(yes1, no1),
-        _binary_part(yes2, no2),
-        _binary_part(a + b, c + d),
-        _binary_part(a + c, b + d),
+        _binary_moments(yes1, no1),
+        _binary_moments(yes2, no2),
+        _binary_moments(a + b, c + d),
+        _binary_moments(a + c, b + d),
         cross=divide(a * d - b * c, n_pairs),
         ss_diff=divide((a + d) * (b + c) + 4 * b * c, n_pairs),
     )
 
 
 def samples_from_counts(counts: Counts) -> Samples:
-    """Write out the values of one study, for work that cannot be done on counts."""
+    """Expand the counts of one study into its 0/1 values."""
     sizes = np.array(counts, dtype=int)
     return Samples(
         np.repeat([1.0, 0.0], sizes[4:6]),
@@ -71,5 +63,5 @@ def samples_from_counts(counts: Counts) -> Samples:
     )
 
 
-def _binary_part(yes: Array, no: Array) -> GroupMoments:
+def _binary_moments(yes: Array, no: Array) -> GroupMoments:
     return GroupMoments(yes + no, divide(yes, yes + no), divide(yes * no, yes + no))

@@ -1,4 +1,4 @@
-"""The few numbers that nearly every test is a function of.
+"""Counts, means and sums of squares, from which most tests are computed.
 
 Every field broadcasts over a batch of studies, and one study is a batch of shape ``()``.
 """
@@ -11,31 +11,31 @@ from functools import cached_property
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, ArrayOrFloat
 
-EPS = np.finfo(float).eps
-# How far a value may lie from the one that was meant, as a share of the largest value.
+EPS = float(np.finfo(float).eps)
+# The rounding error assumed in the data, relative to the largest absolute value.
 ROUNDING = 8 * EPS
 
 
 class InputLevel(enum.IntEnum):
-    """How much is known about a study, or how much a method must know."""
+    """The detail in which a study is available, or which a method requires."""
 
     TOTALS = enum.auto()  # each sample's n, mean and SD, and the pairs' count and correlation
-    MOMENTS = enum.auto()  # the same for the paired and the unpaired values apart
+    MOMENTS = enum.auto()  # the same, separately for the paired and the unpaired values
     VALUES = enum.auto()
 
 
 class Subsample(enum.Enum):
-    """Which of a study's values a method takes."""
+    """The values that a method uses."""
 
     ALL = "all"
     PAIRS = "pairs"
     UNPAIRED = "unpaired"
 
 
-def divide(numerator: Array, denominator: Array) -> Array:
-    """Divide by a non-negative number; the caller's numerator is 0 wherever that is."""
+def divide(numerator: ArrayOrFloat, denominator: Array) -> Array:
+    """Divide, treating a denominator of 0 as 1 so that 0 / 0 is 0."""
     return numerator / (denominator + (denominator == 0))
 
 
@@ -58,22 +58,21 @@ class GroupMoments:
         return divide(self.ss, self.df)
 
     def pool(self, other: GroupMoments) -> GroupMoments:
-        """Pool these values with others."""
+        """Return the moments of this group and another combined."""
         n = self.n + other.n
-        share, gap = divide(other.n, n), other.mean - self.mean
-        return GroupMoments(
-            n, self.mean + share * gap, self.ss + other.ss + self.n * share * gap**2
-        )
+        weight, delta = divide(other.n, n), other.mean - self.mean
+        ss = self.ss + other.ss + self.n * weight * delta**2
+        return GroupMoments(n, self.mean + weight * delta, ss)
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Counts, means and sums of squares of the four parts of a study.
+    """Counts, means and sums of squares of the paired and unpaired values of each sample.
 
-    They describe ``(value - centre) / scale``, so that no choice of units can overflow a
-    formula or cost it digits. `tolerance` is the rounding error of one value on that scale.
-    `ss_diff`, of the paired differences, follows from `cross` in exact arithmetic; it is
-    kept because the subtraction cancels when the pairs are nearly equal.
+    They describe ``(value - centre) / scale``, which prevents overflow and loss of precision.
+    `tolerance` is the rounding error of one value on that scale. `cross` is the centred sum of
+    products of the pairs, and `ss_diff` the centred sum of squares of their differences. Both
+    are stored because deriving one from the other is inaccurate for nearly equal pairs.
     """
 
     unpaired1: GroupMoments
@@ -82,24 +81,24 @@ class Moments:
     paired2: GroupMoments
     cross: Array
     ss_diff: Array
-    centre: Array = 0.0
-    scale: Array = 1.0
-    tolerance: Array = ROUNDING
+    centre: ArrayOrFloat = 0.0
+    scale: ArrayOrFloat = 1.0
+    tolerance: ArrayOrFloat = ROUNDING
     input_level: InputLevel = InputLevel.MOMENTS
 
     @property
     def moments(self) -> Moments:
-        """These moments, so that they can stand wherever `Samples` can."""
+        """The object itself, so that it has the same interface as `Samples`."""
         return self
 
     @cached_property
     def sample1(self) -> GroupMoments:
-        """Every value of Sample 1."""
+        """The moments of all values of Sample 1."""
         return self.paired1.pool(self.unpaired1)
 
     @cached_property
     def sample2(self) -> GroupMoments:
-        """Every value of Sample 2."""
+        """The moments of all values of Sample 2."""
         return self.paired2.pool(self.unpaired2)
 
     @property
@@ -114,7 +113,7 @@ class Moments:
 
     @property
     def nobs(self) -> Array:
-        """The number of values, to which a pair adds two."""
+        """The number of values; a pair counts as two."""
         return self.n_unpaired + 2 * self.n_pairs
 
     @property
@@ -123,29 +122,29 @@ class Moments:
         return self.sample1.mean - self.sample2.mean
 
     def is_negligible(self, ss: Array, n: Array) -> Array:
-        """Tell where a sum of `n` squares is no more than rounding error."""
+        """Check whether a sum of `n` squares is within rounding error of zero."""
         return ss <= n * self.tolerance**2
 
     @property
     def has_constant_differences(self) -> Array:
-        """Where the paired differences do not vary, as fewer than two cannot."""
+        """Whether the paired differences are constant, or fewer than two."""
         return self.is_negligible(self.ss_diff, self.n_pairs)
 
     @cached_property
     def has_corr(self) -> Array:
-        """Where both sides of the pairs vary."""
+        """Whether the correlation is defined: the pairs vary in both samples."""
         return ~self.is_negligible(np.minimum(self.paired1.ss, self.paired2.ss), self.n_pairs)
 
     @cached_property
     def corr(self) -> Array:
-        """Pearson's r of the pairs, or 0 where it does not exist."""
+        """Pearson's r of the pairs, or 0 where it is undefined."""
         spread = np.sqrt(self.paired1.ss) * np.sqrt(self.paired2.ss)
         r = divide(self.cross * self.has_corr, spread)
         return np.where(np.abs(r) > 1 - 64 * EPS, np.sign(r), r)
 
     @cached_property
     def one_minus_corr(self) -> Array:
-        """``1 - corr``, with all its digits even when the pairs are nearly equal."""
+        """``1 - corr``, computed accurately even when the pairs are nearly equal."""
         root1, root2 = np.sqrt(self.paired1.ss), np.sqrt(self.paired2.ss)
         excess = self.ss_diff - (root1 - root2) ** 2
         precise = divide(excess * (excess > 1e-12 * self.ss_diff), 2 * root1 * root2)
@@ -153,12 +152,12 @@ class Moments:
         return np.where(is_close, precise, 1 - self.corr)[()]
 
     def mean_and_std(self, part: GroupMoments) -> tuple[Array, Array]:
-        """Give a part's mean and SD in the user's units; NaN where it has none."""
+        """Return a group's mean and SD in the units of the data; NaN if undefined."""
         mean = np.where(part.n > 0, self.centre + self.scale * part.mean, np.nan)
         return mean[()], np.where(part.n > 1, self.scale * np.sqrt(part.var), np.nan)[()]
 
     def select(self, uses: Subsample) -> Moments:
-        """Leave out the parts that a method does not take."""
+        """Return the moments of a subsample."""
         if uses is Subsample.ALL:
             return self
         zero = 0 * self.n_pairs
@@ -183,8 +182,8 @@ def _ss_diff(paired1: GroupMoments, paired2: GroupMoments, corr: Array) -> Array
     return (root1 - root2) ** 2 + 2 * (1 - corr) * root1 * root2
 
 
-def scale_for(magnitude: Array) -> Array:
-    """Find the power of two just above `magnitude`; dividing by it rounds nothing."""
+def scale_for(magnitude: ArrayOrFloat) -> Array:
+    """Return the power of two just above `magnitude`, so that scaling by it is exact."""
     return np.ldexp(1.0, np.minimum(np.maximum(np.frexp(magnitude)[1], -1000), 1000))
 
 
@@ -195,21 +194,21 @@ def moments_from_totals(
     n_pairs: Array,
     corr: Array,
 ) -> Moments:
-    """Build moments that reproduce the two samples' totals.
+    """Construct moments that reproduce each sample's overall mean and SD.
 
-    The split into paired and unpaired parts is arbitrary unless one kind is absent, and
-    `detail` keeps it from the methods that would read it.
+    The split into paired and unpaired groups is arbitrary unless one kind is absent;
+    `input_level` then excludes the methods that depend on it.
     """
     magnitude = np.maximum(np.maximum(*stds), np.maximum(abs(means[0]), abs(means[1])))
     scale = scale_for(magnitude)
+    n_pairs = np.asarray(n_pairs, float)[()]
     pair_df = np.maximum(n_pairs - 1, 0)
     unpaired, paired = [], []
     for mean, std, n in zip(means, stds, n_unpaired, strict=True):
         offset, var = (mean - means[1]) / scale, (std / scale) ** 2
-        paired.append(GroupMoments(np.float64(n_pairs), offset * (n_pairs > 0), var * pair_df))
-        unpaired.append(
-            GroupMoments(np.float64(n), offset * (n > 0), var * (n + n_pairs - 1 - pair_df))
-        )
+        n = np.asarray(n, float)[()]
+        paired.append(GroupMoments(n_pairs, offset * (n_pairs > 0), var * pair_df))
+        unpaired.append(GroupMoments(n, offset * (n > 0), var * (n + n_pairs - 1 - pair_df)))
     is_one_kind = np.all(n_pairs * (n_unpaired[0] + n_unpaired[1]) == 0)
     return Moments(
         unpaired[0],

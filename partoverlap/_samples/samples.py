@@ -9,7 +9,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._samples.moments import (
     ROUNDING,
     GroupMoments,
@@ -20,8 +20,7 @@ from partoverlap._samples.moments import (
     scale_for,
 )
 
-# Values in a batch that is worked on at once: enough to repay numpy's overhead for each
-# call, and few enough to stay in the processor's cache.
+# Values per batch: large enough to amortise numpy's overhead, small enough for the CPU cache.
 BATCH_VALUES = 2**18
 
 
@@ -29,8 +28,8 @@ BATCH_VALUES = 2**18
 class Samples:
     """Four float64 arrays with the batch first and the units last.
 
-    Studies of different sizes share a batch by padding with NaN, which stands at the same
-    places in `paired1` and `paired2`. Transformed values inherit the `tolerance`, or rounding
+    Studies of different sizes q a batch by padding with NaN, which is at the same
+    positions in `paired1` and `paired2`. Transformed values inherit the `tolerance`, or rounding
     error, of the values they came from.
     """
 
@@ -38,7 +37,7 @@ class Samples:
     unpaired2: Array
     paired1: Array
     paired2: Array
-    tolerance: Array = 0.0
+    tolerance: ArrayOrFloat = 0.0
     _derived: dict[Any, Samples] = field(default_factory=dict, init=False, repr=False)
 
     input_level: ClassVar[InputLevel] = InputLevel.VALUES
@@ -63,30 +62,30 @@ class Samples:
         """The moments of each study."""
         return _moments(self)
 
-    def with_values(self, sample1: Array, sample2: Array, tolerance: Array = 0.0) -> Samples:
-        """Put new values, laid out as `sample1` and `sample2` are, in the same design."""
+    def with_values(self, sample1: Array, sample2: Array, tolerance: ArrayOrFloat = 0.0) -> Samples:
+        """Return the same design with new values, ordered as `sample1` and `sample2`."""
         a, b = self.unpaired1.shape[-1], self.unpaired2.shape[-1]
         return Samples(
             sample1[..., :a], sample2[..., :b], sample1[..., a:], sample2[..., b:], tolerance
         )
 
     def derive(self, transform: Callable[..., Samples], *args: Any) -> Samples:
-        """Apply a transform once, however many methods ask for it."""
+        """Apply a transform and cache the result."""
         if (transform, args) not in self._derived:
             self._derived[transform, args] = transform(self, *args)
         return self._derived[transform, args]
 
     def select(self, uses: Subsample) -> Samples:
-        """Leave out the parts that a method does not take."""
+        """Return a subsample."""
         return self if uses is Subsample.ALL else self.derive(_restricted, uses)
 
     def member(self, index: Any) -> Samples:
-        """Take one study out of the batch, without its padding."""
+        """Return one study of the batch, without its padding."""
         a, b, x, y = (part[index][~np.isnan(part[index])] for part in self.parts)
         return Samples(a, b, x, y)
 
     def sorted(self) -> Samples:
-        """Put one study in an order that does not depend on the order of the user's rows."""
+        """Sort one study, so that results do not depend on the order of the data's rows."""
         order = np.lexsort([self.paired2, self.paired1])
         a, b = np.sort(self.unpaired1), np.sort(self.unpaired2)
         return Samples(a, b, self.paired1[order], self.paired2[order], self.tolerance)
@@ -100,16 +99,16 @@ def count(values: Array) -> Array:
     return (~np.isnan(values)).sum(axis=-1, dtype=float)
 
 
-def quantile(values: Array, share: float) -> Array:
-    """Interpolate a quantile of each study; `numpy.nanquantile` would loop over the batch."""
-    position = share * (count(values) - 1)
+def quantile(values: Array, q: float) -> Array:
+    """Compute a quantile of each study; `numpy.nanquantile` would loop over the batch."""
+    position = q * (count(values) - 1)
     ordered = np.sort(values, axis=-1)
     low, high = order_statistic(ordered, position // 1), order_statistic(ordered, -(-position // 1))
     return low + (high - low) * (position % 1)
 
 
 def order_statistic(ordered: Array, position: Array) -> Array:
-    """Pick one position from each sorted study; NaN for a study with no values."""
+    """Return the value at `position` in each sorted study; NaN for an empty one."""
     if not ordered.shape[-1]:
         return np.full(ordered.shape[:-1], np.nan)[()]
     index = np.asarray(np.maximum(position, 0), dtype=int)[..., None]
@@ -128,7 +127,7 @@ def _moments(samples: Samples) -> Moments:
     highs = [np.fmax.reduce(part, axis=-1, initial=np.nan) for part in samples.parts]
     magnitude = reduce(np.fmax, [-low for low in lows] + highs, 0.0)
     scale = scale_for(magnitude)
-    # The centre is as near to zero as the lowest values allow, so no outlier can set it.
+    # Centre as near to zero as the groups' minima allow, so that an outlier cannot set the centre.
     centre = np.fmin(np.fmax(reduce(np.fmin, lows), 0.0), reduce(np.fmax, lows))
     (a, _), (b, _), (x, dx), (y, dy) = (
         _centred(part, low / scale, centre / scale, scale)
@@ -141,7 +140,7 @@ def _moments(samples: Samples) -> Moments:
 
 
 def _centred(values: Array, low: Array, centre: Array, scale: Array) -> tuple[GroupMoments, Array]:
-    """Summarise one part, and give its deviations from its mean with 0 for the padding."""
+    """Return a group's moments and its deviations from the mean, with 0 for padding."""
     present = values == values
     is_padded = not present.all()
     deviations = values * (1 / scale)[..., None]
@@ -167,9 +166,9 @@ _BLOCK_VALUES = 2**16  # small enough that a block's temporary arrays stay in th
 
 
 class PaddedSamples(Samples):
-    """Samples that keep the two wide arrays, and split them only for a method that asks.
+    """Samples stored as two wide arrays, which are split only when a method needs the values.
 
-    The four padded parts take twice the memory, and most methods need only the moments.
+    The four padded arrays take twice the memory, and most methods need only the moments.
     """
 
     def __init__(self, x1: Array, x2: Array) -> None:
@@ -191,16 +190,16 @@ class PaddedSamples(Samples):
 
 
 def _padded(x1: Array, x2: Array) -> Samples:
-    # Adding NaN blanks a value without the mispredicted branches of numpy.where.
-    unless_paired = 0 * x1
-    unless_paired *= x2
+    # Masking by adding NaN is faster than numpy.where, which mispredicts branches.
+    nan_if_unpaired = 0 * x1
+    nan_if_unpaired *= x2
     with np.errstate(invalid="ignore"):
-        if_paired = 0.0 / np.isnan(unless_paired)
-    return Samples(x1 + if_paired, x2 + if_paired, x1 + unless_paired, x2 + unless_paired)
+        nan_if_paired = 0.0 / np.isnan(nan_if_unpaired)
+    return Samples(*(x + mask for mask in (nan_if_paired, nan_if_unpaired) for x in (x1, x2)))
 
 
 def _joined(blocks: list[Any]) -> Any:
-    """Join moments, or any of their fields, along the batch."""
+    """Concatenate moments, or any of their fields, along the batch axis."""
     first = blocks[0]
     if isinstance(first, Moments | GroupMoments):
         return type(first)(*(_joined([getattr(b, f.name) for b in blocks]) for f in fields(first)))

@@ -13,7 +13,7 @@ from partoverlap._samples.samples import Data
 
 
 class UnitIds(NamedTuple):
-    """Which unit each value of one arm came from; `name` turns the codes into ids."""
+    """The unit code of each value in one arm; `name` converts codes to ids."""
 
     unpaired1: Array
     unpaired2: Array
@@ -23,7 +23,7 @@ class UnitIds(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The data of one arm or two, ready for any method."""
+    """The validated data of one or two arms."""
 
     arms: tuple[Data, ...]
     labels: Labels = field(default_factory=Labels)

@@ -115,10 +115,10 @@ class Fit:
             if flag.severity < minimum:
                 continue
             rows = np.flatnonzero(flag.where)
-            if flag.count is None:
+            if flag.number is None:
                 yield rows, Note(flag.text, flag.severity)
                 continue
-            counts = np.broadcast_to(flag.count, np.shape(flag.where)).ravel()[rows]
+            counts = np.broadcast_to(flag.number, np.shape(flag.where)).ravel()[rows]
             for count in np.unique(counts):
                 text = flag.text.format(f"{int(count):,}")
                 yield rows[counts == count], Note(text, flag.severity)

@@ -1,4 +1,4 @@
-"""Run any method on a batch: check the design, compute, and refer to a distribution."""
+"""Apply a method to a batch of studies, and compute p-values and confidence intervals."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._core.errors import Severity
 from partoverlap._samples.moments import InputLevel
 from partoverlap._samples.samples import Data
@@ -18,12 +18,12 @@ from partoverlap._twosample.estimate import Estimate, Flag, zero_std_error_flag
 from partoverlap._twosample.method import AvailableOutputs, Method
 from partoverlap._twosample.validation import design_flags, insufficient_input_message
 
-_NUMBERS = [field.name for field in fields(Estimate) if field.name != "flags"]
+_NUMERIC_FIELDS = [field.name for field in fields(Estimate) if field.name != "flags"]
 
 
 @dataclass(frozen=True, eq=False)
 class Inference:
-    """A method's answer for each study of a batch; NaN where it has none."""
+    """A method's result for each study of a batch; NaN where it is undefined."""
 
     method: Method
     result: Estimate
@@ -38,59 +38,58 @@ class Inference:
         """The standard error, if the method defines one."""
         return self._reported(self.result.std_error, AvailableOutputs.INTERVAL)
 
-    def statistic(self, value: Array) -> Array:
-        """Give the test statistic for a null value."""
+    def statistic(self, value: ArrayOrFloat) -> Array:
+        """Compute the test statistic for a null value."""
         with np.errstate(all="ignore"):
             return self.method.distribution.statistic(self.result, value)
 
-    def pvalue(self, value: Array, alternative: str) -> Array:
-        """Give the p-value for a null value."""
+    def pvalue(self, value: ArrayOrFloat, alternative: str) -> Array:
+        """Compute the p-value for a null value."""
         with np.errstate(all="ignore"):
             return self.method.distribution.pvalue(self.result, self.statistic(value), alternative)
 
     def interval(self, alpha: float, alternative: str) -> tuple[Array, Array]:
-        """Give the confidence limits, if the method defines them."""
+        """Compute the confidence limits, if the method defines them."""
         with np.errstate(all="ignore"):
-            lower, upper = self.method.distribution.interval(self.result, alpha, alternative)
-        return self._reported(lower, AvailableOutputs.INTERVAL), self._reported(
-            upper, AvailableOutputs.INTERVAL
-        )
+            limits = self.method.distribution.interval(self.result, alpha, alternative)
+        lower, upper = (self._reported(limit, AvailableOutputs.INTERVAL) for limit in limits)
+        return lower, upper
 
     @cached_property
     def remarks(self) -> list[Flag]:
-        """The flags that hold anywhere; a study with no result keeps only its first reason."""
+        """The flags that apply. An undefined result keeps only its most severe one."""
         shape = np.shape(self.result.estimate)
         flags = [flag for flag in self.result.flags if flag.where.any()]
-        is_settled = np.zeros(shape, dtype=bool)
+        is_undefined = np.zeros(shape, dtype=bool)
         remarks = []
         for flag in sorted(flags, key=lambda flag: -flag.severity):
-            where = flag.where & ~is_settled
+            where = flag.where & ~is_undefined
             if where.any():
                 remarks.append(flag._replace(where=where))
             if flag.severity >= Severity.UNDEFINED:
-                is_settled = is_settled | where
+                is_undefined = is_undefined | where
         return remarks
 
     def member(self, index: int) -> Inference:
-        """Take one study's answer out of the batch."""
+        """Return the result of one study in the batch."""
 
-        def pick(values: Array) -> Array:
+        def pick(values: Any) -> Any:
             return values[index] if np.ndim(values) else values
 
         flags = tuple(
-            flag._replace(where=pick(flag.where), count=pick(flag.count)) for flag in self.remarks
+            flag._replace(where=pick(flag.where), number=pick(flag.number)) for flag in self.remarks
         )
-        numbers = {name: pick(getattr(self.result, name)) for name in _NUMBERS}
+        numbers = {name: pick(getattr(self.result, name)) for name in _NUMERIC_FIELDS}
         return Inference(self.method, Estimate(**numbers, flags=flags))
 
-    def _reported(self, values: Array, needed: AvailableOutputs) -> Array:
-        return values if self.method.outputs >= needed else np.nan * self.result.df
+    def _reported(self, values: Any, needed: AvailableOutputs) -> Array:
+        return values if self.method.outputs >= needed else np.nan * self.result.estimate
 
 
 def infer(method: Method, arms: Sequence[Data], options: Mapping[str, Any] = {}) -> Inference:
     """Apply a method to every study of a batch."""
-    if (known := min(arm.input_level for arm in arms)) < method.requires:
-        return undefined_inference(method, arms, insufficient_input_message(method, known))
+    if (level := min(arm.input_level for arm in arms)) < method.requires:
+        return undefined_inference(method, arms, insufficient_input_message(method, level))
     with np.errstate(all="ignore"):  # a study that divides by zero is flagged below
         flags = design_flags(method, arms)
         used = [arm.select(method.uses) for arm in arms]
@@ -110,26 +109,19 @@ def infer(method: Method, arms: Sequence[Data], options: Mapping[str, Any] = {})
 
 
 def undefined_inference(method: Method, arms: Sequence[Data], reason: str) -> Inference:
-    """Answer NaN for every study, for the given reason."""
+    """Return NaN for every study, with the reason as a flag."""
     return _masked(method, _undefined(arms).with_flags(Flag(np.True_, Severity.INVALID, reason)))
 
 
 def _undefined(arms: Sequence[Data]) -> Estimate:
-    nothing = np.nan * arms[0].moments.nobs
-    return Estimate(nothing, nothing)
+    nan = np.nan * arms[0].moments.nobs
+    return Estimate(nan, nan)
 
 
 def _masked(method: Method, result: Estimate) -> Inference:
+    """Set the results of the studies flagged as undefined to NaN."""
     reasons = [flag.where for flag in result.flags if flag.severity >= Severity.UNDEFINED]
-    blank = np.where(reduce(np.logical_or, reasons), np.nan, np.zeros_like(result.estimate))
+    mask = np.where(reduce(np.logical_or, reasons), np.nan, np.zeros_like(result.estimate))
+    masked = {name: getattr(result, name) + mask for name in ("estimate", "std_error", "df_denom")}
     df = np.inf if method.distribution is NORMAL else result.df
-    return Inference(
-        method,
-        replace(
-            result,
-            estimate=result.estimate + blank,
-            std_error=result.std_error + blank,
-            df=df + blank,
-            df_denom=result.df_denom + blank,
-        ),
-    )
+    return Inference(method, replace(result, df=df + mask, **masked))

@@ -1,4 +1,4 @@
-"""The records that the registry holds."""
+"""The description of a method, and of the family of methods that a model offers."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
 from partoverlap._core.arrays import Array
+from partoverlap._core.estimates import Estimand
 from partoverlap._samples.moments import InputLevel, Moments, Subsample
 from partoverlap._twosample.distributions import STUDENT, Distribution
-from partoverlap._twosample.estimands import Estimand
 from partoverlap._twosample.estimate import Estimate
 
 
 class AvailableOutputs(enum.IntEnum):
-    """How much of a method's pivot means something to the user."""
+    """What a method reports. Each level includes the ones before it."""
 
     STATISTIC = enum.auto()
     ESTIMATE = enum.auto()
@@ -23,11 +23,11 @@ class AvailableOutputs(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Method:
-    """A test: its function, what it needs, and how to present it.
+    """A hypothesis test, with its data requirements and its labels.
 
-    `compute` gets one argument for each arm, cut down to the values that it `uses`: the
-    `Samples` if it `reads` values, and otherwise their `Moments`. It also gets those of the
-    caller's keywords that are among its `options`.
+    `compute` takes one argument per arm, restricted to the subsample in `uses`: `Samples` if
+    the method requires the raw values, and `Moments` otherwise. It also takes the keyword
+    arguments named in `options`.
     """
 
     key: str
@@ -42,22 +42,20 @@ class Method:
     min_pairs: int = 0
     min_unpaired: int = 0  # in each sample
     outputs: AvailableOutputs = AvailableOutputs.INTERVAL
-    accepts_null_value: bool = True  # False if its standard error holds only when nothing differs
+    accepts_null_value: bool = True  # False if the standard error assumes no difference
     options: tuple[str, ...] = ()
-    max_nobs_unless_named: float = float(
-        "inf"
-    )  # values past which a comparison runs it only by name
-    is_extension: bool = False
+    max_nobs_unless_named: float = float("inf")  # above this, compare() skips it by default
+    is_extension: bool = False  # True if the method is not published in this form
 
 
 @dataclass(frozen=True)
 class Family:
-    """The methods of one model, the default first, and what they have in common."""
+    """The methods of one model, with the default first, and their shared settings."""
 
     model: str
     methods: tuple[Method, ...]
     _: KW_ONLY
-    compared: tuple[str, ...]
+    compared: tuple[str, ...]  # the keys that compare() runs by default
     descriptives: tuple[str, ...]  # a table of many results shows the first two
     effect_sizes: tuple[str, ...] = ()
     usevar: Mapping[str, str] = field(default_factory=dict)
@@ -65,8 +63,8 @@ class Family:
         default_factory=dict
     )
     permutation_statistics: tuple[Method, ...] = ()
-    likelihood: str = ""  # the key of a method that weighs the values by their likelihood
-    is_shiftable: bool = False  # whether adding to Sample 1 adds the same to the estimate
+    likelihood: str = ""  # the key of the family's likelihood-based method
+    is_shiftable: bool = False  # whether shifting Sample 1 shifts the estimate equally
     is_binary: bool = False
     n_arms: int = 1
 

@@ -1,4 +1,4 @@
-"""Every method of the library, once, under its key."""
+"""The table of two-sample methods, grouped by model and looked up by key."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ _THESIS = "Derrick, 2020"
 _OVERLAPPING = "Partially overlapping samples"
 _EQUAL, _UNEQUAL = "equal variances", "unequal variances"
 
-# The table reads best with one entry to a few lines.
+# Formatted by hand: one argument per line would make the table several times as long.
 # fmt: off
 _totals = partial(Method, estimand=of.MEAN, requires=InputLevel.TOTALS)
 _mean = partial(Method, estimand=of.MEAN)
-_mixedlm = partial(Method, compute=mixedlm, distribution=NORMAL, requires=InputLevel.VALUES, min_pairs=2,
-                   max_nobs_unless_named=40_000)
+_mixedlm = partial(Method, compute=mixedlm, distribution=NORMAL, requires=InputLevel.VALUES,
+                   min_pairs=2, max_nobs_unless_named=40_000)
 MEANS = Family(
     "PartOverTTest",
     (
@@ -53,11 +53,11 @@ MEANS = Family(
                 means.student),
         _totals("welch_all", "Welch's t-test, ignoring the pairing", "Welch, 1947", means.welch),
         Method("yuen_paired", "Yuen's trimmed t-test on the pairs", "Yuen, 1974",
-               trimmed.yuen_paired, of.TRIMMED_CHANGE, requires=InputLevel.VALUES, uses=Subsample.PAIRS,
-               min_pairs=2),
+               trimmed.yuen_paired, of.TRIMMED_CHANGE, requires=InputLevel.VALUES,
+               uses=Subsample.PAIRS, min_pairs=2),
         Method("yuen_unpaired", "Yuen's trimmed t-test on the unpaired values", "Yuen, 1974",
-               trimmed.yuen_unpaired, of.TRIMMED_MEAN, requires=InputLevel.VALUES, uses=Subsample.UNPAIRED,
-               min_unpaired=2),
+               trimmed.yuen_unpaired, of.TRIMMED_MEAN, requires=InputLevel.VALUES,
+               uses=Subsample.UNPAIRED, min_unpaired=2),
         _mean("lin_stivers", "Lin-Stivers t-test", "Lin and Stivers, 1974", weighted.lin_stivers,
               min_pairs=3),
         _mean("ekbohm", "Ekbohm's t-test", "Ekbohm, 1976", weighted.ekbohm, min_pairs=3),
@@ -80,7 +80,8 @@ MEANS = Family(
     is_shiftable=True,
 )
 
-_rank = partial(Method, estimand=of.SUPERIORITY, requires=InputLevel.VALUES, accepts_null_value=False)
+_rank = partial(Method, estimand=of.SUPERIORITY, requires=InputLevel.VALUES,
+                accepts_null_value=False)
 _scores = partial(_rank, estimand=of.NORMAL_SCORE, options=("scores",))
 _signed_rank = partial(_rank, estimand=of.SIGNED_RANK, distribution=NORMAL, uses=Subsample.PAIRS,
                        min_pairs=2, outputs=AvailableOutputs.STATISTIC)
@@ -101,8 +102,8 @@ RANKS = Family(
         _signed_rank("wilcoxon", "Wilcoxon signed-rank test on the pairs", "Wilcoxon, 1945",
                      ranks.wilcoxon),
         _signed_rank("pratt", "Pratt's signed-rank test on the pairs", "Pratt, 1959", ranks.pratt),
-        _rank_sum("mann_whitney", "Mann-Whitney test on the unpaired values", uses=Subsample.UNPAIRED,
-                  min_unpaired=1),
+        _rank_sum("mann_whitney", "Mann-Whitney test on the unpaired values",
+                  uses=Subsample.UNPAIRED, min_unpaired=1),
         _rank_sum("mann_whitney_all", "Mann-Whitney test, ignoring the pairing"),
     ),
     compared=("trnk1", "trnk2", "tint1", "tint2", "wilcoxon", "pratt", "mann_whitney",
@@ -131,7 +132,8 @@ PROPORTIONS = Family(
         _z("z1", "Two-proportion z-test on the unpaired values", "Pearson, 1900",
            proportions.independent_z, uses=Subsample.UNPAIRED, min_unpaired=1),
         _z("z2", "Two-proportion z-test on the unpaired values, corrected", "Yates, 1934",
-           partial(proportions.independent_z, corrected=True), uses=Subsample.UNPAIRED, min_unpaired=1),
+           partial(proportions.independent_z, corrected=True), uses=Subsample.UNPAIRED,
+           min_unpaired=1),
         _z("z3", "McNemar's test on the pairs", "McNemar, 1947", proportions.mcnemar,
            uses=Subsample.PAIRS, min_pairs=1),
         _z("z4", "McNemar's test on the pairs, corrected", "Edwards, 1948",
@@ -213,12 +215,12 @@ _FAMILY_OF = {
 
 
 def get_family(method: Method) -> Family:
-    """Find the family that a method belongs to."""
+    """Return the family that a method belongs to."""
     return _FAMILY_OF[method.key]
 
 
 def find_method(key: object, *families: Family) -> Method:
-    """Look a key up among the given families, or among all."""
+    """Return the method with this key from the given families (by default, all)."""
     keys = [each for family in families or FAMILIES for each in family.keys]
     if isinstance(key, str) and key in METHODS and key not in keys:
         raise ValueError(

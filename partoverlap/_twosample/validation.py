@@ -1,4 +1,4 @@
-"""What a study's design rules out or calls for, whatever the method computes."""
+"""Check the sample sizes and the design of a study against a method's requirements."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ _NO_PAIRS = (
 
 
 def count_used(method: Method, arms: Sequence[Data]) -> Array:
-    """Count the values that a method takes."""
-    return sum(arm.moments.select(method.uses).nobs for arm in arms)
+    """Count the values that a method uses."""
+    return np.add.reduce([arm.moments.select(method.uses).nobs for arm in arms])
 
 
-def insufficient_input_message(method: Method, known: InputLevel) -> str:
-    """Explain that a method cannot run on summary statistics."""
-    usable = [each.key for each in get_family(method).methods if each.requires <= known]
+def insufficient_input_message(method: Method, level: InputLevel) -> str:
+    """Return the message for a method that cannot run on summary statistics."""
+    usable = [each.key for each in get_family(method).methods if each.requires <= level]
     return (
         f"{method.key!r} needs more than the summary statistics that this model was built from. "
         f"Build it from the values, or use one of {', '.join(usable)}."
@@ -35,33 +35,33 @@ def insufficient_input_message(method: Method, known: InputLevel) -> str:
 
 
 def design_flags(method: Method, arms: Sequence[Data]) -> list[Flag]:
-    """Check each study of a batch against what the method needs."""
+    """Return the flags for each study's sample sizes and pairing."""
     moments = [arm.moments for arm in arms]
     flags = [flag for m in moments for flag in _size_flags(method, m)]
     if get_family(method).is_binary:
         flags += [_binary_flag(arm) for arm in arms if isinstance(arm, Samples)]
     elif method.uses is Subsample.ALL:
         flags += map(_identical_pairs_flag, moments)
-    flags.append(Flag(sum(m.n_pairs for m in moments) == 0, Severity.WARNING, _NO_PAIRS))
+    flags.append(Flag(np.equal(sum(m.n_pairs for m in moments), 0), Severity.WARNING, _NO_PAIRS))
     if len(arms) > 1:
         no_pairs = np.not_equal(*(m.n_pairs == 0 for m in moments))
         text = "One arm has no pairs. If its units were measured twice, their ids do not match."
         flags.append(Flag(no_pairs, Severity.WARNING, text))
     if method.uses is not Subsample.ALL:
-        left_out = sum(m.nobs for m in moments) - count_used(method, arms)
+        n_discarded = sum(m.nobs for m in moments) - count_used(method, arms)
         kind = "unpaired" if method.uses is Subsample.PAIRS else "paired"
         text = (
             f"This method discards the {kind} values: {{}} in all. The counts and descriptives "
             "still include them."
         )
-        flags.append(Flag(left_out > 0, Severity.NOTE, text, left_out))
+        flags.append(Flag(n_discarded > 0, Severity.NOTE, text, n_discarded))
     return flags
 
 
 def _size_flags(method: Method, m: Moments) -> list[Flag]:
     family = get_family(method)
-    remedy = f"Use a method that takes any design, such as {family.keys[0]!r}."
-    per_arm = " in each arm" * (family.n_arms > 1)
+    remedy = f"Use a method that accepts any design, such as {family.keys[0]!r}."
+    per_arm = " in each arm" if family.n_arms > 1 else ""
     smallest = np.minimum(m.sample1.n, m.sample2.n)
     text = "Each sample needs at least 2 values, and one has {}."
     flags = [Flag(smallest < 2, Severity.INVALID, text, smallest)]

@@ -22,7 +22,7 @@ _EFFECTS = {"interaction": (0, 0, 1), "within": (1, 0, 0.5), "between": (0, 1, 0
 
 
 def mixedlm(*arms: Samples, effect: str = "interaction", progress: bool | None = None) -> Estimate:
-    """Fit each study of the batch with MixedLM, and take its own standard error."""
+    """Fit each study of the batch with MixedLM, and use MixedLM's standard error."""
     weights = np.array((0, *_EFFECTS[effect]) if len(arms) == 2 else (0, 1))
     moments = [arm.moments for arm in arms]
     n_pairs = sum(m.n_pairs for m in moments)
@@ -56,7 +56,7 @@ def mixedlm(*arms: Samples, effect: str = "interaction", progress: bool | None =
             "standard error is unreliable.",
         ),
         Flag(
-            n_pairs + sum(m.n_unpaired for m in moments) < _FEW_UNITS,
+            np.less(n_pairs + sum(m.n_unpaired for m in moments), _FEW_UNITS),
             Severity.NOTE,
             f"MixedLM's z-test can reject too often with fewer than {_FEW_UNITS} units.",
         ),
@@ -82,8 +82,8 @@ def long_form(arms: Sequence[Samples]) -> tuple[Array, Array, Array]:
 
 
 def fit_mixedlm(endog: Any, exog: Any, groups: Any, arms: Sequence[Samples]) -> Any:
-    """Fit a random intercept by REML, keeping statsmodels' warnings from the user."""
-    # The likelihood can have two peaks, so the search starts from each arm's higher one.
+    """Fit a random intercept by REML, suppressing statsmodels' warnings."""
+    # The likelihood can have two local maxima, so start from each arm's global one.
     starts = [np.sqrt([np.fmax(variance_ratio(arm.moments), _BOUNDARY / 100)]) for arm in arms]
     with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
         from statsmodels.regression.mixed_linear_model import MixedLM
@@ -98,7 +98,7 @@ def fit_mixedlm(endog: Any, exog: Any, groups: Any, arms: Sequence[Samples]) -> 
 
 
 def _fit_one(arms: Sequence[Samples], weights: Array) -> tuple[float, float, float]:
-    """Give the estimate, its standard error, and the between over the within variance."""
+    """Return the estimate, its standard error and the between/within variance ratio."""
     endog, exog, groups = long_form(arms)
     endog = endog - np.median(endog)
     scale = np.abs(endog).max()

@@ -7,6 +7,7 @@ dimension, on Fisher's z.
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def mmrm(m: Moments) -> Estimate:
     # Complete pairs need no search, however strong their correlation.
     is_paired = (m.n_unpaired == 0) & m.has_corr & (m.one_minus_corr * (1 + m.corr) > 0)
     paired = m.difference, paired_variance(m), m.paired1.df
-    # With no covariance to estimate, the model is Welch's.
+    # With no covariance to estimate, the model reduces to Welch's test.
     estimate, variance, df = (
         np.where(is_paired, exact, np.where(m.has_corr, full, simple))
         for exact, full, simple in zip(paired, fitted, (m.difference, *welch_terms(m)), strict=True)
@@ -55,7 +56,7 @@ def mmrm(m: Moments) -> Estimate:
         Flag(
             m.has_corr & np.isnan(z) & ~is_paired,
             Severity.UNDEFINED,
-            "The REML fit did not converge. Use a test that needs no search, such as 'tnew2'.",
+            "The REML fit did not converge. Use a closed-form test, such as 'tnew2'.",
         ),
         *correlation_flags(m),
         Flag(
@@ -67,7 +68,7 @@ def mmrm(m: Moments) -> Estimate:
 
 
 def _precisions(m: Moments, z: Array) -> tuple[Array, Array, Array]:
-    """Give ``1/var1``, ``1/var2`` and ``1/(sd1 sd2)`` at their best for this correlation."""
+    """Compute the REML ``1/var1``, ``1/var2`` and ``1/(sd1 sd2)`` for a given correlation."""
     e1, e2, shrinkage = mean_contrasts(m)
     rho, pair_weight = np.tanh(z), np.cosh(z) ** 2
     mean_weight = 1 / (1 - (shrinkage * rho) ** 2)
@@ -76,7 +77,7 @@ def _precisions(m: Moments, z: Array) -> tuple[Array, Array, Array]:
     c = rho * (pair_weight * m.cross + mean_weight * (shrinkage * e1 * e2))
     df1, df2 = m.sample1.df, m.sample2.df
     determinant, linear = a * b - c**2, c * (df1 + df2)
-    # The positive root of a quadratic, in the form that does not cancel.
+    # The positive root of a quadratic, in the form that avoids cancellation.
     root = np.abs(linear) + np.sqrt(linear**2 + 4 * determinant * (df1 * df2))
     product = np.where(linear > 0, root / (2 * determinant), 2 * df1 * df2 / root)
     return (df1 + c * product) / a, (df2 + c * product) / b, product
@@ -93,25 +94,25 @@ def _deviance(m: Moments, z: Array) -> Array:
 
 
 def _slope(m: Moments, z: Array) -> Array:
-    """Differentiate the deviance in z; the variances are at their best, so they stay put."""
+    """Differentiate the profiled deviance in z; the terms in the variances vanish."""
     precision1, precision2, product = _precisions(m, z)
     e1, e2, shrinkage = mean_contrasts(m)
-    rho, gap = np.tanh(z), 1 / np.cosh(z) ** 2
+    rho, det = np.tanh(z), 1 / np.cosh(z) ** 2
 
-    def block(r: Array, gap: Array, df: Array, ss1: Array, ss2: Array, cross: Array) -> Array:
+    def block(r: Array, det: Array, df: Any, ss1: Array, ss2: Array, cross: Array) -> Array:
         squares = r * (ss1 * precision1 + ss2 * precision2) - (1 + r**2) * cross * product
-        return 2 * (squares / gap - df * r) / gap
+        return 2 * (squares / det - df * r) / det
 
-    pairs = block(rho, gap, m.paired1.df, m.paired1.ss, m.paired2.ss, m.cross)
+    pairs = block(rho, det, m.paired1.df, m.paired1.ss, m.paired2.ss, m.cross)
     means = block(shrinkage * rho, 1 - (shrinkage * rho) ** 2, 1.0, e1**2, e2**2, e1 * e2)
-    return gap * (pairs + shrinkage * means)
+    return det * (pairs + shrinkage * means)
 
 
 def _kenward_roger(m: Moments, z: Array, is_fitted: Array) -> tuple[Array, Array, Array]:
-    """Give the estimate, its adjusted variance and its df.
+    """Compute the estimate with its Kenward-Roger variance and df.
 
-    The work is done where a pair's covariance is the identity. The result is the same, and
-    every matrix stays well conditioned however strong the correlation.
+    The pairs are first whitened, so that their covariance is the identity. This leaves the
+    result unchanged and keeps every matrix well conditioned at any correlation.
     """
     sd1, sd2 = (1 / np.sqrt(precision) for precision in _precisions(m, z)[:2])
     plus, minus = 1 / np.sqrt(1 + np.exp(-2 * z)), 1 / np.sqrt(1 + np.exp(2 * z))
@@ -128,7 +129,7 @@ def _kenward_roger(m: Moments, z: Array, is_fitted: Array) -> tuple[Array, Array
     phi_p = phi[..., None, :, :] @ p
 
     def trace_q(matrix: Array) -> Array:
-        """Give ``trace(matrix Q_ij)`` for every i and j."""
+        """Compute ``trace(matrix Q_ij)`` for every i and j."""
         weight = np.einsum("...sab,...ab->...s", outer, matrix)
         unpaired = np.einsum("...s,...si,...sj->...ij", weight, g, g)
         return n_pairs * np.einsum("ijab,...ab->...ij", products, matrix) + unpaired
@@ -149,13 +150,13 @@ def _kenward_roger(m: Moments, z: Array, is_fitted: Array) -> tuple[Array, Array
     variance = (u * contrast).sum(axis=-1)
     df = 2 * variance**2 / np.einsum("...i,...ij,...j->...", gradient, w, gradient)
 
-    # The unpaired means pull the estimate away from the pairs' own difference.
-    pulls = _stack(
+    # The estimate is the paired difference plus a correction from the unpaired means.
+    residuals = _stack(
         (m.unpaired1.mean - m.paired1.mean) / sd1, (m.unpaired2.mean - m.paired2.mean) / sd2
     )
-    pull = np.einsum("...s,...sa,...a->...", n_unpaired * pulls, rows, u)
+    correction = np.einsum("...s,...sa,...a->...", n_unpaired * residuals, rows, u)
     adjusted = variance + 2 * (w * bias).sum(axis=(-2, -1))
-    return m.paired1.mean - m.paired2.mean + pull, adjusted, df
+    return m.paired1.mean - m.paired2.mean + correction, adjusted, df
 
 
 def _stack(first: Array, second: Array, axis: int = -1) -> Array:
@@ -163,6 +164,6 @@ def _stack(first: Array, second: Array, axis: int = -1) -> Array:
 
 
 def _inverse(matrices: Array, is_fitted: Array) -> Array:
-    """Invert a batch, in which one singular matrix would otherwise fail them all."""
+    """Invert a batch of matrices, skipping unfitted studies, which may be singular."""
     identity = np.eye(matrices.shape[-1])
     return np.linalg.inv(np.where(np.asarray(is_fitted)[..., None, None], matrices, identity))

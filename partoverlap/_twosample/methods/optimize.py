@@ -9,37 +9,37 @@ import numpy as np
 from partoverlap._core.arrays import Array
 
 _TOLERANCE = 1e-10
-_MOST_STEPS = 100
+_MAX_ITERATIONS = 100
 
 
 def minimise(
     function: Callable[[Array], Array], slope: Callable[[Array], Array], grid: Array
 ) -> Array:
-    """Find the lowest point within a grid's range; NaN where the search does not converge.
+    """Find the minimum within the range of a grid; NaN where the search does not converge.
 
-    The grid runs along the first axis, and the batch along the others. With few pairs a
-    restricted likelihood can have two peaks, so the first and the last dip on the grid are
-    both followed to the bottom and compared with the two ends.
+    The grid runs along the first axis, and the batch along the others. With few pairs the
+    deviance can have two local minima, so the first and the last that the grid brackets are
+    both refined, and compared with the end points.
     """
     slopes = slope(grid)
     grid = np.broadcast_to(grid, slopes.shape)
-    is_dip = (slopes[:-1] < 0) & (slopes[1:] >= 0)
-    left = np.stack([is_dip.argmax(axis=0), len(is_dip) - 1 - is_dip[::-1].argmax(axis=0)])
+    brackets = (slopes[:-1] < 0) & (slopes[1:] >= 0)
+    left = np.stack([brackets.argmax(axis=0), len(brackets) - 1 - brackets[::-1].argmax(axis=0)])
     a, b = (np.take_along_axis(grid, index, axis=0) for index in (left, left + 1))
     fa, fb = (np.take_along_axis(slopes, index, axis=0) for index in (left, left + 1))
-    has_dip = is_dip.any(axis=0)
-    roots = np.where(has_dip, _root(slope, a, b, fa, fb, has_dip), grid[0])
+    has_root = np.asarray(brackets.any(axis=0))
+    roots = np.where(has_root, _root(slope, a, b, fa, fb, has_root), grid[0])
     candidates = np.concatenate([grid[:1], grid[-1:], roots])
-    best = np.argmin(function(candidates), axis=0)  # a NaN wins, so failure shows
+    best = np.argmin(function(candidates), axis=0)  # argmin selects NaN, so a failure propagates
     return np.take_along_axis(candidates, np.asarray(best)[None], axis=0)[0]
 
 
 def _root(
     function: Callable[[Array], Array], a: Array, b: Array, fa: Array, fb: Array, active: Array
 ) -> Array:
-    """Close in on a sign change by the Anderson-Bjorck variant of regula falsi."""
+    """Find a bracketed root by the Anderson-Bjorck variant of regula falsi."""
     active = active & (fb != 0)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_ITERATIONS):
         if not active.any():
             break
         step = np.where(active, fb * (b - a) / (fb - fa), 0.0)

@@ -21,19 +21,19 @@ Correlation = Callable[[Moments], tuple[Array, tuple[Flag, ...]]]
 
 
 def sample_proportions(m: Moments) -> tuple[Array, Array, Array]:
-    """Give the proportion of events in Sample 1, in Sample 2 and in both."""
+    """Compute the proportion of events in Sample 1, in Sample 2 and in both."""
     yes1, yes2 = events(m, m.sample1), events(m, m.sample2)
     return yes1 / m.sample1.n, yes2 / m.sample2.n, (yes1 + yes2) / m.nobs
 
 
 def min_event_count(m: Moments) -> Array:
-    """Give the smallest count of events or of non-events in either sample."""
+    """Return the smallest count of events or of non-events in either sample."""
     yes1, yes2 = events(m, m.sample1), events(m, m.sample2)
     return np.min([yes1, yes2, m.sample1.n - yes1, m.sample2.n - yes2], axis=0)
 
 
 def phi(m: Moments) -> tuple[Array, tuple[Flag, ...]]:
-    """Give the phi coefficient of the pairs, which is Pearson's r."""
+    """Return the phi coefficient of the pairs, which is Pearson's r."""
     return m.corr, correlation_flags(m)
 
 
@@ -51,7 +51,7 @@ def tetrachoric(m: Moments) -> tuple[Array, tuple[Flag, ...]]:
 
 
 def concordance(m: Moments) -> tuple[Array, tuple[Flag, ...]]:
-    """Give the correlation that follows from the share of discordant pairs."""
+    """Compute the correlation implied by the proportion of discordant pairs."""
     a, b, c, d = counts_from_moments(m)[:4]
     margins = (b + c + 2 * a) * (b + c + 2 * d)
     undefined = Flag(
@@ -67,13 +67,13 @@ def overlapping_z(m: Moments, *, correlation: Correlation, pooled: bool) -> Esti
     p1, p2, p = sample_proportions(m)
     r, flags = correlation(m)
     var1, var2 = (p * (1 - p), p * (1 - p)) if pooled else (p1 * (1 - p1), p2 * (1 - p2))
-    unsafe = Flag(
+    few_events = Flag(
         (min_event_count(m) < _FEW_FOR_UNPOOLED) & (not pooled),
         Severity.NOTE,
         f"A sample has fewer than {_FEW_FOR_UNPOOLED} events or non-events, so this unpooled test "
         "can reject far too often. 'z8' does not.",
     )
-    return _z(m, overlap_variance(m, var1, var2, 1 - r)).with_flags(*flags, unsafe)
+    return _z(m, overlap_variance(m, var1, var2, 1 - r)).with_flags(*flags, few_events)
 
 
 def choi_stablein(m: Moments) -> Estimate:
@@ -101,24 +101,23 @@ def mcnemar(m: Moments, *, corrected: bool = False) -> Estimate:
 
 
 def stouffer(m: Moments) -> Estimate:
-    """Combine the unpaired z-test and McNemar's by their shares of the values."""
-    unpaired, paired = (
-        independent_z(m.select(Subsample.UNPAIRED)),
-        mcnemar(m.select(Subsample.PAIRS)),
-    )
+    """Combine the unpaired z-test and McNemar's test, weighted by their numbers of values."""
+    unpaired = independent_z(m.select(Subsample.UNPAIRED))
+    paired = mcnemar(m.select(Subsample.PAIRS))
+    zero_unpaired, zero_paired = np.equal(unpaired.std_error, 0), np.equal(paired.std_error, 0)
     w = m.n_unpaired / m.nobs
-    silent = Flag(
-        (unpaired.std_error == 0) != (paired.std_error == 0),
+    one_constant = Flag(
+        zero_unpaired != zero_paired,
         Severity.NOTE,
         "No pair is discordant, or the unpaired values are all the same; that part counts as 0.",
     )
-    empty = zero_std_error_flag((unpaired.std_error == 0) & (paired.std_error == 0))
+    both_constant = zero_std_error_flag(zero_unpaired & zero_paired)
     combined = w * wald_statistic(unpaired) + (1 - w) * wald_statistic(paired)
-    return Estimate(combined, np.hypot(w, 1 - w)).with_flags(silent, empty)
+    return Estimate(combined, np.hypot(w, 1 - w)).with_flags(one_constant, both_constant)
 
 
 def wilson_limits(p: Array, n: Array, tail: float) -> tuple[Array, Array]:
-    """Give Wilson's score limits for one proportion."""
+    """Compute Wilson's score limits for one proportion."""
     z = -scipy.special.ndtri(tail)
     middle, margin = p + z**2 / (2 * n), z * np.sqrt(p * (1 - p) / n + z**2 / (4 * n**2))
     return (middle - margin) / (1 + z**2 / n), (middle + margin) / (1 + z**2 / n)
@@ -150,6 +149,6 @@ def _z(m: Moments, variance: Array) -> Estimate:
         Flag(
             (m.n_pairs > 0) & (p * (1 - p) > 0) & (np.min(counts_from_moments(m)[:4], axis=0) == 0),
             Severity.NOTE,
-            "A cell of the paired table is empty, so the normal approximation is rough.",
+            "A cell of the paired table is empty, so the normal approximation may be poor.",
         ),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._core.errors import Severity
 from partoverlap._samples.moments import EPS, divide
 from partoverlap._samples.samples import Samples, count
@@ -39,7 +39,7 @@ def brunner_munzel(samples: Samples) -> Estimate:
     """Test the probability of superiority, with its variance from the placements."""
     pooled = samples.derive(_pooled_ranks)
     n1, n2 = samples.moments.sample1.n, samples.moments.sample2.n
-    # A placement is the share of the other sample that lies below a value.
+    # A placement is the proportion of the other sample that lies below a value.
     m = samples.with_values(
         (pooled.sample1 - midranks(samples.sample1)) / (n1 * n2)[..., None],
         (pooled.sample2 - midranks(samples.sample2)) / (n1 * n2)[..., None],
@@ -52,26 +52,25 @@ def brunner_munzel(samples: Samples) -> Estimate:
     ]
     terms = [
         (
-            np.where(part.n == 1, borrowed, part.n * divide(ss, part.df)),
-            np.where(part.n == 1, borrowed_df, part.df),
+            np.where(part.n == 1, fallback, part.n * divide(ss, part.df)),
+            np.where(part.n == 1, fallback_df, part.df),
         )
-        for part, ss, borrowed, borrowed_df in parts
+        for part, ss, fallback, fallback_df in parts
     ]
     estimate = samples.derive(_relative_ranks).moments
-    lone = Flag(
+    single = Flag(
         (m.unpaired1.n == 1) | (m.unpaired2.n == 1) | (m.n_pairs == 1),
         Severity.NOTE,
         "A single pair or unpaired value has no variance of its own, so it takes that of its "
         "whole sample.",
     )
     variance = sum(term for term, _ in terms) * (m.scale / estimate.scale) ** 2
-    return make_estimate(estimate, estimate.difference, variance, satterthwaite(*terms)).with_flags(
-        lone
-    )
+    result = make_estimate(estimate, estimate.difference, variance, satterthwaite(*terms))
+    return result.with_flags(single)
 
 
 def wilcoxon(samples: Samples) -> Estimate:
-    """Rank the paired differences that are not zero."""
+    """Test the signed ranks, dropping zero differences before ranking."""
     differences, tolerance = _differences(samples)
     zeros = (differences == 0).sum(axis=-1)
     ranks = midranks(np.where(differences == 0, np.nan, np.abs(differences)), tolerance)
@@ -80,7 +79,7 @@ def wilcoxon(samples: Samples) -> Estimate:
 
 
 def pratt(samples: Samples) -> Estimate:
-    """Rank all the paired differences, and then give the zeros no sign."""
+    """Test the signed ranks, including zero differences in the ranking."""
     differences, tolerance = _differences(samples)
     return _signed_rank(np.sign(differences) * midranks(np.abs(differences), tolerance))
 
@@ -89,7 +88,7 @@ def mann_whitney(samples: Samples) -> Estimate:
     """Compare the mean ranks as if the samples were independent."""
     m = samples.derive(_relative_ranks).moments
     n1, n2 = m.sample1.n, m.sample2.n
-    # The variance of the ranks as they are includes the correction for ties.
+    # The sample variance of the midranks includes the correction for ties.
     variance = m.sample1.pool(m.sample2).var * (1 / n1 + 1 / n2)
     std_error = np.sqrt(variance) * m.scale
     return Estimate(m.difference * m.scale, std_error, correction=0.5 / (n1 * n2))
@@ -106,7 +105,7 @@ def _nobs(samples: Samples) -> Array:
 
 
 def _relative_ranks(samples: Samples) -> Samples:
-    """Give ranks over N, whose means differ by the probability of superiority less a half."""
+    """Compute ranks / N, whose means differ by the probability of superiority minus 1/2."""
     ranks, nobs = samples.derive(_pooled_ranks), _nobs(samples)
     return Samples(*(part / nobs for part in ranks.parts))
 
@@ -122,7 +121,7 @@ def _scores_note(scores: str) -> Flag:
 
 
 def _differences(samples: Samples) -> tuple[Array, Array]:
-    """Give the paired differences and their rounding error: 0.3 - 0.2 must tie with 0.1."""
+    """Compute the paired differences and their tolerance: 0.3 - 0.2 must tie with 0.1."""
     tolerance = 4 * EPS * np.maximum(np.abs(samples.paired1), np.abs(samples.paired2))
     differences = samples.paired1 - samples.paired2
     return np.where(np.abs(differences) <= tolerance, 0.0, differences), tolerance
@@ -133,7 +132,7 @@ def _signed_rank(signed: Array, correction: float = 0.0) -> Estimate:
     return Estimate(np.nansum(signed, axis=-1) / 2, std_error, correction=correction)
 
 
-def midranks(values: Array, tolerance: Array = None) -> Array:
+def midranks(values: Array, tolerance: Array | None = None) -> Array:
     """Rank along the last axis, giving ties their mean rank and leaving NaN as it is.
 
     Neighbours tie if they differ by no more than the `tolerance` of either. scipy's `rankdata`
@@ -143,14 +142,14 @@ def midranks(values: Array, tolerance: Array = None) -> Array:
         return values
     order = np.argsort(values, axis=-1)
     ordered = np.take_along_axis(values, order, axis=-1)
-    threshold = 0.0
+    threshold: ArrayOrFloat = 0.0
     if tolerance is not None:
         tolerance = np.take_along_axis(tolerance, order, axis=-1)
         threshold = np.maximum(tolerance[..., 1:], tolerance[..., :-1])
     starts_run = np.ones(values.shape, dtype=bool)
     starts_run[..., 1:] = ~(ordered[..., 1:] - ordered[..., :-1] <= threshold)
 
-    # Every study starts a run, so the runs of the whole batch can be taken as one list.
+    # Every study starts a run, so the runs of the whole batch can be flattened.
     starts = np.flatnonzero(starts_run)
     lengths = np.diff(starts, append=values.size)
     in_order = np.repeat(starts % values.shape[-1] + (lengths + 1) / 2, lengths)

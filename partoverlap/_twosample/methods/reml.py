@@ -25,9 +25,9 @@ def reml(m: Moments) -> Estimate:
     profile = _profile(m)
     is_exact = (m.n_pairs > 1) & m.has_constant_differences
     t = _optimum(m, profile)
-    gap = np.exp(-t)
-    estimate, unit_variance, unit_variance_slope = _gls(m, gap)
-    ss, ss_slope, curvature = profile.derivatives(gap)
+    one_minus_rho = np.exp(-t)
+    estimate, unit_variance, unit_variance_slope = _gls(m, one_minus_rho)
+    ss, ss_slope, curvature = profile.derivatives(one_minus_rho)
     # Delta method on the log variance, with the observed information.
     uncertainty = (ss_slope / ss + unit_variance_slope) ** 2 / curvature
     df = np.where(t == 0, profile.df, 1 / (1 / profile.df + uncertainty))
@@ -52,16 +52,16 @@ def reml(m: Moments) -> Estimate:
 
 
 def variance_ratio(m: Moments) -> Array:
-    """Give the REML variance between units over that within them."""
+    """Compute the REML ratio of the between-unit to the within-unit variance."""
     with np.errstate(all="ignore"):
         return np.expm1(_optimum(m, _profile(m)))
 
 
 def mean_contrasts(m: Moments) -> tuple[Array, Array, Array]:
-    """Give what the four means add to a restricted likelihood.
+    """Compute the terms that the four group means contribute to the restricted likelihood.
 
-    That is each sample's unpaired minus its paired mean, scaled to the variance of one
-    value, and the factor by which their correlation falls short of the pairs'.
+    These are each sample's unpaired minus paired mean, scaled to the variance of one value,
+    and the ratio of the correlation of these two contrasts to that of the pairs.
     """
     share1, share2 = m.unpaired1.n / m.sample1.n, m.unpaired2.n / m.sample2.n
     return (
@@ -84,8 +84,8 @@ class _Profile:
     block_ss: Array
     df: Array
 
-    def _variances(self, gap: Array) -> Array:
-        return (1 + self.loading) - self.loading * gap[..., None]
+    def _variances(self, one_minus_rho: Array) -> Array:
+        return (1 + self.loading) - self.loading * one_minus_rho[..., None]
 
     def deviance(self, t: Array) -> Array:
         variances = self._variances(np.exp(-t))
@@ -93,18 +93,19 @@ class _Profile:
         return (self.block_df * np.log(variances)).sum(axis=-1) + self.df * np.log(ss)
 
     def slope(self, t: Array) -> Array:
-        gap = np.exp(-t)
-        variances = self._variances(gap)
+        one_minus_rho = np.exp(-t)
+        variances = self._variances(one_minus_rho)
         rate, scaled = self.loading / variances, self.block_ss / variances
         ss_slope = np.einsum("...i,...i->...", scaled, rate) / np.einsum("...i->...", scaled)
-        return gap * (np.einsum("...i,...i->...", self.block_df, rate) - self.df * ss_slope)
+        log_det_slope = np.einsum("...i,...i->...", self.block_df, rate)
+        return one_minus_rho * (log_det_slope - self.df * ss_slope)
 
-    def derivatives(self, gap: Array) -> tuple[Array, Array, Array]:
-        """Give the weighted sum of squares, its slope and the deviance's curvature, in rho."""
-        variances = self._variances(gap)
+    def derivatives(self, one_minus_rho: Array) -> tuple[Array, Array, Array]:
+        """Compute the weighted SS, its derivative and the second derivative of the deviance."""
+        variances = self._variances(one_minus_rho)
         rate, scaled = self.loading / variances, self.block_ss / variances
-        ss, slope, bend = ((scaled * rate**power).sum(axis=-1) for power in range(3))
-        curvature = self.df * (2 * bend / ss - (slope / ss) ** 2)
+        ss, slope, second = ((scaled * rate**power).sum(axis=-1) for power in range(3))
+        curvature = self.df * (2 * second / ss - (slope / ss) ** 2)
         return ss, -slope, curvature - (self.block_df * rate**2).sum(axis=-1)
 
 
@@ -125,23 +126,27 @@ def _profile(m: Moments) -> _Profile:
 
 
 def _optimum(m: Moments, profile: _Profile) -> Array:
-    """Find the best t, or 0 where the pairs cannot show one."""
+    """Return the t that minimises the deviance, or 0 if the differences are constant."""
     is_searched = ~m.has_constant_differences
-    # The optimum leaves the differences at least their own share of the sums of squares.
+    # The differences' share of the total sum of squares bounds 1 - rho from below.
     share = np.where(is_searched, m.ss_diff / (m.sample1.ss + m.sample2.ss), 1.0)
     grid = np.multiply.outer(np.linspace(0, 1, _GRID_POINTS), -np.log(share / 100))
     return np.where(is_searched, minimise(profile.deviance, profile.slope, grid), 0.0)
 
 
-def _gls(m: Moments, gap: Array) -> tuple[Array, Array, Array]:
-    """Give the estimate, its variance per unit of variance, and the slope of its log in rho."""
+def _gls(m: Moments, one_minus_rho: Array) -> tuple[Array, Array, Array]:
+    """Compute the GLS estimate, its unscaled variance, and d log(variance) / d rho."""
     a, b, x, y = m.unpaired1, m.unpaired2, m.paired1, m.paired2
     # The parameters are the level, halfway between the two means, and the difference.
-    pairs_level, pairs_difference = 2 * m.n_pairs / (2 - gap), m.n_pairs / (2 * gap)
+    pairs_level, pairs_difference = (
+        2 * m.n_pairs / (2 - one_minus_rho),
+        m.n_pairs / (2 * one_minus_rho),
+    )
     level, mixed = pairs_level + m.n_unpaired, (a.n - b.n) / 2
     information = pairs_difference + m.n_unpaired / 4 - mixed**2 / level
     level_score = pairs_level * (x.mean + y.mean) / 2 + a.n * a.mean + b.n * b.mean
     score = pairs_difference * (x.mean - y.mean) + (a.n * a.mean - b.n * b.mean) / 2
-    slope = pairs_difference / gap - (mixed / level) ** 2 * pairs_level / (2 - gap)
+    slope = pairs_difference / one_minus_rho
+    slope = slope - (mixed / level) ** 2 * pairs_level / (2 - one_minus_rho)
     estimate = divide(score - mixed / level * level_score, information)
     return estimate, 1 / information, -slope / information

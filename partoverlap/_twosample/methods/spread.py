@@ -1,4 +1,4 @@
-"""Tests of spread."""
+"""Tests of equal variances."""
 
 from __future__ import annotations
 
@@ -39,9 +39,8 @@ def pitman_morgan(m: Moments) -> Estimate:
     ss1, ss2, df = m.paired1.ss, m.paired2.ss, m.n_pairs - 2
     std_error = 2 * np.sqrt(ss1 * ss2 * m.one_minus_corr * (1 + m.corr) / df)
     tolerance = 2 * m.tolerance * np.sqrt(m.n_pairs * (ss1 + ss2))
-    return Estimate(
-        ss1 - ss2, np.where(std_error * np.sqrt(df) <= tolerance, 0.0, std_error), df, tolerance
-    )
+    std_error = np.where(std_error * np.sqrt(df) <= tolerance, 0.0, std_error)
+    return Estimate(ss1 - ss2, std_error, df, tolerance)
 
 
 def f_test(m: Moments) -> Estimate:
@@ -50,15 +49,15 @@ def f_test(m: Moments) -> Estimate:
     constant = Flag(
         m.is_negligible(first.ss, first.n) | m.is_negligible(second.ss, second.n),
         Severity.UNDEFINED,
-        "The values used are constant in a sample, so the ratio of the variances says "
-        "nothing. Use 'tvar1'.",
+        "The values used are constant in a sample, so the ratio of the variances is not "
+        "meaningful. Use 'tvar1'.",
     )
     ratio = divide(first.var, second.var)
     return Estimate(ratio, np.nan, first.df, df_denom=second.df).with_flags(constant)
 
 
 def median_deviations(samples: Samples) -> Samples:
-    """Replace each value by its distance from its sample's median."""
+    """Compute the absolute deviations from each sample's median."""
     return _deviations(samples, quantile(samples.sample1, 0.5), quantile(samples.sample2, 0.5))
 
 

@@ -16,7 +16,7 @@ TRIMMED_SHARE = 0.1
 def yuen_paired(samples: Samples) -> Estimate:
     """Test the trimmed mean of the paired differences."""
     differences = _winsorised(samples.paired1 - samples.paired2)
-    # A difference is as exact as the values behind it; the trimmed ones must not count.
+    # Base the rounding error on the median magnitude, which trimmed outliers do not affect.
     size = quantile(np.maximum(np.abs(samples.paired1), np.abs(samples.paired2)), 0.5)
     empty = differences[..., :0]
     m = Samples(differences, empty, empty, empty, tolerance=2 * ROUNDING * size).moments
@@ -48,7 +48,7 @@ def _winsorised(values: Array) -> Array:
 
 
 def _trimmed(m: Moments, part: GroupMoments, winsorised: Array) -> tuple[Array, Array, Array]:
-    """Give a trimmed mean, its variance and its df, on the scale of the moments."""
+    """Compute a trimmed mean, its variance and its df, on the scale of the moments."""
     cut = _per_tail(part.n)
     kept = part.n - 2 * cut
     low, high = (

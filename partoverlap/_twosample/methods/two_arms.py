@@ -1,4 +1,4 @@
-"""Two independent arms, each a partially overlapping study of its own."""
+"""Combine the estimates of two independent arms."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def combine_arms(
     per_arm: Callable[[Moments], Estimate],
     effect: str = "interaction",
 ) -> Estimate:
-    """Estimate an effect from each arm's own estimate; their variances add."""
+    """Estimate an effect from the two arms' estimates, whose variances add."""
     if effect == "between":
         # With Sample 2 mirrored, an arm's difference is its sum over the two times.
         a, b = per_arm(first.mirrored()), per_arm(second.mirrored())

@@ -1,4 +1,4 @@
-"""Published tests of means that weigh the pairs against the unpaired values."""
+"""Tests of means that are weighted combinations of the paired and the unpaired values."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from partoverlap._twosample.methods.means import (
 
 
 def lin_stivers(m: Moments) -> Estimate:
-    """Weigh by the two regression slopes of the pairs."""
+    """Test with weights from the two regression slopes of the pairs."""
     x, y, n = m.paired1, m.paired2, m.n_pairs
     cross = m.cross * m.has_corr
     estimate, f, g, _ = _weighted(m, divide(cross, x.ss), divide(cross, y.ss))
@@ -45,7 +45,7 @@ def lin_stivers(m: Moments) -> Estimate:
 
 
 def ekbohm(m: Moments) -> Estimate:
-    """Weigh by the correlation of the pairs, with one variance for both samples."""
+    """Test with weights from the correlation of the pairs, assuming equal variances."""
     a, b, x, y, r = m.unpaired1, m.unpaired2, m.paired1, m.paired2, m.corr
     estimate, _, _, determinant = _weighted(m, r, r)
     pooled = (x.ss + y.ss + (1 + r**2) * (a.ss + b.ss)) / (2 * x.df + (1 + r**2) * (a.df + b.df))
@@ -54,33 +54,31 @@ def ekbohm(m: Moments) -> Estimate:
 
 
 def kim(m: Moments) -> Estimate:
-    """Weigh by the number of pairs and the harmonic mean of the unpaired counts."""
+    """Test with weights from the number of pairs and the harmonic mean of the unpaired counts."""
     unpaired = m.select(Subsample.UNPAIRED)
     harmonic = 2 * m.unpaired1.n * m.unpaired2.n / m.n_unpaired
     w = m.n_pairs / (m.n_pairs + harmonic)
     estimate = w * (m.paired1.mean - m.paired2.mean) + (1 - w) * unpaired.difference
-    return make_estimate(
-        m, estimate, w**2 * paired_variance(m) + (1 - w) ** 2 * welch_terms(unpaired)[0]
-    )
+    variance = w**2 * paired_variance(m) + (1 - w) ** 2 * welch_terms(unpaired)[0]
+    return make_estimate(m, estimate, variance)
 
 
 def kuan_huang(m: Moments) -> Estimate:
     """Combine the normal scores of the paired and the Welch test."""
     paired, unpaired = paired_t(m), welch(m.select(Subsample.UNPAIRED))
     z = _combined(m, _normal_score(paired), _normal_score(unpaired))
-    return Estimate(z, 1.0).with_flags(
-        zero_std_error_flag(paired.std_error * unpaired.std_error == 0)
-    )
+    is_zero = np.equal(paired.std_error * unpaired.std_error, 0)
+    return Estimate(z, 1.0).with_flags(zero_std_error_flag(is_zero))
 
 
 def amro_pauly(m: Moments) -> Estimate:
-    """Combine the paired and the Welch statistic; only permutation gives this a p-value."""
+    """Combine the paired and the Welch statistic, for use in a permutation test."""
     paired, unpaired = paired_t(m), welch(m.select(Subsample.UNPAIRED))
     return Estimate(_combined(m, wald_statistic(paired), wald_statistic(unpaired)), 1.0)
 
 
 def _weighted(m: Moments, slope1: Array, slope2: Array) -> tuple[Array, Array, Array, Array]:
-    """Give the estimate, the weight of the paired mean in each sample, and their divisor."""
+    """Return the estimate, each sample's weight on its paired mean, and their denominator."""
     a, b, n1, n2 = m.unpaired1, m.unpaired2, m.sample1.n, m.sample2.n
     determinant = n1 * n2 - a.n * b.n * m.corr**2
     f = m.n_pairs * (n2 + a.n * slope1) / determinant
@@ -94,9 +92,9 @@ def _combined(m: Moments, paired: Array, unpaired: Array) -> Array:
     return np.sqrt(share) * paired + np.sqrt(1 - share) * unpaired
 
 
-def _normal_score(p: Estimate) -> Array:
-    t = wald_statistic(p)
-    tail = scipy.special.stdtr(p.df, -np.abs(t))
+def _normal_score(result: Estimate) -> Array:
+    t = wald_statistic(result)
+    tail = scipy.special.stdtr(result.df, -np.abs(t))
     # Where the tail underflows the df are large, and this approximation is close.
-    approximate = np.sqrt((p.df - 0.5) * np.log1p(t**2 / p.df))
+    approximate = np.sqrt((result.df - 0.5) * np.log1p(t**2 / result.df))
     return np.sign(t) * np.where(tail > 1e-300, -scipy.special.ndtri(tail), approximate)

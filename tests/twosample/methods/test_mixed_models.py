@@ -161,7 +161,7 @@ def test_both_fits_take_the_higher_of_two_peaks():
 
 
 def test_a_search_that_does_not_converge_gives_no_number(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_STEPS", 1)
+    monkeypatch.setattr(search, "_MAX_ITERATIONS", 1)
     with pytest.warns(po.PartOverWarning, match="did not converge"):
         assert np.isnan(po.PartOverTTest.from_samples(*parts()).fit("mmrm").pvalue)
 
