@@ -1,4 +1,4 @@
-"""The worked examples of the papers, each as a long DataFrame.
+"""Published example data, each as a long DataFrame.
 
 A loader returns a fresh copy, whose ``attrs["citation"]`` names the source.
 """
@@ -11,6 +11,7 @@ import pandas as pd
 
 __all__ = [
     "load_exams",
+    "load_growth",
     "load_karnofsky",
     "load_menu",
     "load_satisfaction",
@@ -29,6 +30,10 @@ _CITATIONS = {
         "comparison of means for two samples which include both paired observations and "
         "independent observations. Journal of Modern Applied Statistical Methods 16(1), "
         "137-157. Table 2."
+    ),
+    "growth": (
+        "Potthoff, R. F. and Roy, S. N. (1964). A generalized multivariate analysis of variance "
+        "model useful especially for growth curve problems. Biometrika 51(3-4), 313-326."
     ),
     "karnofsky": (
         "Rempala and Looney (2006), as given in Derrick, B., White, P. and Toher, D. (2019). "
@@ -63,6 +68,16 @@ def load_sleep() -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``subject``, ``group`` and ``score``: 8 pairs, and 8 unpaired values in each group.
+
+    See Also
+    --------
+    load_exams : Another small comparison of means.
+
+    Examples
+    --------
+    >>> from partoverlap import datasets
+    >>> datasets.load_sleep().shape
+    (32, 3)
     """
     return _load("sleep")
 
@@ -76,6 +91,16 @@ def load_exams() -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``student``, ``module`` and ``mark``: 8 pairs, with 2 and 6 unpaired values.
+
+    See Also
+    --------
+    load_sleep : Another small comparison of means.
+
+    Examples
+    --------
+    >>> from partoverlap import datasets
+    >>> datasets.load_exams().shape
+    (24, 3)
     """
     return _load("exams")
 
@@ -89,6 +114,16 @@ def load_karnofsky() -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``patient``, ``day`` and ``score``: 9 pairs, with 28 and 23 unpaired values.
+
+    See Also
+    --------
+    load_sleep : A smaller study with a continuous outcome.
+
+    Examples
+    --------
+    >>> from partoverlap import datasets
+    >>> datasets.load_karnofsky().shape
+    (69, 3)
     """
     return _load("karnofsky")
 
@@ -102,6 +137,16 @@ def load_menu() -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``respondent``, ``statement`` and ``agreement``: 93 pairs, with 5 and 7 unpaired values.
+
+    See Also
+    --------
+    load_satisfaction : A smaller study with a Likert item.
+
+    Examples
+    --------
+    >>> from partoverlap import datasets
+    >>> datasets.load_menu().shape
+    (198, 3)
     """
     return _load("menu")
 
@@ -115,6 +160,16 @@ def load_satisfaction() -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``student``, ``module`` and ``rating``: 8 pairs, with 2 and 3 unpaired values.
+
+    See Also
+    --------
+    load_menu : A larger study with a Likert item.
+
+    Examples
+    --------
+    >>> from partoverlap import datasets
+    >>> datasets.load_satisfaction().shape
+    (21, 3)
     """
     return _load("satisfaction")
 
@@ -128,8 +183,50 @@ def load_support_group() -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``member``, ``time`` and ``satisfied``: 15 pairs, with 9 and 6 unpaired values.
+
+    See Also
+    --------
+    load_menu : A study with a Likert item.
+
+    Examples
+    --------
+    >>> from partoverlap import datasets
+    >>> datasets.load_support_group().shape
+    (45, 3)
     """
     return _load("support_group")
+
+
+def load_growth(*, missing: bool = False) -> pd.DataFrame:
+    """Load a dental measurement of 11 girls and 16 boys at the ages of 8, 10, 12 and 14.
+
+    From Potthoff and Roy (1964). The outcome is the distance, in millimetres, from the centre
+    of the pituitary to the pterygomaxillary fissure.
+
+    Parameters
+    ----------
+    missing : bool, default False
+        Whether to leave out 22 of the 108 rows, to illustrate incomplete data. They were
+        chosen once, at random; the published data are complete.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``subject``, ``visit`` (the age as a label), ``age``, ``sex`` and ``distance``.
+
+    See Also
+    --------
+    load_sleep : A study with two conditions.
+
+    Examples
+    --------
+    >>> from partoverlap import datasets
+    >>> len(datasets.load_growth()), len(datasets.load_growth(missing=True))
+    (108, 86)
+    """
+    data = _load("growth")
+    is_removed = data.pop("removed") == 1
+    return data[~is_removed].reset_index(drop=True) if missing else data
 
 
 def _load(name: str) -> pd.DataFrame:
