@@ -6,14 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from functools import cached_property
+from itertools import groupby, takewhile
+
+from partoverlap._output.markup import GLYPHS, is_lettered, italic, plain
 
 _MAX_KEY_COLUMNS = 3
-_INTEGER_PART = re.compile(r"[\[<> -]*(?:[0-9]+|[A-Za-z]+)?")
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
-# Widths in ems, as in Times. Digits, and whatever is not listed, are half an em.
-_EMS = {" ": 0.25, ".": 0.25, ",": 0.25, "<": 0.564, ">": 0.564, "N": 0.722, "A": 0.722}
-_EMS |= dict.fromkeys("-()[]f", 0.333) | {"i": 0.278}
+_INTEGER_PART = re.compile(r"[\[<> \u2212-]*(?:[0-9]+|[A-Za-z]+|\u221e)?")
 
 
 @dataclass(frozen=True)
@@ -25,9 +24,16 @@ class Column:
     cells: Sequence[str]
     is_number: bool = True
     parts: tuple[Column, ...] = ()
+    spanner: str = ""  # a header above this column and the adjacent ones that share it
 
+    @property
+    def full_header(self) -> str:
+        """The header for a format that has no spanning headers."""
+        return f"{self.spanner} {self.header}" if self.spanner else self.header
+
+    @cached_property
     def padding(self) -> list[tuple[str, str]]:
-        """Return the padding before and after each cell that aligns the decimal points.
+        """The padding before and after each cell that aligns the decimal points.
 
         The padding is text rather than a count, so that a proportional font can measure it.
         """
@@ -43,14 +49,18 @@ class Column:
             lacking.append([lacks[text] for text in texts])
         return list(zip(*lacking, strict=True))
 
-    def min_width(self) -> float:
-        """Return the width in ems, with the header wrapped between words to about three lines."""
-        words = [1.15 * ems(word) for word in self.header.split()]
-        header = max([*words, ems(self.header) / 2.5])
-        if not self.is_number:
-            return max(header, *(1.1 * ems(cell) for cell in self.cells))
-        before, after = self.padding()[0]
-        return max(header, ems(before + self.cells[0] + after) + 0.3)
+    def map_text(self, convert: Callable[[str], str]) -> Column:
+        """Convert the headers, and the cells unless they are numbers."""
+        return replace(
+            self,
+            header=convert(self.header),
+            spanner=convert(self.spanner),
+            cells=self.cells if self.is_number else list(map(convert, self.cells)),
+            parts=tuple(part.map_text(convert) for part in self.parts),
+        )
+
+
+Table = Sequence[Column]
 
 
 @dataclass(frozen=True)
@@ -59,8 +69,46 @@ class Document:
 
     caption: str
     lines: Sequence[str]
-    tables: Sequence[Sequence[Column]]
+    tables: Sequence[Table]
     notes: Sequence[str] = ()
+    is_apa: bool = False
+    number: str = ""  # such as "Table 1", above the caption
+
+    @property
+    def paragraphs(self) -> Sequence[str]:
+        """The notes as printed; in APA style the general, lettered and probability notes."""
+        if not self.is_apa:
+            return self.notes
+        kinds = [2 if note.startswith("* ") else int(is_lettered(note)) for note in self.notes]
+        general, *others = (
+            " ".join(note for note, kind in zip(self.notes, kinds, strict=True) if kind == each)
+            for each in range(3)
+        )
+        return list(filter(None, [general and f"{italic('Note.')} {general}", *others]))
+
+    def map_text(self, convert: Callable[[str], str]) -> Document:
+        """Convert all text but the caption and the numbers."""
+        return replace(
+            self,
+            lines=list(map(convert, self.lines)),
+            tables=[[column.map_text(convert) for column in table] for table in self.tables],
+            notes=list(map(convert, self.notes)),
+        )
+
+    def as_plain(self) -> Document:
+        """Remove the markup, for a format that has no fonts."""
+        return replace(self, notes=self.paragraphs, is_apa=False).map_text(plain)
+
+    def with_glyphs(self) -> Document:
+        """In APA style, write numbers with a true minus sign and infinity symbol."""
+
+        def typeset(column: Column) -> Column:
+            cells = [re.sub("-|inf", lambda match: GLYPHS[match[0]], c) for c in column.cells]
+            return replace(column, cells=cells) if column.is_number else column
+
+        if not self.is_apa:
+            return self
+        return replace(self, tables=[list(map(typeset, table)) for table in self.tables])
 
     def head(self, max_rows: int | None) -> Document:
         """Truncate long tables to their first rows, with a note of their size."""
@@ -72,26 +120,35 @@ class Document:
         size = f"The first {shown:,} of {n_rows:,} rows. summary_frame() and save() give them all."
         return replace(self, tables=tables, notes=[size, *self.notes])
 
-    def split_panels(self, width: Callable[[Column], float], limit: float) -> Document:
-        """Split tables that are too wide, repeating the row labels in each panel."""
-        panels: list[list[Column]] = []
-        for table in self.tables:
-            keys = list(takewhile(lambda column: not column.is_number, table))[:_MAX_KEY_COLUMNS]
-            is_too_wide = sum(map(width, table)) > limit
-            panels.append(list(keys))
-            for column in table[len(keys) :]:
-                is_full = sum(map(width, [*panels[-1], column])) > limit
-                # The estimate starts a panel, so that it stays with its interval and test.
-                starts_test = is_too_wide and column.key == "estimate"
-                if len(panels[-1]) > len(keys) and (is_full or starts_test):
-                    panels.append(list(keys))
-                panels[-1].append(column)
-        return replace(self, tables=panels)
+    def split_panels(self, width: Callable[[Table], float], limit: float) -> Document:
+        """Split the tables that are wider than `limit`."""
+        tables = [panel for table in self.tables for panel in panels(table, width, limit)]
+        return replace(self, tables=tables)
 
 
-def one_line(text: object) -> str:
-    """Replace line breaks and control characters, which no cell can hold."""
-    return _UNPRINTABLE.sub(" ", str(text))
+def panels(table: Table, width: Callable[[Table], float], limit: float) -> list[Table]:
+    """Split a table that is wider than `limit`, repeating the row labels in each panel."""
+    if width(table) <= limit:
+        return [table]
+    keys = list(takewhile(lambda column: not column.is_number, table))[:_MAX_KEY_COLUMNS]
+    found: list[Table] = [keys]
+    for column in table[len(keys) :]:
+        # The estimate starts a panel, so that it stays with its interval and test.
+        is_break = column.key == "estimate" or width([*found[-1], column]) > limit
+        if is_break and len(found[-1]) > len(keys):
+            found.append(keys)
+        found[-1] = [*found[-1], column]
+    return found
+
+
+def spans(table: Table) -> list[tuple[str, slice]]:
+    """Return each spanning header with the positions of its columns."""
+    found = []
+    for spanner, group in groupby(range(len(table)), lambda index: table[index].spanner):
+        positions = list(group)
+        if spanner:
+            found.append((spanner, slice(positions[0], positions[-1] + 1)))
+    return found
 
 
 def split_number(cell: str) -> tuple[str, str]:
@@ -99,8 +156,3 @@ def split_number(cell: str) -> tuple[str, str]:
     head = _INTEGER_PART.match(cell)
     assert head is not None
     return cell[: head.end()], cell[head.end() :]
-
-
-def ems(text: str) -> float:
-    """Estimate the width of text in a proportional font."""
-    return sum(_EMS.get(char, 0.5) for char in text)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 MISSING = "NA"
 
@@ -19,6 +20,49 @@ def number(value: float, digits: int) -> str:
     if exponent < 0:
         return f"{value:.{max(digits, 1) - exponent - 1}f}"
     return f"{value:.{min(digits, max(digits + 3 - exponent, 0))}f}"
+
+
+def column_decimals(magnitudes: Iterable[float], digits: int) -> int:
+    """Choose one number of decimals for a column, given the magnitude of each row.
+
+    Rows in much smaller units than the others raise it, to keep two significant digits.
+    """
+    sizes = [abs(size) for size in magnitudes if _is_positional(size)]
+    if not sizes:
+        return digits
+    most, fewest = (len(number(x, digits).partition(".")[2]) for x in (min(sizes), max(sizes)))
+    decimals = max(fewest, min(most, digits))
+    if min(sizes) < 5 * 10**-decimals:
+        decimals = max(decimals, min(most, 1 - math.floor(math.log10(min(sizes)))))
+    return decimals
+
+
+def magnitude(*values: float) -> float:
+    """Return the largest finite absolute value."""
+    return max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+
+
+def in_column(value: float, decimals: int, size: float = 1.0) -> str:
+    """Format a value of a row of magnitude `size`; extreme rows need scientific notation."""
+    if math.isnan(value) or (size and not _is_positional(size)) or abs(value) >= 1e15:
+        return number(value, min(decimals, 3))
+    return f"{value + 0.0:.{decimals}f}"  # a limit just below zero keeps its sign
+
+
+def ratio(value: float, decimals: int) -> str:
+    """Format a ratio, which is shown as zero only if it is exactly zero."""
+    if 0 < value < 0.5 * 10**-decimals:
+        return f"< {10**-decimals:.{decimals}f}"
+    return f"{value:.1e}" if 1e6 <= value < math.inf else in_column(value, decimals)
+
+
+def unsigned_zero(text: str) -> str:
+    """Remove the minus sign from a number that was rounded to zero."""
+    return text if text.strip("-0.") else text.removeprefix("-")
+
+
+def _is_positional(size: float) -> bool:
+    return 1e-5 <= abs(size) < 1e15
 
 
 def fixed(value: float, digits: int) -> str:
@@ -71,8 +115,8 @@ def stars_note(is_adjusted: bool = False) -> str:
 
 def limits(lower: float, upper: float, digits: int) -> tuple[str, str]:
     """Format two limits to the same precision, without rounding a non-zero limit to zero."""
-    larger = max((abs(x) for x in (lower, upper) if math.isfinite(x)), default=0.0)
-    if not 1e-5 <= larger < 1e15:
+    larger = magnitude(lower, upper)
+    if not _is_positional(larger):
         return number(lower, digits), number(upper, digits)
     decimals = len(number(larger, digits).partition(".")[2])
     first, second = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,18 @@ from typing import Any
 from partoverlap._core.arguments import check_choice, check_count
 from partoverlap._core.errors import quote, warn
 from partoverlap._core.labels import Contrast, level_name
-from partoverlap._output.document import Column, Document, one_line
+from partoverlap._output.document import Column, Document
+from partoverlap._output.markup import one_line, plain, printable
+
+_TABLE_NUMBER = re.compile(r"(Table \S+)\n(.*)", re.DOTALL)
+_MAX_UNUSED_LABELS = 20
+
+
+class _DefaultDigits(int):
+    """The default of `digits`, which APA style replaces, unlike a number that the user passed."""
+
+
+DEFAULT_DIGITS: int = _DefaultDigits(3)
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,7 @@ class Style:
     caption: str | None = None
     notes: Sequence[str] = ()
     stars: bool = False
+    is_apa: bool = False
     _looked_up: dict[Any, bool] = field(default_factory=dict)  # each name, and if it was relabelled
 
     def name(self, label: Any, default: str | None = None) -> str:
@@ -53,45 +66,66 @@ class Style:
         tables: Iterable[Sequence[Column]],
         notes: Iterable[str],
     ) -> Document:
-        """Build a document with the user's caption, headers and notes."""
-        return Document(
-            one_line(caption if self.caption is None else self.caption),
-            [one_line(line) for line in lines],
+        """Build a document with the user's caption, headers and notes.
+
+        APA style has nothing between the caption and the table, so `lines` join the notes.
+        """
+        caption, number = plain(caption) if self.caption is None else str(self.caption), ""
+        if self.is_apa:
+            notes, lines = [*(line.removesuffix(".") + "." for line in lines), *notes], []
+            if match := _TABLE_NUMBER.fullmatch(caption):
+                number, caption = match.groups()
+        document = Document(
+            one_line(caption),
+            list(lines),
             [self._relabel_columns(table) for table in tables],
-            [one_line(note) for note in (*notes, *self.notes)],
-        )
+            [*notes, *map(one_line, self.notes)],
+            self.is_apa,
+            one_line(number),
+        ).map_text(printable)
+        return document if self.is_apa else document.as_plain()
 
     def warn_misspelled_labels(self) -> None:
-        """Warn of an unused label that resembles a name which was not relabelled.
+        """Warn of unused labels that resemble a name which was not relabelled.
 
-        Other unused labels are ignored, so that one dict can serve several tables and plots.
+        Other unused labels are ignored, so that one dict can serve several tables and plots. So
+        are many unused labels, which come from a lookup table such as one of gene names.
         """
-        unchanged = [name for name, changed in self._looked_up.items() if not changed]
-        for key in self.labels.keys() - self._looked_up.keys():
-            if close := difflib.get_close_matches(str(key), map(str, unchanged), 1, cutoff=0.8):
-                warn(f"labels has {quote(key)}, which is not shown. Did you mean {close[0]!r}?")
+        unused = [key for key in self.labels if key not in self._looked_up]
+        if len(unused) > _MAX_UNUSED_LABELS:
+            return
+        unchanged = [str(name) for name, changed in self._looked_up.items() if not changed]
+        messages = [
+            f"labels has {quote(key)}, which is not shown. Did you mean {quote(close[0])}?"
+            for key in unused
+            if (close := difflib.get_close_matches(str(key), unchanged, 1, cutoff=0.8))
+        ]
+        if messages:
+            warn(" ".join(messages[:5]))
 
     def _lookup(self, *names: Any) -> str:
         """Return the user's text for the first of `names` that has one, or else the last name."""
         if not self.labels:
-            return str(names[-1])
+            return one_line(names[-1])
         found = [self.labels[name] for name in names if name in self.labels]
         self._looked_up.update(dict.fromkeys(names, bool(found)))
-        return str(found[0] if found else names[-1])
+        return one_line(found[0] if found else names[-1])
 
     def _relabel_columns(self, table: Sequence[Column]) -> list[Column]:
         """Apply the user's headers. Columns that share a key keep their own header as a prefix."""
         n_with_key, relabelled = Counter(column.key for column in table), []
         for column in table:
-            header = one_line(self._lookup(column.header, column.key, column.header))
-            if n_with_key[column.key] > 1 and header == self.labels.get(column.key):
-                header = one_line(f"{column.header}, {header}")
-            cells = column.cells if column.is_number else list(map(one_line, column.cells))
+            old = one_line(column.header)
+            new = self._lookup(old, column.key, old)
+            is_shared = n_with_key[column.key] > 1 and not column.spanner
+            if is_shared and new == self.labels.get(column.key):
+                new = f"{old}, {new}"
             parts = tuple(
-                replace(part, header=part.header.replace(one_line(column.header), header))
+                replace(part, header=plain(part.header).replace(old, new))
                 for part in self._relabel_columns(column.parts)
             )
-            relabelled.append(replace(column, header=header, cells=cells, parts=parts))
+            header = column.header if new == old else new
+            relabelled.append(replace(column, header=header, parts=parts))
         return relabelled
 
 
@@ -103,20 +137,25 @@ def styled(
     caption: Any = None,
     notes: Any = None,
     stars: bool = False,
+    style: Any = None,
 ) -> Iterator[Style]:
     """Validate the formatting options, and on exit warn of misspelled labels."""
     if labels is not None and not isinstance(labels, Mapping):
         raise TypeError("labels must be a dict from a column, level or row to its new text.")
-    style = Style(
-        check_count("digits", digits, high=15),
-        None if columns is None else _texts(columns),
+    if columns is not None and not (columns := _texts(columns)):
+        raise ValueError("columns is empty. Name at least one, or leave it out for the default.")
+    is_apa = style is not None and check_choice("style", style, ("default", "apa")) == "apa"
+    options = Style(
+        2 if is_apa and digits is DEFAULT_DIGITS else check_count("digits", digits, high=15),
+        columns,
         labels or {},
         caption,
         _texts(notes or ()),
         bool(stars),
+        is_apa,
     )
-    yield style
-    style.warn_misspelled_labels()
+    yield options
+    options.warn_misspelled_labels()
 
 
 def _texts(value: Any) -> list[str]:

@@ -12,7 +12,7 @@ from partoverlap._core.arguments import check_alpha
 from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContents
 from partoverlap._output import prose
 from partoverlap._output.document import Document
-from partoverlap._output.style import styled
+from partoverlap._output.style import DEFAULT_DIGITS, styled
 from partoverlap._output.tables.columns import select_columns
 from partoverlap._output.tables.layouts import Layout
 
@@ -61,7 +61,8 @@ class Results(DisplayMixin):
     def _summary_table(self, alpha: float, columns: Sequence[str]) -> EstimateTable:
         """Compute what a summary with these columns shows."""
         has_effect_size = "effect_size" in columns or "effect_ci" in columns
-        return self._tabulate(TableContents(alpha, "descriptives" in columns, has_effect_size))
+        has_descriptives = "descriptives" in columns or "n" in columns
+        return self._tabulate(TableContents(alpha, has_descriptives, has_effect_size))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the unrounded results.
@@ -85,12 +86,13 @@ class Results(DisplayMixin):
         self,
         alpha: float = 0.05,
         *,
-        digits: int = 3,
+        digits: int = DEFAULT_DIGITS,
         columns: Sequence[str] | None = None,
         labels: Mapping[Any, str] | None = None,
         caption: str | None = None,
         notes: str | Sequence[str] | None = None,
         stars: bool = False,
+        style: str | None = None,
     ) -> Summary:
         """Format the results as a table, to print or to save.
 
@@ -99,10 +101,11 @@ class Results(DisplayMixin):
         alpha : float
             One minus the confidence level.
         digits : int
-            The number of decimals. Small values get more, to keep this many significant digits.
+            The number of decimals; by default 3, or 2 in APA style. A column of small values
+            gets more.
         columns : list of str, optional
             The columns to show after those that identify the rows: any of ``contrast method
-            test n_pairs n_unpaired1 n_unpaired2 n_used descriptives estimate std_error ci
+            test n_pairs n_unpaired1 n_unpaired2 n_used n descriptives estimate std_error ci
             ci_lower ci_upper statistic df reference pvalue pvalue_adj effect_size effect_ci
             note``.
         labels : dict, optional
@@ -114,16 +117,19 @@ class Results(DisplayMixin):
         stars : bool
             Mark p-values below .05, .01 and .001, after any adjustment. If that p-value is not
             shown, the stars go on the estimate.
+        style : {"default", "apa"}, optional
+            ``"apa"`` is for a paper: italic symbols, spanning headers, one general note, and
+            default columns that fit a portrait page.
 
         Returns
         -------
         Summary
         """
-        with styled(digits, columns, labels, caption, notes, stars) as style:
-            default = self._layout.columns
-            table = self._summary_table(check_alpha(alpha), style.columns or default)
-            shown = select_columns(table, default, style)
-            return as_summary(self._layout.arrange(table, shown, style))
+        with styled(digits, columns, labels, caption, notes, stars, style) as options:
+            default = self._layout.default_columns(options)
+            table = self._summary_table(check_alpha(alpha), options.columns or default)
+            shown = select_columns(table, default, options)
+            return as_summary(self._layout.arrange(table, shown, options))
 
     def report(
         self, alpha: float = 0.05, *, digits: int = 2, labels: Mapping[Any, str] | None = None

@@ -8,13 +8,15 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NoReturn
 
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
 from partoverlap._core.arguments import check_choice
-from partoverlap._output.document import Document, one_line
+from partoverlap._output.document import Document
 from partoverlap._output.formats import csv, html, latex, markdown, text, word
+from partoverlap._output.markup import one_line
 
 _SCREEN_ROWS = 60
 _RENDERERS = {
@@ -44,9 +46,9 @@ class Summary(summary.Summary):
         return [
             SimpleTable(
                 list(zip(*(column.cells for column in table), strict=True)),
-                headers=[column.header for column in table],
+                headers=[column.full_header for column in table],
             )
-            for table in self._original.tables
+            for table in self._original.as_plain().tables
         ]
 
     @property
@@ -62,6 +64,15 @@ class Summary(summary.Summary):
 
     def _repr_latex_(self) -> str:
         return latex.render(self._document.head(_SCREEN_ROWS))
+
+    def add_table_2cols(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Raise an error: statsmodels' tables cannot be added to this summary."""
+        raise NotImplementedError(
+            "Tables cannot be added to this summary. Choose its contents with "
+            "summary(columns=...), combine results with summary_table, or use add_extra_txt."
+        )
+
+    add_table_params = add_table_2cols
 
     def as_text(self, max_rows: int | None = _SCREEN_ROWS) -> str:
         """Render as plain text.

@@ -53,6 +53,7 @@ def test_only_the_analysts_summary_shows_code(satisfied):
 
 
 def test_an_effect_size_is_defined_under_its_header(satisfied):
-    assert "g: Hedges' g" in flat(sleep_fit().summary(columns=["effect_size"]))
+    assert "The effect size is Hedges' g" in flat(sleep_fit().summary(columns=["effect_size"]))
     mixed = flat(po.summary_table({"a": sleep_fit(), "b": satisfied}).summary())
-    assert "Effect size: Hedges' g" in mixed and "Effect size: Cohen's h" in mixed
+    assert "a: The effect size is Hedges' g" in mixed
+    assert "b: The effect size is Cohen's h" in mixed

@@ -9,7 +9,9 @@ from tests.helpers import fit, flat, parts, sleep_fit
 def test_a_row_has_counts_descriptives_test_and_effect_size():
     text = flat(po.summary_table({"Sleep": sleep_fit()}))
     assert (
-        "Sleep 8 8 8 16.125 (2.986) 14.125 (2.778) 2.000 [0.266, 3.734] 2.419 18.42 .026 0.672"
+        "Sleep 8 8 8 16.125 (2.986) 14.125 (2.778) Outcome Estimate 95% CI t df p g "
+        + "-" * 79
+        + " Sleep 2.000 [0.266, 3.734] 2.419 18.42 .026 0.672"
         in text
     )
     assert "horror - feel good" in text

@@ -192,7 +192,5 @@ def _scores(column: pd.Series, name: str) -> Outcome:
     answers = spellings(categories.tolist(), keys)
     scores = {key: score for score, key in enumerate(answers, start=1)}
     scoring = [f"{answers[key]} = {score}" for key, score in scores.items()]
-    note = Note(
-        f"The answers to {name} are scored in their order: {format_list(scoring, 25, str)}."
-    )
+    note = Note(f"The answers are scored in their order: {format_list(scoring, 25, str)}.")
     return Outcome(_expand([scores.get(key, np.nan) for key in keys], codes), (note,))

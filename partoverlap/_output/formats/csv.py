@@ -15,18 +15,18 @@ _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@\uff1d\uff0b\uff0d\uff20])")
 
 def render(document: Document) -> str:
     """Write the tables first, so that the first line is a header, and then the notes."""
+    document = document.as_plain()
     rows: list[list[str]] = []
     for table in document.tables:
         columns = [part for column in table for part in column.parts or [column]]
         cells = [[_escape(cell, column.is_number) for cell in column.cells] for column in columns]
         rows += [
-            [_escape(column.header) for column in columns],
+            [_escape(column.full_header) for column in columns],
             *map(list, zip(*cells, strict=True)),
             [],
         ]
-    rows += [
-        [_escape(text)] for text in (document.caption, *document.lines, *document.notes) if text
-    ]
+    texts = document.number, document.caption, *document.lines, *document.notes
+    rows += [[_escape(text)] for text in texts if text]
     width = max(map(len, rows))
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)

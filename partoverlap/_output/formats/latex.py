@@ -7,14 +7,17 @@ import unicodedata
 from collections.abc import Sequence
 
 from partoverlap._core.errors import quote
-from partoverlap._output.document import Column, Document, ems
+from partoverlap._output.document import Column, Document, Table, spans
+from partoverlap._output.markup import convert, italic
+from partoverlap._output.widths import GAP, ems, fit_widths, min_total
 
 _MAX_FLOAT_ROWS = 45  # rows that fit on a page
-_MAX_TABLE_WIDTH = 68  # ems, past which shrinking would make a table unreadable
-_MAX_TEXT_WIDTH = 16  # ems, past which a text column wraps
+_MAX_TABLE_WIDTH, _MAX_APA_WIDTH = 62, 56  # ems, past which a table would be too small to read
+_LINE_WIDTH = 42  # ems, past which headers and text wrap
+_WIDER_THAN_TIMES = 1.08  # Computer Modern
 # The widest table, in ems, that fits between one-inch margins at each size.
 _SIZES = ((45, ""), (49, r"\small"), (53, r"\footnotesize"), (57, r"\scriptsize"))
-_GAPS = r"\setlength{\tabcolsep}{.45em}"
+_GAPS = r"\setlength{\tabcolsep}{.35em}"
 # Without graphicx the table still compiles, centred across the margins.
 _FALLBACK = r"\providecommand{\resizebox}[3]{\makebox[#1]{\tiny #3}}"
 
@@ -54,41 +57,62 @@ _LIGATURE = re.compile(r"([-,'])(?=\1)")
 
 def render(document: Document, label: str | None = None) -> str:
     """Write a table float, or a longtable if it would not fit on a page."""
-    document = document.split_panels(lambda column: _width(column) + 1, _MAX_TABLE_WIDTH)
-    widest = max(map(_total_width, document.tables))
-    size = next((command for limit, command in _SIZES if widest <= limit), None)
     if label is not None and not _LABEL.fullmatch(label):
         raise ValueError(
             f"label may hold only letters, digits and :._-, so it cannot be {quote(label)}."
         )
+    limit = _MAX_APA_WIDTH if document.is_apa else _MAX_TABLE_WIDTH
+    document = document.split_panels(min_total, limit)
     key = rf"\label{{{label}}}" if label else ""
-    caption = [rf"\caption{{{escape(document.caption)}}}{key}"] if document.caption or key else []
-    is_long = any(len(table[0].cells) > _MAX_FLOAT_ROWS for table in document.tables)
-    return "\n".join((_longtable if is_long else _float)(document, caption, size)) + "\n"
+    title = escape(italic(document.caption) if document.is_apa else document.caption)
+    caption = [rf"\caption{{{title}}}{key}"] if document.caption or key else []
+    if any(len(table[0].cells) > _MAX_FLOAT_ROWS for table in document.tables):
+        lines = _longtable(document, caption)
+    else:
+        lines = _float(document, caption)
+    return "\n".join(filter(None, lines)) + "\n"
 
 
 def escape(text: str) -> str:
-    """Escape LaTeX's special characters and ligatures."""
-    return _LIGATURE.sub(r"\1{}", unicodedata.normalize("NFC", text).translate(_ESCAPES))
+    """Escape LaTeX's special characters and ligatures, and translate the markup."""
+
+    def escape_run(run: str) -> str:
+        return _LIGATURE.sub(r"\1{}", unicodedata.normalize("NFC", run).translate(_ESCAPES))
+
+    return convert(text, escape_run, r"\textit{%s}", r"\textsuperscript{%s}")
 
 
-def _float(document: Document, caption: list[str], size: str | None) -> list[str]:
-    """Write a float at the given font size or, if no size fits, scaled to the line width."""
-    packages, setup = "booktabs", size
-    if size is None:
+def _font_size(document: Document) -> str | None:
+    """Return the commands that set a font size at which the tables fit, if there is one."""
+    widest = max(map(_total_width, document.tables))
+    if not document.is_apa:
+        return next((command for limit, command in _SIZES if widest <= limit), None)
+    # An em shrinks with the font, so LaTeX stops at the first size that fits the user's page.
+    sizes = "small", "footnotesize", "scriptsize", "tiny"
+    return "".join(rf"\ifdim\linewidth<{widest:.1f}em\{size}\fi" for size in sizes)
+
+
+def _float(document: Document, caption: list[str]) -> list[str]:
+    """Write a float at a font size that fits or, if none does, scaled to the line width."""
+    packages, setup = "booktabs", _font_size(document)
+    if is_too_wide := setup is None:
         packages, setup = "booktabs,graphicx", r"\footnotesize" + _FALLBACK
     lines = [rf"% Needs \usepackage{{{packages}}}.", r"\begin{table}[htbp]", *caption]
     lines += [f"{setup}", *_prose(document.lines)]
     for table in document.tables:
-        is_scaled = size is None and _total_width(table) > _SIZES[2][0]
+        is_scaled = is_too_wide and _total_width(table) > _SIZES[2][0]
         box = r"\resizebox{\linewidth}{!}" if is_scaled else r"\makebox[\linewidth]"
-        lines += [rf"\medskip\noindent{box}{{{_GAPS}%"]
-        lines += [rf"\begin{{tabular}}{{{_specification(table)}}}", *_header(table), *_body(table)]
-        lines += [r"\end{tabular}}\par"]
-    return [*filter(None, lines), *_prose(document.notes), r"\end{table}"]
+        begin, end = rf"\begin{{tabular}}{{{_specification(table)}}}", r"\end{tabular}"
+        if document.is_apa:
+            specification = r"@{\extracolsep{\fill}}" + _specification(table) + "@{}"
+            begin, end = rf"\begin{{tabular*}}{{\linewidth}}{{{specification}}}", r"\end{tabular*}"
+        lines += [rf"\medskip\noindent{box}{{{_GAPS}%", begin, *_header(table), *_body(table)]
+        lines += [end + r"}\par"]
+    return [*lines, *_prose(document.paragraphs), r"\end{table}"]
 
 
-def _longtable(document: Document, caption: list[str], size: str | None) -> list[str]:
+def _longtable(document: Document, caption: list[str]) -> list[str]:
+    size = _font_size(document)
     setup = (r"\tiny" if size is None else size) + _GAPS
     lines = [r"% Needs \usepackage{booktabs,longtable}.", r"\begingroup" + setup]
     for table in document.tables:
@@ -96,7 +120,7 @@ def _longtable(document: Document, caption: list[str], size: str | None) -> list
         lines += [line + r"\\" for line in caption] + [*_header(table), r"\endfirsthead"]
         lines += [*_header(table), r"\endhead", *_body(table), r"\end{longtable}"]
         caption = []
-    return [*lines, *_prose([*document.lines, *document.notes]), r"\endgroup"]
+    return [*lines, *_prose([*document.lines, *document.paragraphs]), r"\endgroup"]
 
 
 def _prose(paragraphs: Sequence[str]) -> list[str]:
@@ -104,56 +128,62 @@ def _prose(paragraphs: Sequence[str]) -> list[str]:
     return [r"\medskip{\raggedright", *lines, "}"] if lines else []
 
 
-def _width(column: Column) -> float:
-    if column.is_number:
-        return column.min_width()
-    return min(max(map(ems, [column.header, *column.cells])), _MAX_TEXT_WIDTH)
+def _widths(table: Table) -> list[float]:
+    return [_WIDER_THAN_TIMES * width for width in fit_widths(table, _LINE_WIDTH)]
 
 
-def _total_width(table: Sequence[Column]) -> float:
-    return sum(_width(column) + 1 for column in table)
+def _total_width(table: Table) -> float:
+    return sum(_widths(table)) + GAP * len(table)
 
 
-def _specification(table: Sequence[Column]) -> str:
-    return "".join(
-        "c"
-        if column.is_number
-        else "l"
-        if _width(column) < _MAX_TEXT_WIDTH
-        else f"p{{{_MAX_TEXT_WIDTH}em}}"
-        for column in table
-    )
+def _wraps(text: str, width: float) -> bool:
+    return _WIDER_THAN_TIMES * ems(text) > width
 
 
-def _header(table: Sequence[Column]) -> list[str]:
-    excess = [max(ems(c.header) - _width(c), 0) if c.is_number else 0 for c in table]
-    must_wrap = _total_width(table) + sum(excess) > _SIZES[0][0]
-    headers = [
-        rf"\parbox[b]{{{_width(column):.1f}em}}{{\centering {escape(column.header)}}}"
-        if must_wrap and extra
-        else escape(column.header)
-        for column, extra in zip(table, excess, strict=True)
-    ]
-    return [r"\toprule", " & ".join(headers) + r" \\", r"\midrule"]
+def _specification(table: Table) -> str:
+    return "".join("c" if column.is_number else "l" for column in table)
 
 
-def _body(table: Sequence[Column]) -> list[str]:
-    rows = zip(*map(_cells, table), strict=True)
-    return [*(" & ".join(row) + r" \\" for row in rows), r"\bottomrule"]
+def _header(table: Table) -> list[str]:
+    def cell(text: str, width: float, is_centred: bool = True) -> str:
+        align = r"\centering" if is_centred else r"\raggedright"
+        box = rf"\parbox[b]{{{width:.1f}em}}{{{align} {escape(text)}}}"
+        return box if _wraps(text, width) else escape(text)
+
+    widths, spanners, rules = _widths(table), [""] * len(table), ""
+    for spanner, span in reversed(spans(table)):
+        size = span.stop - span.start
+        text = cell(spanner, sum(widths[span]) + GAP * (size - 1))
+        spanners[span] = [rf"\multicolumn{{{size}}}{{c}}{{{text}}}"]
+        rules = rf"\cmidrule(l{{.2em}}r{{.2em}}){{{span.start + 1}-{span.stop}}}{rules}"
+    headers = [cell(c.header, width, c.is_number) for c, width in zip(table, widths, strict=True)]
+    above = [_row(spanners), rules] if rules else []
+    return [r"\toprule", *above, _row(headers), r"\midrule"]
 
 
-def _cells(column: Column) -> list[str]:
+def _body(table: Table) -> list[str]:
+    rows = zip(*map(_cells, table, _widths(table)), strict=True)
+    return [*map(_row, rows), r"\bottomrule"]
+
+
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _cells(column: Column, width: float) -> list[str]:
     if not column.is_number:
-        return [escape(cell) for cell in column.cells]
+        box = rf"\parbox[t]{{{width:.1f}em}}{{\raggedright\hangindent=.7em %s\strut}}"
+        return [box % escape(c) if _wraps(c, width) else escape(c) for c in column.cells]
     return [
         _phantom(before) + _number(cell) + _phantom(after)
-        for cell, (before, after) in zip(column.cells, column.padding(), strict=True)
+        for cell, (before, after) in zip(column.cells, column.padding, strict=True)
     ]
 
 
 def _number(text: str) -> str:
     """Set minus signs, inequalities and infinity in math mode."""
-    return _MATHEMATICS.sub(lambda match: f"${match[0]}$".replace("inf", r"\infty"), text)
+    text = _MATHEMATICS.sub(lambda match: f"${match[0]}$".replace("inf", r"\infty"), text)
+    return text.replace("%", r"\%")
 
 
 def _phantom(text: str) -> str:

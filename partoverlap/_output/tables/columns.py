@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,9 +12,10 @@ import numpy as np
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import format_list
-from partoverlap._core.estimates import EstimateRow, EstimateTable
+from partoverlap._core.estimates import EffectSizeEstimate, EstimateRow, EstimateTable, Scale
 from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column
+from partoverlap._output.markup import symbols
 from partoverlap._output.row_labels import common_text, sample_headers
 from partoverlap._output.style import Style
 
@@ -29,7 +31,10 @@ DESCRIPTIVE_HEADERS = {
     "paired": "Paired",
     "unpaired": "Unpaired",
     "corr": "Correlation",
+    "percent": "%",
 }
+_APA_HEADERS = {"mean": "M", "median": "Mdn", "events": "n", "corr": "r"}
+_COUNTS = "n", "events", "paired", "unpaired"
 
 
 def number_column(
@@ -39,16 +44,74 @@ def number_column(
     return Column(key, header, [write(value) for value in np.asarray(values, dtype=float).tolist()])
 
 
-def format_descriptive(key: str, value: float, digits: int) -> str:
-    """Format one descriptive statistic."""
-    if key in ("n", "events", "paired", "unpaired"):
-        return numbers.whole(value)
-    return (numbers.fixed if key == "corr" else numbers.number)(value, digits)
+def decimal_column(key: str, header: str, values: Iterable[float], digits: int) -> Column:
+    """Format a column of measurements with one number of decimals."""
+    values = list(values)
+    decimals = numbers.column_decimals(values, digits)
+    cells = [numbers.unsigned_zero(numbers.in_column(x, decimals, x)) for x in values]
+    return Column(key, header, cells)
+
+
+def descriptive_header(key: str, style: Style) -> str:
+    """Return the header of a descriptive statistic."""
+    header = DESCRIPTIVE_HEADERS[key]
+    return symbols(_APA_HEADERS.get(key, header) if style.is_apa else header)
+
+
+def descriptive_column(key: str, row: EstimateRow, style: Style) -> Column:
+    """Format one descriptive statistic of a result, with a cell for each sample."""
+    values, header = _descriptive(row, key), descriptive_header(key, style)
+    if key == "events":
+        percents = (_format_descriptive("percent", x, 1) for x in _descriptive(row, "percent"))
+        cells = [
+            _join(numbers.whole(x), p, "events") for x, p in zip(values, percents, strict=True)
+        ]
+        return Column(key, symbols("Events, n (%)"), cells)
+    if key == "n" and is_binary(row):
+        header = symbols("N")
+    if key in _COUNTS or key == "corr":
+        write = numbers.whole if key in _COUNTS else partial(numbers.fixed, digits=style.digits)
+        return number_column(key, header, values, write)
+    return decimal_column(key, header, values, style.digits)
+
+
+def is_binary(row: EstimateRow) -> bool:
+    """Return whether the outcome of a row is described by its events."""
+    return "events" in row.descriptives
 
 
 def main_descriptives(row: EstimateRow) -> list[str]:
     """Return the keys of the two statistics that a table of several rows shows."""
+    if is_binary(row):
+        return ["events", "percent"]
     return [key for key in row.descriptives if key != "n"][:2]
+
+
+def are_means_observed(row: EstimateRow) -> bool:
+    """Return whether the estimate is model-based, and so differs from the plain means."""
+    return bool(getattr(row.method, "estimator", ""))
+
+
+def format_estimates(
+    rows: Sequence[EstimateRow | EffectSizeEstimate | None], digits: int, has_units: bool = True
+) -> list[list[str]]:
+    """Format the estimates, lower limits and upper limits, all with one number of decimals."""
+    values = [(r.estimate, r.ci_lower, r.ci_upper) if r else (math.nan,) * 3 for r in rows]
+    is_ratio = [row is not None and row.estimand.scale is Scale.RATIO for row in rows]
+    sizes = [
+        numbers.magnitude(*each) if has_units and not ratio else 1.0
+        for each, ratio in zip(values, is_ratio, strict=True)
+    ]
+    decimals = numbers.column_decimals(sizes, digits)
+    cells = [
+        [
+            numbers.ratio(x, decimals) if ratio else numbers.in_column(x, decimals, size)
+            for x in each
+        ]
+        for each, ratio, size in zip(values, is_ratio, sizes, strict=True)
+    ]
+    estimates, lower, upper = map(list, zip(*cells, strict=True))
+    return [list(map(numbers.unsigned_zero, estimates)), lower, upper]
 
 
 def select_columns(table: EstimateTable, default: Iterable[str], style: Style) -> list[Column]:
@@ -65,6 +128,9 @@ def select_columns(table: EstimateTable, default: Iterable[str], style: Style) -
     columns = [column for key in keys for column in _FORMATTERS[key](key, table, style)]
     if style.columns is None:
         columns = [c for c in columns if c.key == "pvalue" or set(c.cells) - {"", numbers.MISSING}]
+    # Bring together the columns of each sample, at the place of its first.
+    names = [column.spanner or index for index, column in enumerate(columns)]
+    columns = [columns[i] for i in sorted(range(len(names)), key=lambda i: names.index(names[i]))]
     return _add_stars(columns, table) if style.stars else columns
 
 
@@ -88,7 +154,7 @@ def _text(key: str, table: EstimateTable, style: Style) -> list[Column]:
         "contrast": ("Comparison", lambda row: prose.comparison(row, style)),
         "method": ("Method", lambda row: style.name(row.method.key)),
         "test": ("Test", lambda row: row.method.label),
-        "reference": ("Reference", _reference_distribution),
+        "reference": ("Distribution" if style.is_apa else "Reference", _reference_distribution),
         "note": ("Note", lambda row: " ".join(note.text for note in row.notes)),
     }
     header, write = writers[key]
@@ -96,71 +162,140 @@ def _text(key: str, table: EstimateTable, style: Style) -> list[Column]:
 
 
 def _reference_distribution(row: EstimateRow) -> str:
-    name = "normal" if row.symbol == "z" else row.symbol
+    name = "normal" if row.symbol == "z" else symbols(row.symbol)
     return f"{name}({numbers.degrees(row.df, row.df_denom)})" if math.isfinite(row.df) else name
 
 
 def _count(key: str, table: EstimateTable, style: Style) -> list[Column]:
     first, second = (f"{name} only" for name in sample_headers(table, style, by_arm=False))
     header = {"n_pairs": "Pairs", "n_unpaired1": first, "n_unpaired2": second, "n_used": "Used"}
-    return [number_column(key, header[key], [r.details[key] for r in table.rows], numbers.whole)]
+    counts = [row.details.get(key, math.nan) for row in table.rows]
+    return [number_column(key, header[key], counts, numbers.whole)]
 
 
-def _descriptives(key: str, table: EstimateTable, style: Style) -> list[Column]:
-    """Format two statistics of each sample, as in ``16.1 (3.0)``."""
+def _descriptive(row: EstimateRow, key: str) -> Sequence[float]:
+    if key != "percent":
+        return row.descriptives.get(key, ())
+    counts = zip(row.descriptives["events"], row.descriptives["n"], strict=True)
+    return [100 * events / n if n else math.nan for events, n in counts]
 
-    def part(sample: int, name: str, position: int) -> Column:
-        keys = [main_descriptives(row)[position] for row in table.rows]
-        header = common_text(map(DESCRIPTIVE_HEADERS.get, keys), ("centre", "spread")[position])
-        cells = [
-            format_descriptive(key, [*row.descriptives[key], *[math.nan] * 2][sample], style.digits)
-            for key, row in zip(keys, table.rows, strict=True)
-        ]
-        return Column("", f"{name} {header}", cells)
 
-    def join(first: str, second: str) -> str:
-        return first if first == second == numbers.MISSING else f"{first} ({second})"
+def _of_sample(row: EstimateRow, key: str, sample: int) -> float:
+    """Return a descriptive statistic of a sample, or NaN if this row has no such sample."""
+    values = _descriptive(row, key)
+    return values[sample] if sample < len(values) else math.nan
 
-    columns = []
+
+def _format_descriptive(key: str, value: float, decimals: int, size: float = 1.0) -> str:
+    if key in _COUNTS:
+        return numbers.whole(value)
+    text = (
+        numbers.in_column(value, 1)
+        if key == "percent"
+        else numbers.in_column(value, decimals, size)
+    )
+    return numbers.unsigned_zero(text)
+
+
+def _join(first: str, second: str, first_key: str) -> str:
+    if second == numbers.MISSING and (first == second or first_key == "events"):
+        return second
+    return f"{first} ({second}%)" if first_key == "events" else f"{first} ({second})"
+
+
+def _sample_sizes(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    # Beside events shown as n (%), the size of the sample is N.
+    symbol, columns = symbols("N" if any(map(is_binary, table.rows)) else "n"), []
     for sample, name in enumerate(sample_headers(table, style, by_arm=True)):
-        parts = part(sample, name, 0), part(sample, name, 1)
-        columns.append(Column(key, name, list(map(join, *(p.cells for p in parts))), parts=parts))
+        cells = [numbers.whole(_of_sample(row, "n", sample)) for row in table.rows]
+        column = Column(key, symbol, cells, spanner=name)
+        columns.append(column if style.is_apa else Column(key, column.full_header, cells))
     return columns
 
 
-def _number(key: str, table: EstimateTable, style: Style) -> list[Column]:
-    header, write = {
-        "estimate": ("Estimate", numbers.number),
-        "std_error": ("SE", numbers.number),
-        "statistic": (common_text((row.symbol for row in table.rows), "Statistic"), numbers.fixed),
-        "pvalue": ("p", numbers.probability),
-        "pvalue_adj": ("Adjusted p", numbers.probability),
-    }[key]
-    return [Column(key, header, [write(getattr(row, key), style.digits) for row in table.rows])]
+def _descriptives(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    """Format two statistics of each sample, as in ``16.1 (3.0)`` or ``8 (53.3%)``."""
+    rows = table.rows
+    keys = [main_descriptives(row) or ["", ""] for row in rows]
+    sizes = [
+        numbers.magnitude(*_descriptive(row, spread))
+        or numbers.magnitude(*_descriptive(row, centre))
+        for row, (centre, spread) in zip(rows, keys, strict=True)
+    ]
+    measured = [size for size, row in zip(sizes, rows, strict=True) if not is_binary(row)]
+    decimals = numbers.column_decimals(measured, style.digits)
+    centre, spread = (
+        common_text((descriptive_header(each[i], style) for each in keys if each[i]), otherwise)
+        for i, otherwise in enumerate(("centre", "spread"))
+    )
+    header = "Summary" if centre == "centre" else f"{centre} ({spread})"
+    if any(map(are_means_observed, rows)):
+        header = f"Observed {header.replace('Summary', 'summary')}"
+
+    def part(sample: int, position: int) -> list[str]:
+        return [
+            _format_descriptive(
+                each[position], _of_sample(row, each[position], sample), decimals, size
+            )
+            for row, each, size in zip(rows, keys, sizes, strict=True)
+        ]
+
+    columns = []
+    for sample, name in enumerate(sample_headers(table, style, by_arm=True)):
+        first, second = part(sample, 0), part(sample, 1)
+        parts = Column("", f"{name} {centre}", first), Column("", f"{name} {spread}", second)
+        cells = list(map(_join, first, second, (each[0] for each in keys)))
+        column = Column(key, name, cells, parts=parts)
+        columns.append(replace(column, header=header, spanner=name) if style.is_apa else column)
+    return columns
+
+
+def _estimate(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    estimates, lower, upper = format_estimates(table.rows, style.digits)
+    level = common_text((numbers.confidence(row.alpha) for row in table.rows), "CI")
+    ends = Column("ci_lower", f"{level} lower", lower), Column("ci_upper", f"{level} upper", upper)
+    header = "Estimate"
+    if style.is_apa:
+        kinds = (re.search("difference|ratio|$", row.estimand.name) for row in table.rows)
+        header = common_text(((kind and kind[0]) or header for kind in kinds), header).capitalize()
+    columns = Column("estimate", header, estimates), _interval("ci", level, *ends), *ends
+    return [column for column in columns if column.key == key]
+
+
+def _std_error(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    return [decimal_column(key, symbols("SE"), (row.std_error for row in table.rows), style.digits)]
+
+
+def _statistic(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    header = symbols(common_text((row.symbol for row in table.rows), "Statistic"))
+    cells = (numbers.in_column(row.statistic, style.digits) for row in table.rows)
+    return [Column(key, header, list(map(numbers.unsigned_zero, cells)))]
+
+
+def _pvalue(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    cells = [numbers.probability(getattr(row, key), style.digits) for row in table.rows]
+    if style.is_apa:
+        cells = [f"> .{'9' * (len(cell) - 2)}" if cell[0] == "1" else cell for cell in cells]
+    return [Column(key, symbols("p" if key == "pvalue" else "Adjusted p"), cells)]
 
 
 def _degrees_of_freedom(key: str, table: EstimateTable, style: Style) -> list[Column]:
-    return [Column(key, "df", [numbers.degrees(row.df, row.df_denom) for row in table.rows])]
-
-
-def _confidence_interval(key: str, table: EstimateTable, style: Style) -> list[Column]:
-    level = common_text((numbers.confidence(row.alpha) for row in table.rows), "CI")
-    limits = (numbers.limits(row.ci_lower, row.ci_upper, style.digits) for row in table.rows)
-    lows, highs = zip(*limits, strict=True)
-    ends = Column("ci_lower", f"{level} lower", lows), Column("ci_upper", f"{level} upper", highs)
-    return [column for column in (_interval("ci", level, *ends), *ends) if column.key == key]
+    cells = [numbers.degrees(row.df, row.df_denom) for row in table.rows]
+    # If the first or the last df of any row has decimals, it has them in every row.
+    for whole, fractional in ((r"^\d+(?=,)", r"\.\d+,"), (r"(?<![\d.])\d+$", r"\.\d+$")):
+        if any(re.search(fractional, cell) for cell in cells):
+            cells = [re.sub(whole, r"\g<0>.00", cell) for cell in cells]
+    return [Column(key, symbols("df"), cells)]
 
 
 def _effect_size(key: str, table: EstimateTable, style: Style) -> list[Column]:
     effects = [row.effect_size for row in table.rows]
-    name = common_text((effect.estimand.symbol for effect in effects if effect), "Effect size")
-    values = np.array([effect[1:] if effect else [math.nan] * 3 for effect in effects]).T
-    write = partial(numbers.fixed, digits=style.digits)
+    name = symbols(common_text((each.estimand.symbol for each in effects if each), "Effect size"))
+    estimates, lower, upper = format_estimates(effects, style.digits, has_units=False)
     if key == "effect_size":
-        return [number_column(key, name, values[0], write)]
-    lower = number_column("", f"{name} lower", values[1], write)
-    upper = number_column("", f"{name} upper", values[2], write)
-    return [_interval(key, f"{numbers.confidence(table.rows[0].alpha)} of {name}", lower, upper)]
+        return [Column(key, name, estimates)]
+    ends = Column("", f"{name} lower", lower), Column("", f"{name} upper", upper)
+    return [_interval(key, f"{numbers.confidence(table.rows[0].alpha)} of {name}", *ends)]
 
 
 def _interval(key: str, header: str, lower: Column, upper: Column) -> Column:
@@ -171,9 +306,12 @@ def _interval(key: str, header: str, lower: Column, upper: Column) -> Column:
 _FORMATTERS: dict[str, Callable[[str, EstimateTable, Style], list[Column]]] = {
     **dict.fromkeys(["contrast", "method", "test", "reference", "note"], _text),
     **dict.fromkeys(["n_pairs", "n_unpaired1", "n_unpaired2", "n_used"], _count),
+    "n": _sample_sizes,
     "descriptives": _descriptives,
-    **dict.fromkeys(["estimate", "std_error", "statistic", "pvalue", "pvalue_adj"], _number),
-    **dict.fromkeys(["ci", "ci_lower", "ci_upper"], _confidence_interval),
+    **dict.fromkeys(["estimate", "ci", "ci_lower", "ci_upper"], _estimate),
+    "std_error": _std_error,
+    "statistic": _statistic,
+    **dict.fromkeys(["pvalue", "pvalue_adj"], _pvalue),
     "df": _degrees_of_freedom,
     **dict.fromkeys(["effect_size", "effect_ci"], _effect_size),
 }
