@@ -8,14 +8,16 @@ import enum
 import importlib
 import inspect
 import os
+import threading
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple, SupportsInt
 
 import numpy as np
 
 _INTERNAL_PATHS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
+_FILTER_LOCK = threading.RLock()
 
 
 class DataError(ValueError):
@@ -54,6 +56,14 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL_PATHS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PartOverWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def ignore_warnings(category: type[Warning] = Warning) -> Iterator[None]:
+    """Suppress a dependency's warnings. Overlapping threads would corrupt the filters."""
+    with _FILTER_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore", category)
+        yield
 
 
 def shorten(text: str, limit: int = 60) -> str:

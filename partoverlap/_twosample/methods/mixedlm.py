@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import Severity
+from partoverlap._core.errors import Severity, ignore_warnings
 from partoverlap._core.progress import progress_bar
 from partoverlap._samples.samples import Samples
 from partoverlap._twosample.estimate import Estimate, Flag
@@ -85,10 +84,9 @@ def fit_mixedlm(endog: Any, exog: Any, groups: Any, arms: Sequence[Samples]) -> 
     """Fit a random intercept by REML, suppressing statsmodels' warnings."""
     # The likelihood can have two local maxima, so start from each arm's global one.
     starts = [np.sqrt([np.fmax(variance_ratio(arm.moments), _BOUNDARY / 100)]) for arm in arms]
-    with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
+    with ignore_warnings():  # this also discards the filters that the import adds
         from statsmodels.regression.mixed_linear_model import MixedLM
-
-        warnings.simplefilter("ignore")  # after the import, which adds filters of its own
+    with ignore_warnings(), np.errstate(all="ignore"):
         model = MixedLM(endog, exog, groups)
         # The default optimisers stop short, or raise, when the variance is near zero.
         fits = [model.fit(start, method="powell", ftol=1e-12) for start in starts]
