@@ -18,6 +18,10 @@ import numpy as np
 
 _INTERNAL_PATHS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 _FILTER_LOCK = threading.RLock()
+HOW_TO_COLLECT = (
+    "To bring a lazy table into memory, call .collect() in polars, .df() in DuckDB or .compute() "
+    "in Dask."
+)
 
 
 class DataError(ValueError):

@@ -9,10 +9,12 @@ from typing import Any, ClassVar, TypeVar
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import DataError, Severity, warn
 from partoverlap._data.formula.expressions import capture_environment
+from partoverlap._data.frames.columns import as_lazy
 from partoverlap._data.layouts.long import FormulaInput, read_two_samples
 from partoverlap._data.layouts.wide import read_four_samples, read_wide
 from partoverlap._data.values.outcomes import code_numbers
 from partoverlap._results.two_sample import PartOverResults
+from partoverlap._samples.moments import InputLevel
 from partoverlap._samples.study import Study
 from partoverlap._twosample.fit import (
     TestOptions,
@@ -106,6 +108,8 @@ class TwoSampleModel(Model):
             a source that you do not trust. The group is always categorical.
         data : DataFrame
             A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
+            The tests of means and of proportions also take a DuckDB relation, a polars LazyFrame
+            or a Dask DataFrame, which its own engine reduces to means and sums of squares.
         id : str, list of str or array_like
             What identifies a unit: a column or index level, several together, or one id for
             each row.
@@ -135,7 +139,16 @@ class TwoSampleModel(Model):
         request = FormulaInput(
             formula, data, id, subset, duplicates, id_match, environment, code_numbers
         )
-        return cls._from_study(read_two_samples(request, contrast))
+        return cls._from_long_table(request, contrast)
+
+    @classmethod
+    def _from_long_table(cls: type[TwoSamples], request: FormulaInput, contrast: Any) -> TwoSamples:
+        needs_values = cls._family.methods[0].requires is InputLevel.VALUES
+        if needs_values or as_lazy(request.data) is None:
+            return cls._from_study(read_two_samples(request, contrast))
+        from partoverlap._data.lazy.study import read_lazy_samples  # imports narwhals
+
+        return cls._from_study(read_lazy_samples(request, contrast, cls._family.is_binary))
 
     @classmethod
     def from_samples(

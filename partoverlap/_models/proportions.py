@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from partoverlap._data.formula.expressions import capture_environment
-from partoverlap._data.layouts.long import FormulaInput, read_two_samples
+from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.summaries import read_counts
 from partoverlap._data.layouts.wide import read_four_samples, read_wide
 from partoverlap._data.values.outcomes import code_events
@@ -82,7 +82,7 @@ class PartOverProportionTest(TwoSampleModel):
         """
         environment, coder = capture_environment(eval_env), partial(code_events, event=event)
         request = FormulaInput(formula, data, id, subset, duplicates, id_match, environment, coder)
-        return cls._from_study(read_two_samples(request, contrast))
+        return cls._from_long_table(request, contrast)
 
     @classmethod
     def from_samples(

@@ -7,6 +7,7 @@ from typing import Any
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._data.formula.expressions import capture_environment
+from partoverlap._data.frames.columns import as_lazy
 from partoverlap._data.layouts.arms import read_two_arms
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.values.outcomes import code_numbers
@@ -92,7 +93,11 @@ class PartOverDiffInDiff(Model):
         request = FormulaInput(
             formula, data, id, subset, duplicates, id_match, environment, code_numbers
         )
-        return cls._from_study(read_two_arms(request, contrast, arms))
+        if as_lazy(data) is None:
+            return cls._from_study(read_two_arms(request, contrast, arms))
+        from partoverlap._data.lazy.study import read_lazy_arms  # imports narwhals
+
+        return cls._from_study(read_lazy_arms(request, contrast, arms))
 
     def fit(
         self,

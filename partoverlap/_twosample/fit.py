@@ -12,7 +12,7 @@ import numpy as np
 from partoverlap._core.arguments import check_alternative, check_number
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import one_sided_limits, tail_size
-from partoverlap._core.errors import DataError, Note, Severity, plural, quote
+from partoverlap._core.errors import HOW_TO_COLLECT, DataError, Note, Severity, plural, quote
 from partoverlap._core.estimates import Estimand
 from partoverlap._core.labels import Labels
 from partoverlap._samples.moments import Moments, divide
@@ -212,8 +212,8 @@ def require_values(study: Study, purpose: str) -> tuple[Samples, ...]:
     arms = tuple(arm for arm in study.arms if isinstance(arm, Samples))
     if not arms:
         raise DataError(
-            f"{purpose} needs the values, and this model was built from summary statistics. "
-            "Build it with from_formula, from_samples or two arrays."
+            f"{purpose} needs the values, and this model has only summary statistics. Build it "
+            f"from data in memory, with from_formula, from_samples or two arrays. {HOW_TO_COLLECT}"
         )
     return arms
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import Severity, plural
+from partoverlap._core.errors import HOW_TO_COLLECT, Severity, plural
 from partoverlap._samples.moments import InputLevel, Moments, Subsample
 from partoverlap._samples.samples import Data, Samples
 from partoverlap._twosample.estimate import Flag
@@ -29,8 +29,8 @@ def insufficient_input_message(method: Method, level: InputLevel) -> str:
     """Return the message for a method that cannot run on summary statistics."""
     usable = [each.key for each in get_family(method).methods if each.requires <= level]
     return (
-        f"{method.key!r} needs more than the summary statistics that this model was built from. "
-        f"Build it from the values, or use one of {', '.join(usable)}."
+        f"{method.key!r} needs more than the summary statistics that this model has. "
+        f"Use one of {', '.join(usable)}, or build it from the values in memory. {HOW_TO_COLLECT}"
     )
 
 

@@ -126,9 +126,7 @@ def test_bad_tables(sleep, spoil, message):
         sleep_fit(spoil(sleep))
 
 
-@pytest.mark.parametrize(
-    ("data", "message"), [("a.csv", "Read the file first"), (pl.LazyFrame({"a": [1]}), "collect")]
-)
+@pytest.mark.parametrize(("data", "message"), [("a.csv", "Read the file first"), (3, "not int")])
 def test_what_is_no_table(data, message):
     with pytest.raises(TypeError, match=message):
         sleep_fit(data)

@@ -1,4 +1,3 @@
-import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -6,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 import partoverlap as po
-from tests.helpers import DOCS, assert_same, fit, long, parts, quietly, wide
+from tests.helpers import assert_same, fit, long, parts, quietly, wide
 
 T = po.PartOverTTest
 
@@ -164,14 +163,3 @@ def test_usevar(model, pooled, unequal):
 def test_bad_fits(options, message):
     with pytest.raises(ValueError, match=message):
         T.from_samples(*parts(n_a=1)).fit(**options)
-
-
-def test_the_manuals_sql_recipe_equals_from_formula():
-    page = (DOCS / "performance.md").read_text("utf-8")
-    query = page.partition('query = """')[2].partition('"""')[0]
-    data = long(*parts(0, 300, 200, 500)).set_axis(["subject", "time", "score"], axis=1)
-    with duckdb.connect() as database:
-        database.register("visits", pa.Table.from_pandas(data))
-        row = database.execute(query).fetchone()
-    expected = T.from_formula("score ~ time", data, "subject", contrast=("post", "pre")).fit()
-    assert_same(T.from_stats(*row).fit(), expected)

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError
+from partoverlap._core.errors import DataError, ignore_warnings
 
 
 def is_arrow(value: object, *class_names: str) -> bool:
@@ -22,12 +22,26 @@ def is_arrow(value: object, *class_names: str) -> bool:
 
 def as_narwhals(value: Any) -> Any:
     """Wrap an in-memory data frame or series of any library; return None for anything else."""
+    wrapped = _wrap(value)
+    return None if hasattr(wrapped, "collect") else wrapped
+
+
+def as_lazy(value: Any) -> Any:
+    """Wrap a lazy table, such as a DuckDB relation; return None for anything else."""
+    if isinstance(value, pd.DataFrame | Mapping) or is_arrow(value, "Table", "RecordBatch"):
+        return None
+    wrapped = _wrap(value)
+    return wrapped if hasattr(wrapped, "collect") else None
+
+
+def _wrap(value: Any) -> Any:
     if isinstance(value, np.ndarray | list | tuple | str | float | int) or callable(value):
         return None  # spares the import
     import narwhals.stable.v2 as nw
 
-    wrapped = nw.from_native(value, allow_series=True, pass_through=True)
-    return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series) else None
+    with ignore_warnings(FutureWarning):  # narwhals announces a separate package for Dask
+        wrapped = nw.from_native(value, allow_series=True, pass_through=True)
+    return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series | nw.LazyFrame) else None
 
 
 def as_column(values: Any, name: str) -> pd.Series:

@@ -10,8 +10,14 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, format_list, quote, suggestion
-from partoverlap._data.frames.columns import as_column, as_narwhals, is_arrow, require_same_index
+from partoverlap._core.errors import HOW_TO_COLLECT, DataError, format_list, quote, suggestion
+from partoverlap._data.frames.columns import (
+    as_column,
+    as_lazy,
+    as_narwhals,
+    is_arrow,
+    require_same_index,
+)
 from partoverlap._data.frames.misread import misreading_hint
 
 _ROWS_TO_INSPECT = 30
@@ -200,7 +206,11 @@ def _open(data: Any) -> tuple[list[Any], Any]:
     if is_frame(data):
         frame = as_narwhals(data)
         return frame.columns, frame.to_dict()
-    remedy = " Call .collect() on it first." if hasattr(data, "collect") else ""
+    if as_lazy(data) is not None:
+        raise TypeError(
+            f"This model needs the values in memory, and data is a lazy table. {HOW_TO_COLLECT}"
+        )
+    remedy = ""
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         remedy = " Read the file first, with pandas.read_csv for example."
     raise TypeError(

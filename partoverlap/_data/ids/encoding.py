@@ -40,7 +40,7 @@ def encode_ids(column: pd.Series, name: str, id_match: str | None) -> tuple[Unit
             codes = np.subtract(numbers, low, dtype=np.int64, casting="unsafe")
             return Units(codes, high - low + 1, pd.RangeIndex(low, high + 1)), None
     codes, distinct = factorize(column, quote(name))
-    _require_exact(distinct, column.dtype, name)
+    require_exact_ids(distinct, column.dtype, name)
     units = Units(codes, len(distinct), distinct)
     if distinct.dtype.kind in "biufmM":
         return units, _match_rounded(distinct) if distinct.dtype.kind == "f" else None
@@ -127,7 +127,8 @@ def _merged(units: Units, first: Array, name: str) -> Units:
     return replace(units, codes=recode(units.codes, first), notes=(note,) if len(later) else ())
 
 
-def _require_exact(distinct: pd.Index, dtype: Any, name: str) -> None:
+def require_exact_ids(distinct: pd.Index, dtype: Any, name: str) -> None:
+    """Raise if an id is a float so large that it may have been rounded."""
     if distinct.dtype.kind == "f":
         stored = dtype if dtype.kind == "f" else distinct.dtype  # they differ for a categorical
         large = distinct[np.abs(distinct) >= _exact_below(getattr(stored, "numpy_dtype", stored))]

@@ -58,9 +58,14 @@ def read_units(
         codes = units.codes.astype(np.intp)
         codes[is_missing] = units.size + np.arange(n_missing)
         units = replace(units, codes=codes, size=units.size + n_missing)
-        text = f"{plural(n_missing, 'row')} with a value but a missing or blank id ({name})"
-        notes += (Note(f"Kept as unpaired: {text}.", Severity.WARNING),)
+        notes += (missing_id_warning(n_missing, name),)
     return replace(units, notes=notes)
+
+
+def missing_id_warning(n_rows: int, name: str) -> Note:
+    """Return the warning about values that have no id."""
+    text = f"{plural(n_rows, 'row')} with a value but a missing or blank id ({name})"
+    return Note(f"Kept as unpaired: {text}.", Severity.WARNING)
 
 
 def _is_name(table: Table, id: Any) -> bool:

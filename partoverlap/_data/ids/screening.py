@@ -17,8 +17,8 @@ from partoverlap._data.frames.misread import looks_garbled
 from partoverlap._data.values.spelling import SEPARATORS, clean_character, label_key, loose_key
 
 # Markers that programs write for a missing value, in any letter case.
-_MISSING = {"nan", "<na>", "nat", "none", "null", "n/a", "."}
-_MISSING |= {"#n/a", "#null!", "#ref!", "#value!", "#div/0!", "#name?", "#num!"}
+MISSING_IDS = {"nan", "<na>", "nat", "none", "null", "n/a", "."}
+MISSING_IDS |= {"#n/a", "#null!", "#ref!", "#value!", "#div/0!", "#name?", "#num!"}
 # Often missing values, but "NA" is also Namibia, and Nan is a name.
 AMBIGUOUS_IDS = {"NA", "Na", "na", "Nan", "Nat", "NAT", "-", "?"}
 AMBIGUOUS_IDS |= {"missing", "Missing", "unknown", "Unknown"}
@@ -29,7 +29,7 @@ _IGNORED = SEPARATORS.encode() + b"t"  # the T of a time, as in 2020-01-31T00:00
 
 def is_missing_marker(key: Hashable) -> bool:
     """Check whether an id is a missing-value marker."""
-    return isinstance(key, str) and key.lower() in _MISSING and key not in AMBIGUOUS_IDS
+    return isinstance(key, str) and key.lower() in MISSING_IDS and key not in AMBIGUOUS_IDS
 
 
 def candidate_duplicates(ids: Array) -> Array:
@@ -103,5 +103,5 @@ def _without_leading_zeros(packed: bytes) -> bytes:
 
 
 _MISSING_SIGNATURES = b"".join(
-    {_signatures(f"{text}\0".encode()) for text in _MISSING | AMBIGUOUS_IDS}
+    {_signatures(f"{text}\0".encode()) for text in MISSING_IDS | AMBIGUOUS_IDS}
 )

@@ -22,7 +22,7 @@ from partoverlap._samples.study import Study
 def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     """Read ``outcome ~ time * arm``, with the factors in either order."""
     table, outcomes, factors = read_factors(request, n_factors=2)
-    is_arm_first = _is_arm_first_by_labels(factors, contrast, arms)
+    is_arm_first = is_arm_first_by_labels(factors, contrast, arms)
     if is_arm_first is None:
         rows = read_rows(request, table, outcomes, factors, [None, None])
         units = read_units(rows.ids, request.id_match)
@@ -35,7 +35,8 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     times, chosen = times or time.only_pair("contrast"), chosen or arm.only_pair("arms")
 
     units = read_units(rows.ids, request.id_match)
-    _require_one_arm_each(arm, units, list(rows.ids))
+    if len(both := _varying_units(arm, units)):
+        raise both_arms_error(arm, len(both), units.name(both[:5]), list(rows.ids))
     cells = 2 * level_positions(arm, chosen) + level_positions(time, times)
     wide, merged = widen(rows.values, units, cells, 4, request.duplicates)
     name_units = units.without_rows().name
@@ -47,7 +48,7 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     return Study(samples, labels, outcome.notes + rows.notes + units.notes + merged, ids)
 
 
-def _is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any) -> bool | None:
+def is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any) -> bool | None:
     """Identify the arm factor from the levels that the user named; None if they do not tell."""
     for argument, labels in (("arms", arms), ("contrast", contrast)):
         if labels is not None:
@@ -62,16 +63,8 @@ def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units, id_names: list
     """Identify the arm as the factor that is constant within ids; the second if both are."""
     first, second = (_varying_units(factor, units) for factor in factors)
     if len(first) and len(second):
-        # Either factor could be the arm, and the wrong composite id would raise no error.
         rarer = min(second, first, key=len)
-        remedies = (
-            f"{_composite(f, id_names)} if {quote(f.name)} is the arm" for f in factors[::-1]
-        )
-        raise DataError(
-            "Some ids are in both arms, because neither factor is constant within each id: "
-            f"{format_list(units.name(rarer[:5]))}. If each arm numbers its units separately, use "
-            f"a composite id: {', or '.join(remedies)}. Otherwise correct the arm of those rows."
-        )
+        raise no_constant_factor_error(factors, units.name(rarer[:5]), id_names)
     return len(second) > 0
 
 
@@ -86,11 +79,25 @@ def _varying_units(factor: Factor, units: Units) -> Array:
     return np.unique(units.codes[unit_level[units.codes] != factor.codes])
 
 
-def _require_one_arm_each(arm: Factor, units: Units, id_names: list[str]) -> None:
-    if len(both := _varying_units(arm, units)):
-        raise DataError(
-            f"Some ids are in both arms of {quote(arm.name)} ({len(both):,} in all): "
-            f"{format_list(units.name(both[:5]))}. If each arm numbers its units separately, use a "
-            f"composite id such as {_composite(arm, id_names)}. Otherwise correct the arm of "
-            "those rows."
-        )
+def no_constant_factor_error(
+    factors: Sequence[Factor], examples: Sequence[Any], id_names: list[str]
+) -> DataError:
+    """Build the error for two factors that both vary within ids."""
+    # Either factor could be the arm, and the wrong composite id would raise no error.
+    remedies = (f"{_composite(f, id_names)} if {quote(f.name)} is the arm" for f in factors[::-1])
+    return DataError(
+        "Some ids are in both arms, because neither factor is constant within each id: "
+        f"{format_list(examples)}. If each arm numbers its units separately, use "
+        f"a composite id: {', or '.join(remedies)}. Otherwise correct the arm of those rows."
+    )
+
+
+def both_arms_error(
+    arm: Factor, n_ids: int, examples: Sequence[Any], id_names: list[str]
+) -> DataError:
+    """Build the error for ids that occur in two arms."""
+    return DataError(
+        f"Some ids are in both arms of {quote(arm.name)} ({n_ids:,} in all): "
+        f"{format_list(examples)}. If each arm numbers its units separately, use a composite id "
+        f"such as {_composite(arm, id_names)}. Otherwise correct the arm of those rows."
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pandas as pd
@@ -91,9 +91,7 @@ def read_rows(
         factor = factors[index]
         if levels is not None and len(levels) < len(factor.levels):
             keep = np.isin(factor.codes, [-1, *levels])
-            others = [level_name(x) for i, x in enumerate(factor.levels) if i not in levels]
-            found = f"{format_list(others, show=str)} ({plural((~keep).sum(), 'row')})"
-            notes.append(Note(f"Other levels of {factor.name} are not compared: {found}."))
+            notes.append(other_levels_note(factor, levels, (~keep).sum()))
             table, factors = table.where(keep), [each.where(keep) for each in factors]
 
     with quoting_hint(request.formula, table.names):
@@ -115,8 +113,7 @@ def read_rows(
         )
     for factor in factors:
         if n_lost := np.count_nonzero(keep & (factor.codes < 0)):
-            text = f"Left out: {plural(n_lost, 'row')} with a value but no {quote(factor.name)}."
-            notes.append(Note(text, Severity.WARNING))
+            notes.append(missing_level_warning(factor, n_lost))
             keep &= factor.codes >= 0
     if not keep.all():
         rows, table = np.flatnonzero(keep), table.where(keep)
@@ -134,3 +131,16 @@ def level_positions(factor: Factor, levels: Sequence[int]) -> Array:
     positions = np.full(len(factor.levels), -1)
     positions[list(levels)] = np.arange(len(levels))
     return recode(factor.codes, positions)
+
+
+def other_levels_note(factor: Factor, levels: Sequence[int], n_rows: SupportsInt) -> Note:
+    """Return the note on the rows that are not at one of the chosen `levels`."""
+    others = [level_name(x) for i, x in enumerate(factor.levels) if i not in levels]
+    found = f"{format_list(others, show=str)} ({plural(n_rows, 'row')})"
+    return Note(f"Other levels of {factor.name} are not compared: {found}.")
+
+
+def missing_level_warning(factor: Factor, n_rows: SupportsInt) -> Note:
+    """Return the warning about values that have no level."""
+    text = f"Left out: {plural(n_rows, 'row')} with a value but no {quote(factor.name)}."
+    return Note(text, Severity.WARNING)

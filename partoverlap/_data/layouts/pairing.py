@@ -22,14 +22,14 @@ from partoverlap._data.values.spelling import (
 from partoverlap._samples.samples import Samples
 from partoverlap._samples.study import UnitIds
 
-_DUPLICATES = ("raise", "mean", "median", "first", "last")
+DUPLICATES = ("raise", "mean", "median", "first", "last")
 
 
 def widen(
     values: Array, units: Units, levels: Array, n_levels: int, duplicates: str
 ) -> tuple[Array, tuple[Note, ...]]:
     """Reshape (rows, outcomes) to (levels, units, outcomes), with NaN for missing values."""
-    check_choice("duplicates", duplicates, _DUPLICATES)
+    check_choice("duplicates", duplicates, DUPLICATES)
     cells = np.multiply(levels, units.size, dtype=np.intp)
     cells += units.codes
     wide = np.full((n_levels * units.size, values.shape[1]), np.nan)
@@ -81,16 +81,26 @@ def _merge_repeats(
     repeated = most[most > 1]
     if duplicates == "raise" and len(repeated):
         codes = np.unique(repeated.index.to_numpy() % units.size)
-        shown = format_list(units.name(codes[:5]))
-        raise DataError(
-            f"Some ids are repeated within one level ({len(codes):,} in all): {shown}. If these "
-            "are different units, use a composite id such as id=['site', 'subject']. If they "
-            'are repeated measurements, pass duplicates="mean", "median", "first" or "last".'
-        )
+        raise repeated_ids_error(len(codes), units.name(codes[:5]))
     merged = grouped.agg("first" if duplicates == "raise" else duplicates)
     wide[merged.index] = merged.to_numpy()
-    text = (
-        f"An id was repeated within a level in {plural(len(repeated), 'case')} "
-        f"({plural(repeated.sum(), 'value')}); each was reduced to its {duplicates} value."
+    return (repeats_note(len(repeated), repeated.sum(), duplicates),) if len(repeated) else ()
+
+
+def repeated_ids_error(
+    n_ids: int, examples: Sequence[Any], choices: str = '"mean", "median", "first" or "last"'
+) -> DataError:
+    """Build the error for ids that have several values within one level."""
+    return DataError(
+        f"Some ids are repeated within one level ({n_ids:,} in all): {format_list(examples)}. If "
+        "these are different units, use a composite id such as id=['site', 'subject']. If they "
+        f"are repeated measurements, pass duplicates={choices}."
     )
-    return (Note(text),) if len(repeated) else ()
+
+
+def repeats_note(n_cases: int, n_values: int, duplicates: str) -> Note:
+    """Return the note on repeated values that were aggregated."""
+    return Note(
+        f"An id was repeated within a level in {plural(n_cases, 'case')} "
+        f"({plural(n_values, 'value')}); each was reduced to its {duplicates} value."
+    )

@@ -122,11 +122,16 @@ def parse_numbers(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
 def require_finite(values: Array, name: str) -> None:
     """Raise if any value is infinite."""
     if (infinite := np.isinf(values)).any():
-        raise DataError(
-            f"{quote(name)} has {plural(infinite.sum(), 'infinite value')}: "
-            f"{format_list(np.unique(values[infinite]))}. Correct them, or set them to missing if "
-            "they are not measurements."
-        )
+        raise infinite_error(name, int(infinite.sum()), values[infinite])
+
+
+def infinite_error(name: str, n_values: int, examples: Array) -> DataError:
+    """Build the error for infinite values."""
+    return DataError(
+        f"{quote(name)} has {plural(n_values, 'infinite value')}: "
+        f"{format_list(np.unique(examples))}. Correct them, or set them to missing if they are "
+        "not measurements."
+    )
 
 
 def non_numeric_error(name: str, texts: list[Any], has_numbers: bool) -> DataError:

@@ -1,0 +1,134 @@
+"""Pair the rows of a lazy table by id, and reduce the units to moments.
+
+The query groups by id, and then by cell: an arm's pairs, or its unpaired values of one sample.
+It sums deviations and their squares, because some engines compute a variance inaccurately.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from partoverlap._data.lazy.columns import Frame, fetch, lookup
+from partoverlap._samples.counts import Counts
+from partoverlap._samples.moments import GroupMoments, Moments
+
+# A unit's cell is 4 * arm, plus 1 if it is in Sample 1, plus 2 if it is in Sample 2.
+_ONLY1, _ONLY2, _PAIRED = 1, 2, 3
+_VARIABLES = ("x1", "x2", "diff")
+
+
+def group_by_id(rows: Frame, ids: Sequence[str], duplicates: str) -> Frame:
+    """Reshape the rows that have an id to units.
+
+    A row has a value in ``x1`` or in ``x2``, and with two arms an ``arm`` of 0 or 1. A unit also
+    has ``n1`` and ``n2``, its numbers of rows; its ``arm`` is 0.5 if it is in both.
+    """
+    x1, x2 = nw.col("x1"), nw.col("x2")
+    columns = {"n1": x1.count(), "n2": x2.count()}
+    if duplicates == "mean":
+        columns |= {"x1": x1.mean(), "x2": x2.mean()}
+    else:  # the maximum takes less memory, and is the same for a single value
+        columns |= {"x1": x1.max(), "x2": x2.max()}
+    groups = rows.filter(~nw.col("no_id")).group_by(ids)
+    if "arm" not in rows.collect_schema():
+        return groups.agg(**columns)
+    units = groups.agg(low=nw.col("arm").min(), high=nw.col("arm").max(), **columns)
+    return units.with_columns(arm=(nw.col("low") + nw.col("high")) / 2)
+
+
+def add_rows_without_id(units: Frame, rows: Frame) -> Frame:
+    """Add each row that has no id as a unit of its own."""
+    single = rows.filter(nw.col("no_id")).with_columns(n1=nw.lit(0), n2=nw.lit(0))
+    names = [name for name in ("x1", "x2", "n1", "n2", "arm") if name in units.collect_schema()]
+    return nw.concat([part.select(nw.col(names).cast(nw.Float64)) for part in (units, single)])
+
+
+def sum_by_cell(units: Frame, centres: pd.DataFrame, scale: float) -> pd.DataFrame:
+    """Sum the scaled deviations from `centres`, their squares and products, and the repeats."""
+    x1, x2, n1, n2 = (nw.col(name) for name in ("x1", "x2", "n1", "n2"))
+    cell = _indicator(~x1.is_null()) + _indicator(~x2.is_null()) * 2
+    terms = {
+        "repeated_ids": _indicator((n1 > 1) | (n2 > 1)),
+        "repeated_cases": _indicator(n1 > 1) + _indicator(n2 > 1),
+        "repeated_values": _indicator(n1 > 1) * n1 + _indicator(n2 > 1) * n2,
+    }
+    if "arm" in units.collect_schema():
+        cell = cell + _indicator(nw.col("arm") == 1) * 4
+        terms["in_both_arms"] = _indicator(nw.col("arm") == 0.5)
+    units = units.select("x1", "x2", diff=x1 - x2, cell=cell, **terms)
+
+    def deviation(name: str) -> nw.Expr:
+        centre: Any = float(centres[name].iloc[0])
+        if centres[name].nunique() > 1:
+            centre = lookup("cell", centres.index.tolist(), centres[name].tolist())
+        return (nw.col(name) - centre) * (1 / scale)
+
+    units = units.with_columns(**{name: deviation(name) for name in _VARIABLES})
+    products = {f"{name}_squared": nw.col(name) * nw.col(name) for name in _VARIABLES}
+    products["product"] = x1 * x2
+    totals = nw.col(*_VARIABLES, *products, *terms).sum()
+    sums = fetch(units.with_columns(**products).group_by("cell").agg(totals, n=nw.len()))
+    return sums.astype(float).fillna(0.0).set_index("cell").reindex(centres.index, fill_value=0.0)
+
+
+def common_centres(centre: float, n_arms: int) -> pd.DataFrame:
+    """Return the same centre for every cell, and 0 for the paired differences."""
+    cells = [4.0 * arm + kind for arm in range(n_arms) for kind in (_ONLY1, _ONLY2, _PAIRED)]
+    return pd.DataFrame({"x1": centre, "x2": centre, "diff": 0.0}, index=cells)
+
+
+def to_moments(
+    units: Frame, sums: pd.DataFrame, centres: pd.DataFrame, scale: float, tolerance: float
+) -> tuple[Moments, ...]:
+    """Convert the sums to each arm's moments, summing again if cancellation cost digits."""
+    means, ss, squares = _centred(sums)
+    if (ss < 0.01 * squares)[sums["n"] > 1].any(axis=None):
+        centres = centres + means * scale
+        sums = sum_by_cell(units, centres, scale)
+        means, ss, squares = _centred(sums)
+    ss = ss.where(ss > 1e-12 * squares, 0.0)  # what remains is rounding error of equal values
+    cross = sums["product"] - sums["x1"] * means["x2"]
+    cross = cross.where((ss["x1"] > 0) & (ss["x2"] > 0), 0.0)
+
+    def arm_moments(first: int) -> Moments:
+        cells = [(_ONLY1, "x1"), (_ONLY2, "x2"), (_PAIRED, "x1"), (_PAIRED, "x2")]
+        cells = [(first + kind, name) for kind, name in cells]
+        sizes = [sums.at[cell, "n"] for cell, _ in cells]
+        centre = centres.at[cells[np.argmax(sizes)]]
+        a, b, x, y = (
+            GroupMoments(n, (n > 0) * ((centres.at[at] - centre) / scale + means.at[at]), ss.at[at])
+            for n, at in zip(sizes, cells, strict=True)
+        )
+        pairs = first + _PAIRED
+        return Moments(a, b, x, y, cross[pairs], ss.at[pairs, "diff"], centre, scale, tolerance)
+
+    return tuple(arm_moments(4 * arm) for arm in range(len(sums) // 3))
+
+
+def to_counts(sums: pd.DataFrame) -> Counts | None:
+    """Convert the plain sums of a 0/1 outcome to counts; None if some value is a fraction."""
+    if any((sums[name] != sums[f"{name}_squared"]).any() for name in ("x1", "x2")):
+        return None
+    only1, only2, pairs = (sums.loc[cell] for cell in (_ONLY1, _ONLY2, _PAIRED))
+    both, yes1, yes2 = pairs["product"], pairs["x1"], pairs["x2"]
+    paired = both, yes1 - both, yes2 - both, pairs["n"] - yes1 - yes2 + both
+    return Counts(
+        *paired, only1["x1"], only1["n"] - only1["x1"], only2["x2"], only2["n"] - only2["x2"]
+    )
+
+
+def _centred(sums: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Compute each cell's means, and its sums of squares about them and about the centres."""
+    totals = sums[list(_VARIABLES)]
+    squares = pd.DataFrame({name: sums[f"{name}_squared"] for name in _VARIABLES})
+    means = totals.div(sums["n"].clip(lower=1), axis=0)
+    return means, squares - totals * means, squares
+
+
+def _indicator(condition: nw.Expr) -> nw.Expr:
+    return condition.cast(nw.Float64)
