@@ -38,6 +38,7 @@ class Severity(enum.IntEnum):
     NOTE = enum.auto()  # shown under a summary
     CAUTION = enum.auto()  # also stated by report()
     WARNING = enum.auto()  # also issued as a PartOverWarning
+    UNTESTABLE = enum.auto()  # a warning that the estimate stands, but has no test or interval
     UNDEFINED = enum.auto()  # a warning that the test is NaN
     INVALID = enum.auto()  # the method does not apply: an error, or NaN in a table
 

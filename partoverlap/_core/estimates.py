@@ -58,6 +58,9 @@ class MethodDescription(NamedTuple):
     label: str
     citation: str
     is_extension: bool = False
+    estimator: str = ""  # a word for an estimate that is not a difference of the plain means
+    rationale: str = ""  # completes "The method ..."
+    is_likelihood_based: bool = False  # and so valid when values are missing at random
 
 
 class EffectSizeEstimate(NamedTuple):
@@ -126,4 +129,5 @@ class TableContents(NamedTuple):
 
     alpha: float = 0.05
     descriptives: bool = False
-    effect_size: bool = False
+    effect_size: bool | str = False  # True for the method's default, or the name of one
+    log_base: float | None = None  # of an outcome that was logged beforehand

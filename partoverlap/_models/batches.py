@@ -61,7 +61,7 @@ class BatchFits:
         """Compute the rows of the table of estimates."""
         found: dict[int, EstimateRow] = {}
         for rows, fit in self.fits:
-            described = dict(enumerate(map(self._describe, rows.tolist())))
+            described = list(map(self._describe, rows.tolist()))
             found.update(zip(rows.tolist(), estimate_rows(fit, contents, described), strict=True))
         return [found[row] for row in range(len(found))]
 

@@ -157,7 +157,7 @@ class PartOverProportionTest(TwoSampleModel):
         """
         pairs = yes_yes, yes_no, no_yes, no_no
         unpaired = yes_missing, no_missing, missing_yes, missing_no
-        return cls._from_study(read_counts(Counts(*pairs, *unpaired), labels))
+        return cls._from_study(read_counts(Counts._make((*pairs, *unpaired)), labels))
 
     def fit(
         self,

@@ -94,7 +94,7 @@ class PartOverResults(ResultAttributes):
         -------
         matplotlib.figure.Figure
         """
-        fit, (arm, *others) = self._fit, self._fit.study.arms
+        fit, (arm, *others) = self._fit, self._fit.used
         (row,) = self._tabulate(TableContents(check_alpha(alpha))).rows
         data = SampleData(
             arm.sorted().parts if isinstance(arm, Samples) and not others else None,
@@ -154,7 +154,9 @@ class PartOverResults(ResultAttributes):
         """
         kind = check_kind(self._fit, kind)
         self._fit.require_result("effect size")
-        (effect,) = compute_effect_sizes(self._fit, kind, check_alpha(alpha))
+        (effect,) = compute_effect_sizes(
+            self._fit, kind, check_alpha(alpha), [self._fit.study.labels]
+        )
         return EffectSize(kind, *effect[1:], KINDS[kind].denominator)
 
     def tost(self, low: float, upp: float, *, alpha: float = 0.05) -> Equivalence:
@@ -217,11 +219,11 @@ class PartOverResults(ResultAttributes):
         Diagnostics
         """
         frame = diagnose(self._fit)
-        return Diagnostics(frame, interpret_diagnostics(frame, self._fit.family))
+        return Diagnostics(frame, interpret_diagnostics(frame, self._fit))
 
     def _tabulate(self, contents: TableContents) -> EstimateTable:
         study = self._fit.study
-        return EstimateTable(estimate_rows(self._fit, contents, {0: (study.labels, study.notes)}))
+        return EstimateTable(estimate_rows(self._fit, contents, [(study.labels, study.notes)]))
 
     def _frame(self, alpha: float) -> pd.DataFrame:
         rows = self._tabulate(TableContents(alpha)).rows

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from partoverlap._core.arrays import Array
 from partoverlap._samples.moments import GroupMoments, Moments, divide
-from partoverlap._samples.samples import Samples
+from partoverlap._samples.samples import Data, Samples
 
 
 class Counts(NamedTuple):
@@ -27,6 +28,31 @@ class Counts(NamedTuple):
 def events(m: Moments, part: GroupMoments) -> Array:
     """Count the ones in a group of 0/1 values."""
     return np.abs(np.rint(part.n * (m.centre + m.scale * part.mean)))
+
+
+def has_binary_values(arms: Sequence[Data]) -> Array:
+    """Find the studies whose values are all 0 or 1, and include both."""
+    is_binary, n_events, nobs = np.array(True), np.zeros(()), np.zeros(())
+    for m in (arm.moments for arm in arms):
+        for sample in (m.sample1, m.sample2):
+            with np.errstate(all="ignore"):
+                yes = events(m, sample)
+                ss = divide(yes * (sample.n - yes), sample.n)
+                is_binary = is_binary & np.isclose(sample.ss * m.scale**2, ss, rtol=1e-9)
+                is_binary &= np.isclose(
+                    sample.n * (m.centre + m.scale * sample.mean), yes, rtol=1e-9
+                )
+            n_events, nobs = n_events + yes, nobs + sample.n
+    is_binary = is_binary & (n_events > 0) & (n_events < nobs)
+    for arm in arms:
+        if isinstance(arm, Samples) and is_binary.any():  # other values can have such moments
+            is_binary = is_binary & ~has_other_values(arm)
+    return is_binary
+
+
+def has_other_values(samples: Samples) -> Array:
+    """Find the studies with a value other than 0 and 1."""
+    return np.any([((x != 0) & (x != 1) & (x == x)).any(axis=-1) for x in samples.parts], axis=0)
 
 
 def counts_from_moments(m: Moments) -> Counts:

@@ -1,5 +1,9 @@
 """The quantities that the two-sample methods estimate."""
 
+from __future__ import annotations
+
+from dataclasses import replace
+
 from partoverlap._core.estimates import Estimand, ratio_estimand
 
 MEAN = Estimand("difference in means", "the mean of {outcome}")
@@ -59,3 +63,19 @@ EFFECTS = {
         parameter="{arm_term} (mean of both times)",
     ),
 }
+
+
+_NAMES_FOR_PROPORTIONS = {
+    "difference in means": "difference in proportions",
+    "difference in mean changes": "difference between the changes in proportion",
+    "mean change": "change in proportion",
+}
+
+
+def for_proportions(estimand: Estimand) -> Estimand:
+    """Rename a contrast of means for an outcome whose means are proportions."""
+    for old, new in _NAMES_FOR_PROPORTIONS.items():
+        if old in estimand.name:
+            name = estimand.name.replace(old, new)
+            return replace(estimand, name=name, definition="where a proportion runs from 0 to 1")
+    return estimand

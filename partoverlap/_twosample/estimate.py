@@ -71,7 +71,7 @@ def zero_std_error_flag(where: Array | np.bool_) -> Flag:
     """Return the warning for a standard error of zero."""
     return Flag(
         where,
-        Severity.WARNING,
+        Severity.UNTESTABLE,
         "The standard error is zero, because the values or their differences do not vary. "
-        "The p-value and the interval are not meaningful; check the data.",
+        "The test is therefore undefined; check the data.",
     )

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from partoverlap._core.arguments import check_alternative, check_number
 from partoverlap._core.arrays import Array
-from partoverlap._core.distributions import one_sided_limits, tail_size
+from partoverlap._core.distributions import one_sided_limits, tail_probability, tail_size
 from partoverlap._core.errors import HOW_TO_COLLECT, DataError, Note, Severity, plural, quote
 from partoverlap._core.estimates import Estimand
 from partoverlap._core.labels import Labels
+from partoverlap._samples.counts import has_binary_values
 from partoverlap._samples.moments import Moments, divide
-from partoverlap._samples.samples import Samples
+from partoverlap._samples.samples import Data, Samples
 from partoverlap._samples.study import Study
+from partoverlap._twosample.assumptions import assumption_flags, baseline_flags
 from partoverlap._twosample.estimands import EFFECTS
+from partoverlap._twosample.estimate import Flag
 from partoverlap._twosample.inference import Inference, infer, undefined_inference
 from partoverlap._twosample.method import Family, Method
 from partoverlap._twosample.registry import find_method, get_family
+
+_SEPARATION = (
+    "The samples are completely separated, or the ranks of every pair differ by the same amount, "
+    "so the standard error is zero and there is no interval. The p-value is that of the exact "
+    "permutation test."
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,10 @@ class Fit:
     @property
     def estimand(self) -> Estimand:
         """The quantity that is estimated."""
-        return EFFECTS.get(self.options.keywords.get("effect", ""), self.method.estimand)
+        estimand = EFFECTS.get(self.options.keywords.get("effect", ""), self.method.estimand)
+        if self.method.estimator in estimand.name:
+            return estimand
+        return replace(estimand, name=f"{self.method.estimator} {estimand.name}")
 
     @property
     def value(self) -> float:
@@ -67,27 +79,60 @@ class Fit:
         """The moments of each arm."""
         return [arm.moments for arm in self.study.arms]
 
+    @property
+    def used(self) -> list[Data]:
+        """The data of each arm that the method uses."""
+        return [arm.select(self.method.uses) for arm in self.study.arms]
+
     @cached_property
     def statistic(self) -> Array:
         """The test statistic."""
-        return self.inference.statistic(self.value)
+        is_undefined = self.has_zero_std_error & np.isnan(self._exact_tail)
+        return np.where(is_undefined, np.nan, self.inference.statistic(self.value))
 
     @cached_property
     def pvalue(self) -> Array:
         """The p-value."""
-        return self.inference.pvalue(self.value, self.options.alternative)
+        alternative, tail = self.options.alternative, self._exact_tail
+        below, above = (np.where(sign * self.statistic < 0, 1.0, tail) for sign in (-1, 1))
+        exact = tail_probability(below, above, alternative)
+        return np.where(
+            self.has_zero_std_error, exact, self.inference.pvalue(self.value, alternative)
+        )
+
+    @cached_property
+    def has_zero_std_error(self) -> Array:
+        """Where the method's own test and interval are undefined, though its estimate stands."""
+        remarks = (flag for flag in self.inference.remarks if flag.severity is Severity.UNTESTABLE)
+        return reduce(np.logical_or, (flag.where for flag in remarks), np.array(False))
+
+    @cached_property
+    def _exact_tail(self) -> Array:
+        """The one-sided p-value that replaces a test with a zero standard error, or NaN."""
+        compute, arm = self.family.exact_tail, self.used[0]
+        if compute and self.has_zero_std_error.any() and not self.options.value:
+            assert isinstance(arm, Samples)
+            return np.where(self.has_zero_std_error, compute(arm), np.nan)
+        return np.array(np.nan)
+
+    @cached_property
+    def is_binary(self) -> Array:
+        """Where the outcome is a yes or a no, coded as 1 and 0."""
+        if self.family.is_binary or self.study.labels.event:
+            return np.full(np.shape(self.inference.result.estimate), True)
+        return has_binary_values(self.study.arms)
 
     @property
     def counts(self) -> dict[str, Array]:
         """The numbers of pairs, of unpaired values and of all values, summed over the arms."""
         per_arm = [(m.n_pairs, m.unpaired1.n, m.unpaired2.n, m.nobs) for m in self.moments]
         names = "n_pairs", "n_unpaired1", "n_unpaired2", "nobs"
-        return dict(zip(names, np.sum(per_arm, axis=0, dtype=np.int64), strict=True))
+        return dict(zip(names, np.array(per_arm, dtype=np.int64).sum(axis=0), strict=True))
 
     @property
     def corr(self) -> Array:
         """The correlation of the pairs, pooled within the arms; NaN if there are none."""
-        largest = np.max([m.scale for m in self.moments], axis=0)
+        largest = reduce(np.maximum, [m.scale for m in self.moments])
         spreads = [
             [np.sqrt(part.ss) * m.scale / largest for part in (m.paired1, m.paired2)]
             for m in self.moments
@@ -103,7 +148,10 @@ class Fit:
         ci_method = ci_method or self.options.ci_method
         alternative = alternative or self.options.alternative
         if ci_method is None:
-            return self.inference.interval(alpha, alternative)
+            lower, upper = np.where(
+                self.has_zero_std_error, np.nan, self.inference.interval(alpha, alternative)
+            )
+            return lower, upper
         with np.errstate(all="ignore"):
             m = self.moments[0].select(self.method.uses)
             lower, upper = self.family.intervals[ci_method](m, tail_size(alpha, alternative))
@@ -111,8 +159,8 @@ class Fit:
 
     def method_notes(self, minimum: Severity = Severity.NOTE) -> Iterator[tuple[Array, Note]]:
         """Yield each of the method's notes, with the positions in the batch that it applies to."""
-        for flag in self.inference.remarks:
-            if flag.severity < minimum:
+        for flag in self._flags(minimum):
+            if flag.severity < minimum or not flag.where.any():
                 continue
             rows = np.flatnonzero(flag.where)
             if flag.number is None:
@@ -123,9 +171,9 @@ class Fit:
                 text = flag.text.format(f"{int(count):,}")
                 yield rows[counts == count], Note(text, flag.severity)
 
-    def require_result(self, purpose: str) -> None:
+    def require_result(self, purpose: str, minimum: Severity = Severity.UNDEFINED) -> None:
         """Raise if the method has no result."""
-        for _, note in self.method_notes(Severity.UNDEFINED):
+        for _, note in self.method_notes(minimum):
             raise DataError(
                 f"{self.method.key!r} has no result, so there is no {purpose}. {note.text}"
             )
@@ -134,6 +182,22 @@ class Fit:
         """Extract one study from a batch."""
         arms = tuple(arm.member(index) for arm in self.study.arms if isinstance(arm, Samples))
         return Fit(Study(arms, labels, notes), self.options, self.inference.member(index))
+
+    def _flags(self, minimum: Severity) -> Iterator[Flag]:
+        is_exact = ~np.isnan(self._exact_tail)
+        for flag in self.inference.remarks:
+            is_replaced = is_exact & (flag.severity is Severity.UNTESTABLE)
+            yield flag._replace(where=flag.where & ~is_replaced)
+        yield Flag(is_exact, Severity.WARNING, _SEPARATION)
+        flags = [*baseline_flags(self.method, self.study)]
+        if minimum <= Severity.CAUTION:  # these take time, and are never warnings
+            flags += self._assumption_flags
+        for flag in flags:
+            yield flag._replace(where=flag.where & ~np.isnan(self.pvalue))
+
+    @cached_property
+    def _assumption_flags(self) -> list[Flag]:
+        return list(assumption_flags(self.method, self.study))
 
 
 def fit_study(study: Study, method: Method, options: TestOptions) -> Fit:
@@ -149,7 +213,8 @@ def fit_other_methods(fit: Fit, keys: str | Iterable[str] | None) -> list[Fit]:
     is_listed = keys is not None and not (isinstance(keys, str) and keys == "all")
     if keys is None:
         own = fit.method.key
-        keys = family.compared if own in family.compared else [own, *family.compared]
+        first = [] if own in family.compared else [own]
+        keys = [*first, *family.compared, *family.also_compared]
     elif isinstance(keys, str):
         keys = [keys] if is_listed else family.keys
     methods = {method.key: method for method in (find_method(key, family) for key in keys)}

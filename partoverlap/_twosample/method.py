@@ -9,6 +9,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from partoverlap._core.arrays import Array
 from partoverlap._core.estimates import Estimand
 from partoverlap._samples.moments import InputLevel, Moments, Subsample
+from partoverlap._samples.samples import Samples
 from partoverlap._twosample.distributions import STUDENT, Distribution
 from partoverlap._twosample.estimate import Estimate
 
@@ -45,6 +46,11 @@ class Method:
     accepts_null_value: bool = True  # False if the standard error assumes no difference
     options: tuple[str, ...] = ()
     max_nobs_unless_named: float = float("inf")  # above this, compare() skips it by default
+    estimator: str = ""  # a word for an estimate that is not a difference of the plain means
+    is_likelihood_based: bool = False  # and so valid when values are missing at random
+    ignores_pairing: bool = False
+    assumes_equal_spread: bool = False  # as a test on pooled ranks does
+    assumes_equal_baselines: bool = False
     is_extension: bool = False  # True if the method is not published in this form
 
 
@@ -56,6 +62,7 @@ class Family:
     methods: tuple[Method, ...]
     _: KW_ONLY
     compared: tuple[str, ...]  # the keys that compare() runs by default
+    also_compared: tuple[str, ...] = ()  # these come last, unless one is the fitted method
     descriptives: tuple[str, ...]  # a table of many results shows the first two
     effect_sizes: tuple[str, ...] = ()
     usevar: Mapping[str, str] = field(default_factory=dict)
@@ -63,7 +70,11 @@ class Family:
         default_factory=dict
     )
     permutation_statistics: tuple[Method, ...] = ()
-    likelihood: str = ""  # the key of the family's likelihood-based method
+    for_dropout: tuple[str, ...] = ()  # the keys to recommend if dropout depends on the outcome
+    for_strong_pairing: str = ""  # the key to recommend if the correlation is high
+    # The one-sided p-value of a study whose standard error is zero; NaN if its data are constant.
+    exact_tail: Callable[[Samples], Array] | None = None
+    can_bootstrap: bool = False
     is_shiftable: bool = False  # whether shifting Sample 1 shifts the estimate equally
     is_binary: bool = False
     n_arms: int = 1

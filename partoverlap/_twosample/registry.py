@@ -10,6 +10,7 @@ from partoverlap._twosample import estimands as of
 from partoverlap._twosample.distributions import FISHER, NORMAL
 from partoverlap._twosample.method import AvailableOutputs, Family, Method
 from partoverlap._twosample.methods import means, proportions, ranks, spread, trimmed, weighted
+from partoverlap._twosample.methods.clda import clda
 from partoverlap._twosample.methods.mixedlm import mixedlm
 from partoverlap._twosample.methods.mmrm import mmrm
 from partoverlap._twosample.methods.reml import reml
@@ -22,13 +23,16 @@ _PROPORTIONS_PAPER = "Derrick, Dobson-McKittrick, Toher and White, 2015"
 _SPREAD_PAPER = "Derrick, Ruck, Toher and White, 2018"
 _THESIS = "Derrick, 2020"
 _OVERLAPPING = "Partially overlapping samples"
+_RATIOS = "risk_ratio", "odds_ratio"
 _EQUAL, _UNEQUAL = "equal variances", "unequal variances"
 
 # Formatted by hand: one argument per line would make the table several times as long.
 # fmt: off
 _totals = partial(Method, estimand=of.MEAN, requires=InputLevel.TOTALS)
 _mean = partial(Method, estimand=of.MEAN)
-_mixedlm = partial(Method, compute=mixedlm, distribution=NORMAL, requires=InputLevel.VALUES,
+_weighted = partial(_mean, estimator="weighted")
+_model = partial(_mean, estimator="model-based", is_likelihood_based=True)
+_mixedlm = partial(_model, compute=mixedlm, distribution=NORMAL, requires=InputLevel.VALUES,
                    min_pairs=2, max_nobs_unless_named=40_000)
 MEANS = Family(
     "PartOverTTest",
@@ -37,12 +41,12 @@ MEANS = Family(
         _totals("tnew1", f"{_OVERLAPPING} t-test, {_EQUAL}", _MEANS_PAPER, means.tnew1),
         _mean("looney_jones", "Looney-Jones corrected z-test", "Looney and Jones, 2003",
               means.looney_jones, distribution=NORMAL),
-        _mean("reml", "Random-intercept mixed model, REML with Satterthwaite df",
-              "as in lme4 with lmerTest", reml),
+        _model("reml", "Random-intercept mixed model, REML with Satterthwaite df",
+               "as in lme4 with lmerTest", reml),
         _mixedlm("mixedlm", "Random-intercept mixed model, Wald z-test", "statsmodels MixedLM",
-                 estimand=of.MEAN, options=("progress",)),
-        _mean("mmrm", "Unstructured mixed model, REML with Kenward-Roger df",
-              "after Kenward and Roger, 1997", mmrm, is_extension=True),
+                 options=("progress",)),
+        _model("mmrm", "Unstructured mixed model, REML with Kenward-Roger df",
+               "after Kenward and Roger, 1997", mmrm, is_extension=True),
         _mean("paired_t", "Paired t-test on the pairs", "Student, 1908", means.paired_t,
               uses=Subsample.PAIRS, min_pairs=2),
         _mean("student_unpaired", "Student's t-test on the unpaired values", "Student, 1908",
@@ -50,41 +54,50 @@ MEANS = Family(
         _mean("welch_unpaired", "Welch's t-test on the unpaired values", "Welch, 1947",
               means.welch, uses=Subsample.UNPAIRED, min_unpaired=2),
         _totals("student_all", "Student's t-test, ignoring the pairing", "Student, 1908",
-                means.student),
-        _totals("welch_all", "Welch's t-test, ignoring the pairing", "Welch, 1947", means.welch),
+                means.student, ignores_pairing=True),
+        _totals("welch_all", "Welch's t-test, ignoring the pairing", "Welch, 1947", means.welch,
+                ignores_pairing=True),
         Method("yuen_paired", "Yuen's trimmed t-test on the pairs", "Yuen, 1974",
                trimmed.yuen_paired, of.TRIMMED_CHANGE, requires=InputLevel.VALUES,
-               uses=Subsample.PAIRS, min_pairs=2),
+               uses=Subsample.PAIRS, min_pairs=2, estimator="trimmed"),
         Method("yuen_unpaired", "Yuen's trimmed t-test on the unpaired values", "Yuen, 1974",
                trimmed.yuen_unpaired, of.TRIMMED_MEAN, requires=InputLevel.VALUES,
-               uses=Subsample.UNPAIRED, min_unpaired=2),
-        _mean("lin_stivers", "Lin-Stivers t-test", "Lin and Stivers, 1974", weighted.lin_stivers,
-              min_pairs=3),
-        _mean("ekbohm", "Ekbohm's t-test", "Ekbohm, 1976", weighted.ekbohm, min_pairs=3),
-        _mean("kim", "Kim's weighted z-test", "Kim et al., 2005", weighted.kim, distribution=NORMAL,
-              min_pairs=2, min_unpaired=2),
+               uses=Subsample.UNPAIRED, min_unpaired=2, estimator="trimmed"),
+        _weighted("lin_stivers", "Lin-Stivers t-test", "Lin and Stivers, 1974",
+                  weighted.lin_stivers, min_pairs=3),
+        _weighted("ekbohm", "Ekbohm's t-test", "Ekbohm, 1976", weighted.ekbohm, min_pairs=3),
+        _weighted("kim", "Kim's weighted z-test", "Kim et al., 2005", weighted.kim,
+                  distribution=NORMAL, min_pairs=2, min_unpaired=2),
         _mean("kuan_huang", "Kuan-Huang weighted z-test", "Kuan and Huang, 2013",
               weighted.kuan_huang, distribution=NORMAL, min_pairs=2, min_unpaired=2,
               outputs=AvailableOutputs.STATISTIC, accepts_null_value=False),
+        _weighted("weighted_t", "Correlation-weighted t-test", "after Ekbohm, 1976",
+                  weighted.weighted_t, min_pairs=4, is_extension=True),
+        _mean("bhoj", "Bhoj's z-test", "Bhoj, 1989", weighted.bhoj, distribution=NORMAL,
+              min_pairs=2, min_unpaired=1, outputs=AvailableOutputs.STATISTIC,
+              accepts_null_value=False),
     ),
     compared=("tnew2", "tnew1", "looney_jones", "reml", "mixedlm", "paired_t",
               "student_unpaired", "welch_unpaired"),
+    also_compared=("weighted_t", "mmrm"),
     descriptives=("mean", "sd"),
-    effect_sizes=("hedges_g", "cohen_d", "derrick_d"),
+    effect_sizes=("hedges_g", "cohen_d", "derrick_d", "geometric_mean_ratio", *_RATIOS),
     usevar={"pooled": "tnew1", "unequal": "tnew2"},
     permutation_statistics=(
         _mean("amro_pauly", "Amro-Pauly weighted statistic", "Amro and Pauly, 2017",
               weighted.amro_pauly, min_pairs=2, min_unpaired=2, outputs=AvailableOutputs.STATISTIC),
     ),
-    likelihood="mmrm",
+    for_dropout=("mmrm",),
+    for_strong_pairing="weighted_t",
+    can_bootstrap=True,
     is_shiftable=True,
 )
 
 _rank = partial(Method, estimand=of.SUPERIORITY, requires=InputLevel.VALUES,
-                accepts_null_value=False)
+                accepts_null_value=False, assumes_equal_spread=True)
 _scores = partial(_rank, estimand=of.NORMAL_SCORE, options=("scores",))
 _signed_rank = partial(_rank, estimand=of.SIGNED_RANK, distribution=NORMAL, uses=Subsample.PAIRS,
-                       min_pairs=2, outputs=AvailableOutputs.STATISTIC)
+                       min_pairs=2, outputs=AvailableOutputs.STATISTIC, assumes_equal_spread=False)
 _rank_sum = partial(_rank, citation="Mann and Whitney, 1947", compute=ranks.mann_whitney,
                     distribution=NORMAL, outputs=AvailableOutputs.ESTIMATE)
 RANKS = Family(
@@ -98,19 +111,21 @@ RANKS = Family(
                 ranks.tint2),
         _rank("brunner_munzel", "Brunner-Munzel test for partially paired data",
               "after Brunner and Munzel, 2000", ranks.brunner_munzel, accepts_null_value=True,
-              is_extension=True),
+              assumes_equal_spread=False, is_extension=True),
         _signed_rank("wilcoxon", "Wilcoxon signed-rank test on the pairs", "Wilcoxon, 1945",
                      ranks.wilcoxon),
         _signed_rank("pratt", "Pratt's signed-rank test on the pairs", "Pratt, 1959", ranks.pratt),
         _rank_sum("mann_whitney", "Mann-Whitney test on the unpaired values",
                   uses=Subsample.UNPAIRED, min_unpaired=1),
-        _rank_sum("mann_whitney_all", "Mann-Whitney test, ignoring the pairing"),
+        _rank_sum("mann_whitney_all", "Mann-Whitney test, ignoring the pairing",
+                  ignores_pairing=True),
     ),
     compared=("trnk1", "trnk2", "tint1", "tint2", "wilcoxon", "pratt", "mann_whitney",
               "mann_whitney_all"),
     descriptives=("median", "iqr"),
     effect_sizes=("superiority",),
     usevar={"pooled": "trnk1", "unequal": "trnk2"},
+    exact_tail=ranks.separation_tail,
 )
 
 _z = partial(Method, estimand=of.PROPORTION, distribution=NORMAL, accepts_null_value=False)
@@ -149,7 +164,7 @@ PROPORTIONS = Family(
     ),
     compared=tuple(f"z{number}" for number in range(1, 13)),
     descriptives=("proportion", "events"),
-    effect_sizes=("cohen_h",),
+    effect_sizes=("cohen_h", *_RATIOS),
     usevar={"pooled": "z8", "unequal": "z6"},
     intervals={"mover": proportions.mover_limits},
     is_binary=True,
@@ -192,15 +207,23 @@ TWO_ARMS = Family(
              partial(combine_arms, per_arm=means.paired_t), uses=Subsample.PAIRS, min_pairs=2),
         _did("did_mmrm", "Unstructured mixed model in each arm, Kenward-Roger df",
              "after Kenward and Roger, 1997", partial(combine_arms, per_arm=mmrm),
-             is_extension=True),
+             estimator="model-based", is_likelihood_based=True, is_extension=True),
         _mixedlm("did_mixedlm", "Random-intercept mixed model of both arms, Wald z-test",
                  "statsmodels MixedLM", estimand=of.EFFECTS["interaction"], min_pairs=1,
                  options=("effect", "progress")),
+        _did("did_weighted", f"{_DID} t-test, correlation-weighted", "after Ekbohm, 1976",
+             partial(combine_arms, per_arm=weighted.weighted_t), min_pairs=4, estimator="weighted",
+             is_extension=True),
+        _did("did_clda", "Constrained longitudinal data analysis, Kenward-Roger df",
+             "Liang and Zeger, 2000", clda, min_pairs=2, estimator="baseline-adjusted",
+             is_likelihood_based=True, assumes_equal_baselines=True),
     ),
     compared=("did_t", "zd", "td", "did_mixedlm"),
     descriptives=("mean", "sd"),
-    effect_sizes=("hedges_g", "cohen_d"),
-    likelihood="did_mmrm",
+    effect_sizes=("hedges_g", "cohen_d", "geometric_mean_ratio"),
+    for_dropout=("did_mmrm", "did_clda"),
+    for_strong_pairing="did_weighted",
+    can_bootstrap=True,
     n_arms=2,
 )
 # fmt: on

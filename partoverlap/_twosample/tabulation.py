@@ -2,28 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import ArrayOrFloat
 from partoverlap._core.errors import Note
-from partoverlap._core.estimates import EstimateRow, MethodDescription, TableContents
+from partoverlap._core.estimates import (
+    EffectSizeEstimate,
+    EstimateRow,
+    MethodDescription,
+    TableContents,
+)
 from partoverlap._core.labels import Labels
+from partoverlap._samples.moments import Subsample
 from partoverlap._twosample.analyses.descriptives import describe
-from partoverlap._twosample.analyses.effect_sizes import default_effect_sizes
+from partoverlap._twosample.analyses.effect_sizes import effect_size_notes, table_effect_sizes
 from partoverlap._twosample.analyses.intervals import find_interval_notes
+from partoverlap._twosample.estimands import for_proportions
 from partoverlap._twosample.fit import Fit
+from partoverlap._twosample.method import Method
+from partoverlap._twosample.registry import PROPORTIONS
 from partoverlap._twosample.validation import count_used
 
 FRAME_COLUMNS = (
     *("method", "estimate", "std_error", "statistic", "df", "pvalue", "ci_lower", "ci_upper"),
     *("n_pairs", "n_unpaired1", "n_unpaired2", "note"),
 )
+_RATIONALES = {
+    Subsample.ALL: "uses both the paired and the unpaired values, and allows for the correlation "
+    "within pairs",
+    Subsample.PAIRS: "uses only the complete pairs",
+    Subsample.UNPAIRED: "uses only the unpaired values",
+}
 
 
-def fit_columns(fit: Fit, alpha: float) -> dict[str, Array]:
+def fit_columns(fit: Fit, alpha: float) -> dict[str, ArrayOrFloat]:
     """Compute the estimate, test and interval of each study, by field of `EstimateRow`."""
     lower, upper = fit.interval(alpha)
     return {
@@ -39,26 +54,33 @@ def fit_columns(fit: Fit, alpha: float) -> dict[str, Array]:
 
 
 def estimate_rows(
-    fit: Fit, contents: TableContents, studies: Mapping[int, tuple[Labels, tuple[Note, ...]]]
+    fit: Fit, contents: TableContents, studies: Sequence[tuple[Labels, tuple[Note, ...]]]
 ) -> list[EstimateRow]:
-    """Build a row for some studies of a batch, given the labels and data notes by position."""
-    method, alpha = fit.method, contents.alpha
-    description = MethodDescription(method.key, method.label, method.citation, method.is_extension)
+    """Build a row for each study of a batch, given its labels and the notes on its data."""
+    method, alpha, description = fit.method, contents.alpha, describe_method(fit.method)
     numbers = _by_study(fit_columns(fit, alpha))
     n_used = np.int64(count_used(method, fit.study.arms))
     details = _by_study({**fit.counts, "n_used": n_used, "corr": fit.corr})
-    keys = ("n", *fit.family.descriptives) if contents.descriptives else ()
-    descriptives = {key: np.column_stack(describe(fit, key)).tolist() for key in keys}
-    effect_sizes = default_effect_sizes(fit, alpha) if contents.effect_size else None
-    method_notes: dict[int, list[Note]] = {}
+    is_binary, estimands = (
+        np.ravel(fit.is_binary).tolist(),
+        (fit.estimand, for_proportions(fit.estimand)),
+    )
+    descriptives = _descriptives(fit, is_binary) if contents.descriptives else [{}] * len(studies)
+    effects: list[EffectSizeEstimate | None] = [None] * len(studies)
+    notes: list[list[Note]] = [list(data_notes) for _, data_notes in studies]
     for positions, note in fit.method_notes():
         for position in positions.tolist():
-            method_notes.setdefault(position, []).append(note)
+            notes[position].append(note)
+    if contents.effect_size:
+        try:
+            effects = table_effect_sizes(fit, contents, [labels for labels, _ in studies])
+        except ValueError as error:  # other rows of the table may have this effect size
+            notes = [[*each, Note(str(error))] for each in notes]
     interval_notes = find_interval_notes(fit, alpha)
     return [
         EstimateRow(
             description,
-            fit.estimand,
+            estimands[is_binary[index]],
             labels,
             alpha=alpha,
             symbol=method.distribution.symbol,
@@ -66,14 +88,37 @@ def estimate_rows(
             alternative=fit.options.alternative,
             ci_method=fit.options.ci_method and fit.options.ci_method.upper(),
             details=details[index],
-            descriptives={key: values[index] for key, values in descriptives.items()},
-            effect_size=effect_sizes[index] if effect_sizes else None,
-            notes=(*data_notes, *method_notes.get(index, ())),
+            descriptives=descriptives[index],
+            effect_size=effects[index],
+            notes=(*notes[index], *effect_size_notes(effects[index])),
             interval_note=interval_notes.get(index),
             **numbers[index],
         )
-        for index, (labels, data_notes) in studies.items()
+        for index, (labels, _) in enumerate(studies)
     ]
+
+
+def describe_method(method: Method) -> MethodDescription:
+    """Return the name and the source of a method, and how it treats partly paired data."""
+    rationale = _RATIONALES[method.uses]
+    if method.ignores_pairing:
+        rationale = "uses all values, but treats them as independent"
+    return MethodDescription(
+        method.key,
+        method.label,
+        method.citation,
+        method.is_extension,
+        method.estimator,
+        rationale,
+        method.is_likelihood_based,
+    )
+
+
+def _descriptives(fit: Fit, is_binary: list[bool]) -> list[dict[str, list[float]]]:
+    """Compute the family's descriptive statistics, or for a yes/no outcome those of proportions."""
+    keys = [("n", *(PROPORTIONS if each else fit.family).descriptives) for each in is_binary]
+    values = {key: np.column_stack(describe(fit, key)).tolist() for key in set().union(*keys)}
+    return [{key: values[key][index] for key in own} for index, own in enumerate(keys)]
 
 
 def _by_study(columns: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import HOW_TO_COLLECT, Severity, plural
+from partoverlap._samples.counts import has_other_values
 from partoverlap._samples.moments import InputLevel, Moments, Subsample
 from partoverlap._samples.samples import Data, Samples
 from partoverlap._twosample.estimate import Flag
@@ -51,8 +52,8 @@ def design_flags(method: Method, arms: Sequence[Data]) -> list[Flag]:
         n_discarded = sum(m.nobs for m in moments) - count_used(method, arms)
         kind = "unpaired" if method.uses is Subsample.PAIRS else "paired"
         text = (
-            f"This method discards the {kind} values: {{}} in all. The counts and descriptives "
-            "still include them."
+            f"This method discards the {kind} values: {{}} in all. They are in the counts of "
+            "units, but not in the descriptive statistics or the effect size."
         )
         flags.append(Flag(n_discarded > 0, Severity.NOTE, text, n_discarded))
     return flags
@@ -88,9 +89,8 @@ def _identical_pairs_flag(m: Moments) -> Flag:
 
 
 def _binary_flag(samples: Samples) -> Flag:
-    is_other = np.any([(np.abs(x * (x - 1)) > 0).any(axis=-1) for x in samples.parts], axis=0)
     text = (
         "A test of proportions needs every value to be a yes or a no. Name the event with "
         'event=, and merge repeats that disagree with duplicates="first" or "last".'
     )
-    return Flag(is_other, Severity.INVALID, text)
+    return Flag(has_other_values(samples), Severity.INVALID, text)

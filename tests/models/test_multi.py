@@ -159,7 +159,8 @@ def test_proportions(survey):
         table = Multi.from_formula("high + rare ~ visit", survey.assign(rare="no"), **options).fit(
             "z8"
         )
-    assert table["rare", 2, 1].pvalue == 1
+    assert np.isnan(table["rare", 2, 1].pvalue)
+    assert "a family of 3 tests, excluding 3" in " ".join(str(table).split())
     with pytest.warns(po.PartOverWarning, match="a yes or a no"):
         assert Multi(*genes()).fit("z8").summary_frame()["pvalue"].isna().all()
 

@@ -16,18 +16,21 @@ from partoverlap._twosample.fit import Fit
 from partoverlap._twosample.methods.proportions import wilson_limits
 from partoverlap._twosample.methods.spread import median_deviations
 
+_OF_ALL_DATA = "paired", "unpaired", "corr"
+
 
 def describe(fit: Fit, key: str) -> list[Array]:
-    """Compute one statistic for each sample of each arm."""
+    """Compute one statistic for each sample of each arm, from the values that the method uses."""
+    arms = fit.study.arms if key in _OF_ALL_DATA else fit.used
     with np.errstate(all="ignore"):  # a sample may be empty in a table of many outcomes
-        return [_STATISTICS[key](arm, side) for arm in fit.study.arms for side in (0, 1)]
+        return [_STATISTICS[key](arm, side) for arm in arms for side in (0, 1)]
 
 
 def error_bars(fit: Fit, alpha: float) -> tuple[str, Array]:
     """Return what a plot shows of each sample, and its centre, lower end and upper end."""
     n, mean, sd = (np.array(describe(fit, key)) for key in ("n", "mean", "sd"))
     with np.errstate(all="ignore"):
-        if fit.family.is_binary:
+        if fit.is_binary:
             return "wilson", np.array([mean, *wilson_limits(mean, n, alpha / 2)])
         if fit.family.descriptives[0] == "median":
             return "quartiles", np.array([describe(fit, key) for key in ("median", "q1", "q3")])

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from partoverlap._core.errors import format_list, plural
-from partoverlap._samples.moments import GroupMoments, InputLevel, Moments, Subsample
+from partoverlap._samples.moments import GroupMoments, InputLevel, Moments
 from partoverlap._samples.samples import Data, Samples
 from partoverlap._twosample.analyses.descriptives import sample_moments, sample_values
+from partoverlap._twosample.assumptions import compare_parts, dropout_remedy
 from partoverlap._twosample.fit import Fit, require_values
 from partoverlap._twosample.inference import infer
 from partoverlap._twosample.method import Family
@@ -34,7 +34,7 @@ def diagnose(fit: Fit) -> pd.DataFrame:
         require_values(fit.study, "diagnostics()")
     with np.errstate(all="ignore"):
         rows = [
-            dict(_sample_statistics(arm, side, fit.family.is_binary))
+            dict(_sample_statistics(arm, side, bool(fit.is_binary)))
             for arm in fit.study.arms
             for side in (0, 1)
         ]
@@ -73,38 +73,37 @@ def _sample_statistics(arm: Data, side: int, is_binary: bool) -> Iterator[tuple[
 def _compare_paired_with_unpaired(
     m: Moments, paired: GroupMoments, unpaired: GroupMoments, key: str
 ) -> float:
-    two_groups = replace(m.select(Subsample.UNPAIRED), unpaired1=paired, unpaired2=unpaired)
-    return float(infer(METHODS[key], [two_groups]).pvalue(0.0, "two-sided"))
+    inference = infer(METHODS[key], [compare_parts(m, paired, unpaired)])
+    return float(inference.pvalue(0.0, "two-sided")) if inference.std_error > 0 else np.nan
 
 
-def interpret_diagnostics(frame: pd.DataFrame, family: Family) -> list[str]:
+def interpret_diagnostics(frame: pd.DataFrame, fit: Fit) -> list[str]:
     """Describe the statistics from `diagnose` in words."""
-    samples = list(frame.itertuples())
+    samples, family = list(frame.itertuples()), fit.family
     findings = [text for sample in samples for text in _interpret_sample(sample, family)]
     for first, second in zip(samples[::2], samples[1::2], strict=True):
-        findings += _interpret_arm(first, second, family)
+        findings += _interpret_arm(first, second, fit)
     return [*findings, _LIMITATIONS]
 
 
 def _interpret_sample(sample: Any, family: Family) -> Iterator[str]:
     name = sample.Index
     if pd.isna(sample.pvalue):
-        yield f"{name}: there are too few paired or unpaired values to compare the two."
+        yield f"{name}: the paired and unpaired values are too few, or vary too little, to compare."
     elif sample.pvalue < _ALPHA:
         direction = "higher" if sample.mean_unpaired > sample.mean_paired else "lower"
-        remedy = family.likelihood and (
-            f" If dropout depends only on observed values, {family.likelihood!r} allows for it."
-        )
         yield (
             f"{name}: the unpaired units are {direction} than the paired ones (p < .05), which "
-            f"casts doubt on values being missing completely at random.{remedy}"
+            f"casts doubt on values being missing completely at random. {dropout_remedy(family)}"
         )
     else:
         yield f"{name}: there is no clear difference between paired and unpaired units."
     if abs(sample.skewness) > _HIGH_SKEWNESS:
-        remedy = "permutation_test() and the rank tests are more robust"
+        remedy = "bootstrap_test(), permutation_test() and the rank tests are more robust"
         if family.n_arms > 1:
-            remedy = "a transformation such as the logarithm may help"
+            remedy = "bootstrap_test() or a transformation such as the logarithm may help"
+        elif not family.can_bootstrap:
+            remedy = "permutation_test() is more robust"
         yield (
             f"{name} is skewed (skewness {sample.skewness:.2f}). With unbalanced samples, this "
             f"inflates the Type I error rate of a t-test; {remedy}."
@@ -117,7 +116,7 @@ def _interpret_sample(sample: Any, family: Family) -> Iterator[str]:
         )
 
 
-def _interpret_arm(first: Any, second: Any, family: Family) -> Iterator[str]:
+def _interpret_arm(first: Any, second: Any, fit: Fit) -> Iterator[str]:
     correlation = f"The correlation of {first.Index} with {second.Index}"
     if pd.isna(first.corr):
         yield f"{correlation} cannot be estimated."
@@ -125,11 +124,11 @@ def _interpret_arm(first: Any, second: Any, family: Family) -> Iterator[str]:
         advice = ""
         is_symmetric = max(abs(first.skewness), abs(second.skewness)) < _HIGH_SKEWNESS
         has_unpaired = first.n_unpaired + second.n_unpaired > 0
-        if family.likelihood and first.corr > _HIGH_CORRELATION and is_symmetric and has_unpaired:
-            better, default = family.likelihood, family.keys[0]
+        better, default = fit.family.for_strong_pairing, fit.family.keys[0]
+        if better and first.corr > _HIGH_CORRELATION and is_symmetric and has_unpaired:
             advice = f" With such strong pairing, {better!r} has more power than {default!r}."
         yield f"{correlation} is {first.corr:.2f}.{advice}"
-    if 0 < (ratio := first.variance_ratio) < np.inf:
+    if 0 < (ratio := first.variance_ratio) < np.inf and not fit.is_binary:
         is_unequal = max(ratio, 1 / ratio) > _HIGH_VARIANCE_RATIO
         advice = " Methods that pool the variances can mislead." if is_unequal else ""
         yield f"The variance of {first.Index} is {ratio:.3g} times that of {second.Index}.{advice}"

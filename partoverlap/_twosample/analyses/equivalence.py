@@ -28,10 +28,13 @@ def tost(fit: Fit, low: Any, upp: Any, alpha: Any) -> tuple[float, ...]:
         if math.isfinite(bound) and (message := out_of_bounds_message(fit.estimand, bound, name)):
             raise ValueError(message)
     fit.require_result("equivalence test")
-    if fit.inference.std_error == 0 and not inverts_interval:
-        warn("The standard error is zero, so this test is no evidence of equivalence.")
+    is_undefined = fit.has_zero_std_error and not inverts_interval
+    if is_undefined:
+        warn("The standard error is zero, so the test of equivalence is undefined.")
 
     def one_sided_test(bound: float, alternative: str, end: int) -> tuple[float, float]:
+        if is_undefined:
+            return math.nan, math.nan
         if math.isinf(bound):
             return 0.0, bound
         limit = float(fit.interval(alpha, alternative=alternative)[end])

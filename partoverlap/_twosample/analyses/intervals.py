@@ -35,7 +35,7 @@ def find_interval_notes(fit: Fit, alpha: float) -> dict[int, Note]:
     applies = exceeds_bounds
     text = "The interval passes the end of the scale, so it is only approximate."
     if fit.family.is_binary:
-        is_small = min_event_count(fit.moments[0].select(fit.method.uses)) < _FEW_EVENTS
+        is_small = min_event_count(fit.used[0].moments) < _FEW_EVENTS
         applies = exceeds_bounds | (is_small & ~np.isnan(fit.inference.std_error))
         text = (
             "With small counts this interval can have low coverage, or extend beyond -1 or 1. "

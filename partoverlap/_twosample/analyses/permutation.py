@@ -74,8 +74,8 @@ def permutation_test(
 def _statistic_method(fit: Fit, statistic: str | None) -> Method:
     if fit.family.n_arms > 1:
         raise ValueError(
-            "Two arms have no permutation test. Use the fit's own p-value, or permute each arm "
-            "with PartOverTTest."
+            "Two arms have no permutation test: with no difference in change, neither the times "
+            "nor the arms need be exchangeable. Use bootstrap_test(), which does not assume that."
         )
     if statistic is None:
         return fit.method
@@ -112,9 +112,8 @@ def _tie_tolerance(samples: Samples, observed: float) -> float:
         return 0.0
     m = samples.moments
     spread = math.sqrt(m.sample1.pool(m.sample2).var)
-    return max(_RELATIVE_TOLERANCE, m.tolerance / spread if spread > m.tolerance else 0.0) * max(
-        1.0, abs(observed)
-    )
+    rounding = float(m.tolerance) / spread if spread > m.tolerance else 0.0
+    return max(_RELATIVE_TOLERANCE, rounding) * max(1.0, abs(observed))
 
 
 def _count_permutations(samples: Samples, limit: int) -> int | None:

@@ -120,14 +120,21 @@ def wilson_limits(p: Array, n: Array, tail: float) -> tuple[Array, Array]:
     """Compute Wilson's score limits for one proportion."""
     z = -scipy.special.ndtri(tail)
     middle, margin = p + z**2 / (2 * n), z * np.sqrt(p * (1 - p) / n + z**2 / (4 * n**2))
-    return (middle - margin) / (1 + z**2 / n), (middle + margin) / (1 + z**2 / n)
+    lower, upper = (middle - margin) / (1 + z**2 / n), (middle + margin) / (1 + z**2 / n)
+    return np.where(p == 0, 0.0, lower), np.where(p == 1, 1.0, upper)
 
 
-def mover_limits(m: Moments, tail: float) -> tuple[Array, Array]:
-    """Combine the samples' Wilson limits, as Newcombe does for paired or independent data."""
+def mover_limits(
+    m: Moments, tail: float, link: Callable[[Array], Array] = np.asarray
+) -> tuple[Array, Array]:
+    """Combine the samples' Wilson limits into limits for ``link(p1) - link(p2)``.
+
+    This extends Newcombe's intervals for paired and for independent data. Where a proportion has
+    an infinite link, the limits are the extreme differences between the two Wilson intervals.
+    """
     p1, p2, _ = sample_proportions(m)
-    low1, high1 = wilson_limits(p1, m.sample1.n, tail)
-    low2, high2 = wilson_limits(p2, m.sample2.n, tail)
+    centre1, low1, high1 = map(link, (p1, *wilson_limits(p1, m.sample1.n, tail)))
+    centre2, low2, high2 = map(link, (p2, *wilson_limits(p2, m.sample2.n, tail)))
     a, b, c, d = counts_from_moments(m)[:4]
     agreement = a * d - b * c
     agreement = np.where(agreement > 0, np.maximum(agreement - m.n_pairs / 2, 0), agreement)
@@ -137,8 +144,16 @@ def mover_limits(m: Moments, tail: float) -> tuple[Array, Array]:
     def margin(first: Array, second: Array) -> Array:
         return np.sqrt((first - second) ** 2 + 2 * (1 - k) * first * second)
 
-    lower, upper = p1 - p2 - margin(p1 - low1, high2 - p2), p1 - p2 + margin(high1 - p1, p2 - low2)
-    return np.maximum(lower, -1.0), np.minimum(upper, 1.0)
+    difference = centre1 - centre2
+    lower = difference - margin(centre1 - low1, high2 - centre2)
+    upper = difference + margin(high1 - centre1, centre2 - low2)
+    is_finite = np.isfinite(difference)
+    lower, upper = (
+        np.where(is_finite, lower, low1 - high2),
+        np.where(is_finite, upper, high1 - low2),
+    )
+    lowest, highest = link(np.array([0.0, 1.0]))
+    return np.maximum(lower, lowest - highest), np.minimum(upper, highest - lowest)
 
 
 def _z(m: Moments, variance: Array) -> Estimate:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import scipy
 
@@ -92,6 +94,23 @@ def mann_whitney(samples: Samples) -> Estimate:
     variance = m.sample1.pool(m.sample2).var * (1 / n1 + 1 / n2)
     std_error = np.sqrt(variance) * m.scale
     return Estimate(m.difference * m.scale, std_error, correction=0.5 / (n1 * n2))
+
+
+def separation_tail(samples: Samples) -> Array:
+    """Compute the share of permutations that are as extreme as completely separated samples.
+
+    Only one is. The same holds for complete pairs whose ranks all differ by one amount. The
+    result is NaN for constant samples, and for other data.
+    """
+    m, (one, two) = samples.moments, (samples.sample1, samples.sample2)
+    low, high = (partial(f.reduce, axis=-1, initial=np.nan) for f in (np.fmin, np.fmax))
+    is_separated = (low(one) > high(two)) | (low(two) > high(one))
+    is_constant = m.is_negligible(m.sample1.ss + m.sample2.ss, m.nobs)
+    ranks = samples.derive(_pooled_ranks).moments
+    is_shifted = (m.n_unpaired == 0) & ranks.has_constant_differences & (ranks.difference != 0)
+    tail = 0.5**m.n_pairs / scipy.special.comb(m.n_unpaired, m.unpaired1.n)
+    applies = (is_separated & ~is_constant) | (is_shifted & ~m.has_constant_differences)
+    return np.where(applies, np.maximum(tail, np.finfo(float).tiny), np.nan)
 
 
 def _pooled_ranks(samples: Samples) -> Samples:

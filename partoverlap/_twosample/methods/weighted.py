@@ -12,6 +12,7 @@ from partoverlap._twosample.estimate import (
     Estimate,
     Flag,
     make_estimate,
+    satterthwaite,
     wald_statistic,
     zero_std_error_flag,
 )
@@ -29,9 +30,8 @@ def lin_stivers(m: Moments) -> Estimate:
     x, y, n = m.paired1, m.paired2, m.n_pairs
     cross = m.cross * m.has_corr
     estimate, f, g, _ = _weighted(m, divide(cross, x.ss), divide(cross, y.ss))
-    sd1, sd2 = f * np.sqrt(x.var), g * np.sqrt(y.var)
     variance = (
-        ((sd1 - sd2) ** 2 + 2 * m.one_minus_corr * sd1 * sd2) / n
+        _paired_mean_variance(m, f, g)
         + divide((1 - f) ** 2, m.unpaired1.n) * x.var
         + divide((1 - g) ** 2, m.unpaired2.n) * y.var
     )
@@ -51,6 +51,50 @@ def ekbohm(m: Moments) -> Estimate:
     pooled = (x.ss + y.ss + (1 + r**2) * (a.ss + b.ss)) / (2 * x.df + (1 + r**2) * (a.df + b.df))
     variance = pooled * m.one_minus_corr * (2 * m.n_pairs + m.n_unpaired * (1 + r)) / determinant
     return make_estimate(m, estimate, variance, m.n_pairs).with_flags(*correlation_flags(m))
+
+
+def weighted_t(m: Moments) -> Estimate:
+    """Test Ekbohm's estimate with separate variances, allowing for the estimated correlation."""
+    a, b, n, r = m.unpaired1, m.unpaired2, m.n_pairs, m.corr
+    var1, var2 = m.sample1.var, m.sample2.var
+    estimate, f, g, determinant = _weighted(m, r, r)
+    terms = (
+        (_paired_mean_variance(m, f, g), m.paired1.df),
+        (divide((1 - f) ** 2, a.n) * var1 * (a.n > 0), m.sample1.df),
+        (divide((1 - g) ** 2, b.n) * var2 * (b.n > 0), m.sample2.df),
+    )
+    # The derivatives of the weights in Fisher's z, whose variance is about 1 / (n - 1).
+    scale = m.one_minus_corr * (1 + r) / determinant
+    slope1 = scale * a.n * (n + 2 * b.n * r * f) * np.sqrt(var1)
+    slope2 = scale * b.n * (n + 2 * a.n * r * g) * np.sqrt(var2)
+    extra = (
+        (slope1**2 + slope2**2 - 2 * r * slope1 * slope2) / n
+        + divide(slope1**2, a.n)
+        + divide(slope2**2, b.n)
+    )
+    variance = sum(term for term, _ in terms) + 2 * extra / (n - 1)
+    result = make_estimate(m, estimate, variance, satterthwaite(*terms))
+    return result.with_flags(*correlation_flags(m))
+
+
+def bhoj(m: Moments) -> Estimate:
+    """Combine the paired t with an independent t that involves the unpaired values."""
+    a, b, x, y, n, r = m.unpaired1, m.unpaired2, m.paired1, m.paired2, m.n_pairs, m.corr
+    s = 0.5 + divide(m.cross, x.ss + y.ss)
+    w = a.n * (n + (1 + r) * b.n) / (n * m.n_unpaired + 2 * (1 + r) * a.n * b.n)
+    df = n + m.n_unpaired - 3
+    pooled = (4 * s * (a.ss + b.ss) + x.ss + y.ss + 2 * m.cross) / df
+    size = w**2 / (s * a.n) + (1 - w) ** 2 / (s * b.n) + (1 - 2 * w) ** 2 / n
+    total = x.mean + y.mean
+    contrast = w * (2 * a.mean - total) + (1 - w) * (total - 2 * b.mean)
+    paired, unpaired = paired_t(m), make_estimate(m, contrast, pooled * size, df)
+    spread = 2 * n * (b.n * w**2 + a.n * (1 - w) ** 2) + a.n * b.n * (1 - 2 * w) ** 2 * (1 + r)
+    weight = 1 / (1 + np.sqrt(a.n * b.n * m.one_minus_corr / spread))
+    z = weight * _cube_root_score(paired) + (1 - weight) * _cube_root_score(unpaired)
+    is_zero = np.equal(paired.std_error * unpaired.std_error, 0)
+    return Estimate(z, np.hypot(weight, 1 - weight)).with_flags(
+        zero_std_error_flag(is_zero), *correlation_flags(m)
+    )
 
 
 def kim(m: Moments) -> Estimate:
@@ -87,6 +131,12 @@ def _weighted(m: Moments, slope1: Array, slope2: Array) -> tuple[Array, Array, A
     return estimate, f, g, determinant
 
 
+def _paired_mean_variance(m: Moments, f: Array, g: Array) -> Array:
+    """Compute the variance of the mean of ``f x - g y`` over the pairs."""
+    sd1, sd2 = f * np.sqrt(m.paired1.var), g * np.sqrt(m.paired2.var)
+    return ((sd1 - sd2) ** 2 + 2 * m.one_minus_corr * sd1 * sd2) / m.n_pairs
+
+
 def _combined(m: Moments, paired: Array, unpaired: Array) -> Array:
     share = 2 * m.n_pairs / m.nobs
     return np.sqrt(share) * paired + np.sqrt(1 - share) * unpaired
@@ -98,3 +148,10 @@ def _normal_score(result: Estimate) -> Array:
     # Where the tail underflows the df are large, and this approximation is close.
     approximate = np.sqrt((result.df - 0.5) * np.log1p(t**2 / result.df))
     return np.sign(t) * np.where(tail > 1e-300, -scipy.special.ndtri(tail), approximate)
+
+
+def _cube_root_score(result: Estimate) -> Array:
+    """Convert t to an F with equal df, and that to a normal score by Paulson's approximation."""
+    t, variance = wald_statistic(result), 2 / (9 * result.df)
+    root = np.exp(-2 / 3 * np.arcsinh(np.abs(t) / np.sqrt(result.df)))
+    return np.sign(t) * (1 - variance) * (1 - root) / np.sqrt(variance * (1 + root**2))

@@ -18,11 +18,11 @@ USUAL = [
 
 def test_the_usual_methods_with_their_references_and_counts():
     table = sleep_fit().compare()
-    assert table.keys() == USUAL
+    assert table.keys() == [*USUAL, "weighted_t", "mmrm"]
     assert "2.419 t(18.42) .026 32" in flat(table)
     assert "2.445 normal .014 32" in flat(table)
     assert "discards the unpaired values: 16" in table["paired_t"].notes[0]
-    assert fit("mmrm", *parts()).compare().keys() == ["mmrm", *USUAL]
+    assert fit("mmrm", *parts()).compare().keys() == ["mmrm", *USUAL, "weighted_t"]
 
 
 def test_all_runs_every_method_of_the_model(any_result):
@@ -36,6 +36,7 @@ def test_a_method_that_does_not_apply_is_a_nan_row_with_its_reason():
     frame = fit("tnew2", *parts(n_a=0), value=0.1).compare("all").summary_frame()
     lost = frame[frame["pvalue"].isna()]
     assert set(lost.index) == {
+        "bhoj",
         "student_unpaired",
         "welch_unpaired",
         "yuen_unpaired",

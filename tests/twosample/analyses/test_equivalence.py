@@ -69,8 +69,8 @@ def test_mover_pvalues_invert_newcombes_interval(bounds):
 
 def test_identical_answers_are_no_proof_of_equivalence():
     model = po.PartOverProportionTest.from_counts(yes_yes=10, yes_no=0, no_yes=0, no_no=10)
-    with pytest.warns(po.PartOverWarning, match="no evidence of equivalence"):
-        quietly(model.fit, "z6").tost(-0.01, 0.01)
+    with pytest.warns(po.PartOverWarning, match="equivalence is undefined"):
+        assert np.isnan(quietly(model.fit, "z6").tost(-0.01, 0.01).pvalue)
     assert quietly(model.fit, ci_method="mover").tost(-0.01, 0.01).pvalue > 0.3
     with pytest.raises(ValueError, match="'z6'.*ci_method='mover'"):
         quietly(model.fit).tost(-0.1, 0.1)

@@ -103,23 +103,15 @@ def test_identical_pairs_beside_unpaired_values(key):
 
 
 @pytest.mark.parametrize(
-    "key", ["tnew2", "tnew1", "paired_t", "looney_jones", "reml", "yuen_paired"]
+    "key", ["tnew2", "tnew1", "paired_t", "looney_jones", "reml", "yuen_paired", "weighted_t"]
 )
-@pytest.mark.parametrize(
-    ("options", "statistic", "pvalue"),
-    [
-        ({}, np.inf, 0),
-        ({"alternative": "smaller"}, np.inf, 1),
-        ({"value": 0.2, "alternative": "smaller"}, -np.inf, 0),
-        ({"value": 0.1}, 0, 1),
-        ({"value": 0.1, "alternative": "larger"}, 0, 1),
-    ],
-)
-def test_a_standard_error_of_zero_up_to_rounding(key, options, statistic, pvalue):
+@pytest.mark.parametrize("options", [{}, {"alternative": "smaller"}, {"value": 0.1}])
+def test_constant_differences_have_an_estimate_but_no_test(key, options):
     y = np.array([0.1, 0.2, 0.7, 1.3])
     with pytest.warns(po.PartOverWarning, match="standard error is zero"):
         res = po.PartOverTTest(y + 0.1, y).fit(key, **options)
-    assert (res.std_error, res.statistic, res.pvalue) == (0, statistic, pvalue)
+    assert (res.estimate, res.std_error) == (pytest.approx(0.1), 0)
+    assert np.isnan([res.statistic, res.pvalue, *res.conf_int().iloc[0]]).all()
 
 
 def test_a_negative_looney_jones_variance_gives_no_number():

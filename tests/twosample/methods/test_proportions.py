@@ -52,7 +52,9 @@ def test_counts_in_the_billions(key):
 def test_all_events_and_no_events(counts, note):
     with pytest.warns(po.PartOverWarning, match="standard error is zero"):
         res = counted(*counts).fit()
-    assert (res.estimate, res.pvalue) == (0, 1)
+    assert res.estimate == 0 and np.isnan(res.pvalue)
+    lower, upper = res.conf_int(method="mover").iloc[0]
+    assert lower < 0 < upper
     assert note in " ".join(res.notes)
 
 

@@ -1,0 +1,1 @@
+"""The repeated-measures engine: a linear model whose errors are correlated within units."""

@@ -1,0 +1,161 @@
+"""Maximise the likelihood by Fisher scoring and Newton's method, for a batch of studies.
+
+The outcome must be scaled to a residual variance near 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from partoverlap._core.arrays import Array
+from partoverlap._repeated.covariance import Covariance
+from partoverlap._repeated.likelihood import Derivatives, Likelihood
+from partoverlap._repeated.patterns import Patterns
+
+_MAX_ITERATIONS, _MAX_HALVINGS = 100, 25
+# Limits on the Newton decrement: the squared distance to the optimum, in standard errors.
+_CONVERGED, _ACCEPTABLE, _USE_NEWTON = 1e-16, 1e-9, 1.0
+# The covariance is taken as singular below these, and a search stops well below them.
+_MIN_EIGENVALUE, _MIN_LOG_SD = 1e-8, -16.0
+# With fewer units than this for a correlation, the likelihood can have several peaks.
+_FEW_UNITS = 15
+
+
+class Optimum(NamedTuple):
+    """The covariance parameters that a search reached, and how it ended."""
+
+    theta: Array
+    deviance: Array
+    is_converged: Array
+    is_singular: Array
+
+
+def maximize_likelihood(groups: Sequence[Patterns], covariance: Covariance, reml: bool) -> Optimum:
+    """Search from the moment estimates, and from other correlations if that may not suffice."""
+    start = np.concatenate([_moment_estimates(group, covariance) for group in groups], axis=1)
+    best = _search(groups, covariance, start, reml)
+    support = [units_per_correlation(group, covariance) for group in groups]
+    is_small = (np.concatenate(support, axis=1) < _FEW_UNITS).any(axis=1)
+    retried = np.flatnonzero(is_small | ~best.is_converged)
+    n_visits = covariance.visits.shape[1]
+    if not len(retried) or n_visits == 1:
+        return best
+    is_correlation = np.tile(np.arange(covariance.n_params) >= len(covariance.visits), len(groups))
+    studies = [group.take(retried) for group in groups]
+    for rho in (0.9, -0.9 / (n_visits - 1)):
+        other = _search(studies, covariance, np.where(is_correlation, rho, start[retried]), reml)
+        # An interior maximum is preferred, since the likelihood can be unbounded at the boundary.
+        is_better = np.where(
+            other.is_converged == best.is_converged[retried],
+            other.deviance < best.deviance[retried] - 1e-7,
+            other.is_converged,
+        )
+        for kept, found in zip(best, other, strict=True):
+            kept[retried[is_better]] = found[is_better]
+    return best
+
+
+def units_per_correlation(group: Patterns, covariance: Covariance) -> Array:
+    """Count the units that inform each correlation parameter."""
+    pairs = covariance.correlation.pairs.astype(float)
+    return group.n_units @ (np.tensordot(group.observed_pairs, pairs, axes=([1, 2], [1, 2])) > 0)
+
+
+def invert_information(information: Array) -> tuple[Array, Array]:
+    """Invert information matrices, and report which are positive definite."""
+    scale = np.sqrt(np.abs(np.diagonal(information, axis1=1, axis2=2)))
+    scale = np.where(scale > 0, scale, 1.0)
+    scale = scale[:, :, None] * scale[:, None, :]
+    values, vectors = np.linalg.eigh(information / scale)
+    inverse = vectors / np.maximum(values, 1e-12)[:, None] @ vectors.swapaxes(1, 2)
+    return inverse / scale, values[:, 0] > 1e-12
+
+
+def _moment_estimates(group: Patterns, covariance: Covariance) -> Array:
+    """Estimate the parameters from the outcome, which should be least squares residuals."""
+    residuals = group.values[..., -1]
+    products = residuals.swapaxes(1, 2) @ residuals
+    counts = np.tensordot(group.n_units, group.observed_pairs, axes=1)
+    squares, n = (
+        np.diagonal(x, axis1=1, axis2=2) @ covariance.visits.T for x in (products, counts)
+    )
+    sd = np.sqrt(np.maximum(squares / np.maximum(n, 1), 1e-8))
+    by_visit = sd @ covariance.visits
+    standardised = products / (by_visit[:, :, None] * by_visit[:, None, :])
+    pairs, axes = covariance.correlation.pairs, ([1, 2], [1, 2])
+    rho = np.tensordot(standardised, pairs, axes) / np.maximum(np.tensordot(counts, pairs, axes), 1)
+    # At rho = 0, an autoregressive model without adjacent visits has no information.
+    rho = np.where(np.abs(rho) < 0.01, 0.01, rho)
+    for _ in range(_MAX_ITERATIONS):
+        theta = np.concatenate([np.log(sd), rho], axis=1)
+        is_valid = _smallest_eigenvalue(covariance, theta) > 0.01
+        if is_valid.all():
+            break
+        rho = np.where(is_valid[:, None], rho, 0.9 * rho)
+    return theta
+
+
+def _search(
+    groups: Sequence[Patterns], covariance: Covariance, start: Array, reml: bool
+) -> Optimum:
+    def evaluate(studies: Array, theta: Array) -> Likelihood:
+        subset = groups if len(studies) == len(start) else [g.take(studies) for g in groups]
+        return Likelihood(subset, covariance, theta, reml)
+
+    theta, active = start.copy(), np.arange(len(start))
+    deviance, is_converged = np.zeros(len(start)), np.zeros(len(start), dtype=bool)
+    current = evaluate(active, theta)
+    for _ in range(_MAX_ITERATIONS):
+        deviance[active] = current.deviance
+        step, decrement, is_maximum = _newton_step(current.derivatives())
+        is_converged[active] = is_maximum & (decrement < _ACCEPTABLE)
+        is_moving = decrement > _CONVERGED
+        active, step = active[is_moving], step[is_moving]
+
+        pending, last = np.arange(len(active)), None
+        for _ in range(_MAX_HALVINGS):
+            trial = theta[active[pending]] + step[pending]
+            is_accepted = _is_nonsingular(covariance, trial, margin=2.0)
+            if is_accepted.any():
+                studies = active[pending[is_accepted]]
+                last = evaluate(studies, trial[is_accepted])
+                rounding = 1e-10 + 1e-13 * np.abs(deviance[studies])
+                is_accepted[is_accepted] = last.deviance <= deviance[studies] + rounding
+            theta[active[pending[is_accepted]]] = trial[is_accepted]
+            if not len(pending := pending[~is_accepted]):
+                break
+            step[pending] /= 2
+        if not len(active := np.delete(active, pending)):
+            break
+        is_reusable = last is not None and not len(pending) and len(last.deviance) == len(active)
+        current = last if last is not None and is_reusable else evaluate(active, theta[active])
+    is_singular = ~_is_nonsingular(covariance, theta)
+    return Optimum(theta, deviance, is_converged & ~is_singular, is_singular)
+
+
+def _newton_step(derivatives: Derivatives) -> tuple[Array, Array, Array]:
+    """Return the step, its decrement, and whether the observed information is positive definite."""
+    gradient = derivatives.gradient[..., None]
+    scoring = -invert_information(derivatives.expected_information)[0] @ gradient
+    inverse, is_definite = invert_information(derivatives.observed_information)
+    decrement = -(scoring * gradient).sum(axis=(1, 2))
+    uses_newton = is_definite & (decrement < _USE_NEWTON)
+    step = np.where(uses_newton[:, None, None], -inverse @ gradient, scoring)
+    return step[..., 0], decrement, is_definite
+
+
+def _is_nonsingular(covariance: Covariance, theta: Array, margin: float = 0.0) -> Array:
+    """Check every group's matrix against the limits, relaxed by a factor ``exp(margin)``."""
+    by_group = theta.reshape(-1, covariance.n_params)
+    log_sd, rho = covariance.split(by_group)
+    is_valid = (np.abs(log_sd) < margin - _MIN_LOG_SD).all(axis=1) & (np.abs(rho) < 1).all(axis=1)
+    smallest = _smallest_eigenvalue(covariance, np.where(is_valid[:, None], by_group, 0.0))
+    is_valid &= smallest > _MIN_EIGENVALUE * np.exp(-margin)
+    return is_valid.reshape(len(theta), theta.shape[1] // covariance.n_params).all(axis=1)
+
+
+def _smallest_eigenvalue(covariance: Covariance, theta: Array) -> Array:
+    return np.linalg.eigvalsh(covariance.factors(theta)[1])[:, 0]

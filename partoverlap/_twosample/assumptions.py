@@ -1,0 +1,110 @@
+"""Flag the studies whose data contradict an assumption of the fitted method."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import Severity, quote
+from partoverlap._core.labels import level_name
+from partoverlap._samples.moments import GroupMoments, InputLevel, Moments, Subsample
+from partoverlap._samples.samples import Samples
+from partoverlap._samples.study import Study
+from partoverlap._twosample.estimate import Estimate, Flag, wald_statistic
+from partoverlap._twosample.method import Family, Method
+from partoverlap._twosample.methods.means import student, welch
+from partoverlap._twosample.methods.spread import tvar1
+from partoverlap._twosample.registry import get_family
+
+_ALPHA, _NORMAL_CRITICAL_VALUE = 0.01, 2.5758
+_UNEQUAL_SD_RATIO = 1.5
+_EARLIER = re.compile(r"\b(pre|before|base|screen|entry|enrol|initial|start)", re.IGNORECASE)
+_LATER = re.compile(r"\b(post|after|follow|end|final|exit)", re.IGNORECASE)
+
+
+def assumption_flags(method: Method, study: Study) -> Iterator[Flag]:
+    """Check for informative dropout, unequal spread and unequal baselines, where they matter."""
+    family, arms = get_family(method), study.arms
+    if min(arm.input_level for arm in arms) < max(InputLevel.MOMENTS, method.requires):
+        return
+    if not method.is_likelihood_based:
+        differs = [
+            _means_differ(compare_parts(m, *parts))
+            for m in (arm.moments for arm in arms)
+            for parts in ((m.paired1, m.unpaired1), (m.paired2, m.unpaired2))
+        ]
+        text = (
+            "Units that lack one value differ from the pairs on the other value (p < .01). This "
+            "method assumes that values are missing completely at random, so it may be biased. "
+        )
+        yield Flag(np.any(differs, axis=0), Severity.CAUTION, text + dropout_remedy(family))
+    if method.assumes_equal_spread and isinstance(arms[0], Samples):
+        text = (
+            "The samples clearly differ in spread (p < .01), which inflates the Type I error rate "
+            "of a test on pooled ranks. Use 'brunner_munzel'."
+        )
+        yield Flag(_spreads_differ(arms[0].select(method.uses)), Severity.CAUTION, text)
+
+
+def baseline_flags(method: Method, study: Study) -> Iterator[Flag]:
+    """State which time the method takes as the baseline, and warn if it seems to be the later."""
+    if not method.assumes_equal_baselines:
+        return
+    levels = study.labels.contrast.levels
+    later, baseline = map(quote, levels)
+    text = f"This method assumes that the arms were randomised after {baseline}, the baseline."
+    if _seem_reversed(*map(level_name, levels)):
+        text += (
+            f" If the baseline is {later}, the result is wrong: pass contrast=({baseline}, "
+            f"{later})."
+        )
+        yield Flag(np.True_, Severity.WARNING, text)
+    else:
+        yield Flag(np.True_, Severity.NOTE, text)
+
+
+def dropout_remedy(family: Family) -> str:
+    """Recommend what to do if dropout depends on the outcome."""
+    if not family.for_dropout:
+        return 'See "Dropout" on the manual\'s page "Which test to use".'
+    keys = " or, for randomised arms, ".join(map(repr, family.for_dropout))
+    return f"If dropout depends only on observed values, use {keys}."
+
+
+def compare_parts(m: Moments, first: GroupMoments, second: GroupMoments) -> Moments:
+    """Arrange two parts of a study as two independent samples."""
+    return replace(m.select(Subsample.UNPAIRED), unpaired1=first, unpaired2=second)
+
+
+def _means_differ(m: Moments) -> Array:
+    """Require both t-tests, since Welch's alone rejects too often for a few tied values."""
+    with np.errstate(all="ignore"):
+        is_large_enough = np.minimum(m.sample1.n, m.sample2.n) > 1
+        return is_large_enough & _rejects(welch(m)) & _rejects(student(m))
+
+
+def _spreads_differ(samples: Samples) -> Array:
+    variances = samples.moments.sample1.var, samples.moments.sample2.var
+    is_unequal = np.maximum(*variances) > _UNEQUAL_SD_RATIO**2 * np.minimum(*variances)
+    with np.errstate(all="ignore"):
+        return is_unequal & _rejects(tvar1(samples)) if is_unequal.any() else is_unequal
+
+
+def _rejects(result: Estimate) -> Array:
+    """Test at the 1% level, evaluating the t distribution only where it can matter."""
+    t, df = np.broadcast_arrays(np.abs(wald_statistic(result)), result.df)
+    rejects = np.array(t > _NORMAL_CRITICAL_VALUE)
+    rejects[rejects] = scipy.special.stdtr(df[rejects], -t[rejects]) < _ALPHA / 2
+    return rejects
+
+
+def _seem_reversed(later: str, baseline: str) -> bool:
+    if _EARLIER.search(later) or _LATER.search(baseline):
+        return not (_EARLIER.search(baseline) or _LATER.search(later))
+    numbers = [re.findall(r"(?:(?<!\w)-)?[0-9]+\.?[0-9]*", name) for name in (later, baseline)]
+    return all(numbers) and list(map(float, numbers[0])) < list(map(float, numbers[1]))
