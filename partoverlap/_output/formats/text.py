@@ -45,9 +45,8 @@ def _fit(table: Table) -> list[Table]:
     """Split a wide table into panels, first wrapping its text if two panels do not suffice."""
     found = _panels(table)
     longest = max(len(cell) for column in table for cell in column.cells)
-    if len(found) > 2 or longest > _MAX_CELL:
-        widths = [width for width in _WRAPPED_CELLS if width < longest]
-        return min((_panels(_wrap_cells(table, width)) for width in widths), key=len, default=found)
+    if longest > (_WRAPPED_CELLS[0] if len(found) > 2 else _MAX_CELL):
+        return min((_panels(_wrap_cells(table, width)) for width in _WRAPPED_CELLS), key=len)
     return found
 
 

@@ -139,6 +139,6 @@ def pvalue_notes(table: EstimateTable, columns: Table, style: Style) -> Iterator
             family += f", excluding {n_undefined:,} with no p-value"
         has_intervals = keys & {"ci", "ci_lower", "ci_upper", "effect_ci"}
         ending = "; the intervals are not adjusted." if has_intervals else "."
-        yield symbols(f"Adjusted p-values use the {name} correction for {family}{ending}")
+        yield symbols(f"Adjusted p-values are for {family} ({name} correction){ending}")
     if style.stars:
         yield symbols(numbers.stars_note(table.adjustment is not None))
