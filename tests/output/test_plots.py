@@ -14,18 +14,12 @@ def texts(figure):
     return " ".join(" ".join(text.get_text().split()) for text in figure.findobj(Text))
 
 
-def assert_grey(figure):
-    for ax in figure.axes:
-        assert all(len(set(to_rgb(line.get_color()))) == 1 for line in ax.lines)
-
-
-def test_every_method_plots_in_grey_on_the_users_axes(any_result):
+def test_every_method_plots_on_the_users_axes(any_result):
     table = any_result.compare()
     for shown in (table, any_result, table[table.keys()[-1]], table[table.keys()[-2]]):
         figure, ax = plt.subplots()
         assert shown.plot(ax=ax) is figure
         assert "p " in texts(figure)
-        assert_grey(figure)
 
 
 def test_the_estimation_plot_draws_the_data_and_the_interval(sleep):
@@ -97,7 +91,6 @@ def test_simulations_plot_error_rates_or_power():
         figure.axes[0].lines[0].get_ydata().tolist()
         == sim.summary_frame()["rejection_rate"][:3].tolist()
     )
-    assert_grey(figure)
 
 
 def test_power_curves():
@@ -120,3 +113,15 @@ def test_long_row_names_wrap_and_a_one_sided_test_says_so():
     assert name in (shown := texts(po.summary_table({name: res}).plot()))
     assert "one-sided" in shown
     assert "one-sided, for a value above 1" in texts(res.plot())
+
+
+def lightness(colour):
+    """Convert to grey with the luma weights of ITU-R BT.601."""
+    return np.dot(to_rgb(colour), [0.299, 0.587, 0.114])
+
+
+def test_series_differ_in_greyscale_and_in_their_markers():
+    figure = po.PartOverTTestPower().plot_power(effect_size=[0.2, 0.4, 0.6, 0.8], n_pairs=[5, 9])
+    lines = figure.axes[0].lines
+    assert np.diff(sorted(lightness(line.get_color()) for line in lines)).min() > 0.15
+    assert len({line.get_marker() for line in lines}) == 4

@@ -1,1 +1,1 @@
-"""Plots, in black, white and grey. matplotlib is imported only when one is drawn."""
+"""Plots. matplotlib is imported only when one is drawn, and its settings are never changed."""
