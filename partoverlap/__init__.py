@@ -10,7 +10,8 @@ from partoverlap._models.multi import PartOverMultiTest
 from partoverlap._models.proportions import PartOverProportionTest
 from partoverlap._models.two_arms import PartOverDiffInDiff
 from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, PartOverVarianceTest
-from partoverlap._planning.power import PartOverProportionPower, PartOverTTestPower
+from partoverlap._planning.power.means import PartOverDiffInDiffPower, PartOverTTestPower
+from partoverlap._planning.power.proportions import PartOverProportionPower
 from partoverlap._planning.simulation import simulate
 from partoverlap._results.summary_table import summary_table
 from partoverlap._results.table import ResultsTable
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "DataError",
     "PartOverDiffInDiff",
+    "PartOverDiffInDiffPower",
     "PartOverMultiTest",
     "PartOverProportionPower",
     "PartOverProportionTest",

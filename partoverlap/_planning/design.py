@@ -40,6 +40,9 @@ class Design:
     value: float
     prop1: float | None
     prop2: float | None
+    dropout: float = 0.0
+    dropout_slope: float = 0.0
+    dropout_arm2: float | None = None
 
     @property
     def nobs(self) -> int:
@@ -54,9 +57,15 @@ class Design:
             Population(self.distribution[1], self.loc, self.std2, self.prop2),
         )
 
+    @property
+    def has_normal_moments(self) -> bool:
+        """Whether the moments of a study can be drawn without drawing its values."""
+        return self.distribution == ("normal", "normal") and not self.dropout
+
     def arms(self, n_arms: int) -> list[Design]:
         """Return the design of each arm. The second arm has no effect."""
-        return [self, replace(self, shift=0.0, prop1=self.prop2)][:n_arms]
+        dropout = self.dropout if self.dropout_arm2 is None else self.dropout_arm2
+        return [self, replace(self, shift=0.0, prop1=self.prop2, dropout=dropout)][:n_arms]
 
 
 def describe_designs(designs: Sequence[Design]) -> list[dict[str, Any]]:
@@ -73,7 +82,9 @@ def describe_designs(designs: Sequence[Design]) -> list[dict[str, Any]]:
     def label(design: Design) -> str:
         return " / ".join(dict.fromkeys(names.get(id(x), str(x)) for x in design.distribution))
 
-    return [vars(design) | {"distribution": label(design)} for design in designs]
+    has_dropout = any(design.dropout or design.dropout_arm2 for design in designs)
+    unused = {} if has_dropout else dict.fromkeys(["dropout", "dropout_slope", "dropout_arm2"])
+    return [vars(design) | {"distribution": label(design)} | unused for design in designs]
 
 
 def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
@@ -89,6 +100,10 @@ def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
     is_binary = any("binary" in design.distribution for design in designs)
     if any((arguments[name] is not None) != is_binary for name in ("prop1", "prop2")):
         raise ValueError('prop1 and prop2 go together with distribution="binary": pass all three.')
+    if any(d.dropout_slope for d in designs) and not any(
+        d.dropout or d.dropout_arm2 for d in designs
+    ):
+        raise ValueError("dropout_slope has no effect without dropout. Pass, say, dropout=0.3.")
     for design in designs:
         _check_sizes(design)
     return designs
@@ -136,11 +151,15 @@ def _check_sizes(design: Design) -> None:
         )
 
 
+_check_dropout = partial(check_number, low=0, high=0.99, closed=True)
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(["n_pairs", "n_unpaired1", "n_unpaired2"], check_count),
     **dict.fromkeys(["shift", "loc", "value"], check_number),
+    "dropout_slope": partial(check_number, low=-20, high=20, closed=True),
     **dict.fromkeys(["std1", "std2"], partial(check_number, low=0)),
     **dict.fromkeys(["prop1", "prop2"], _check_proportion),
+    "dropout": _check_dropout,
+    "dropout_arm2": lambda name, value: None if value is None else _check_dropout(name, value),
     "corr": partial(check_number, low=-1, high=1, closed=True),
     "distribution": _check_distribution,
 }

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._planning.design import Design
@@ -26,13 +28,11 @@ class _SufficientStats(NamedTuple):
     projection: Array
 
 
-def draw_moments(design: Design, reps: int, seed: np.random.SeedSequence) -> Moments | None:
+def draw_moments(design: Design, reps: int, seed: np.random.SeedSequence) -> Moments:
     """Draw normal studies as moments, at a cost that does not grow with their size.
 
     They are the moments of the values that `draw_samples` draws for the same seed.
     """
-    if design.distribution != ("normal", "normal"):
-        return None
     means, norms, projection = _draw_stats(design, reps, np.random.default_rng(seed))
     scale = scale_for(np.max([design.std1, design.std2, abs(design.shift)]))
     sd1, sd2, shift = design.std1 / scale, design.std2 / scale, design.shift / scale
@@ -52,9 +52,9 @@ def draw_moments(design: Design, reps: int, seed: np.random.SeedSequence) -> Mom
 def draw_samples(design: Design, reps: int, seed: np.random.SeedSequence) -> Iterator[Samples]:
     """Draw the values of `reps` studies."""
     rng = np.random.default_rng(seed)
-    is_normal = design.distribution == ("normal", "normal")
-    stats = _draw_stats(design, reps, rng) if is_normal else None
+    stats = _draw_stats(design, reps, rng) if design.has_normal_moments else None
     populations = design.populations
+    dropout = _dropout_model(design) if design.dropout else None
     step = max(1, BATCH_VALUES // design.nobs)
     for start in range(0, reps, step):
         parts = [rng.standard_normal((min(step, reps - start), n)) for n in _sizes(design)]
@@ -62,7 +62,32 @@ def draw_samples(design: Design, reps: int, seed: np.random.SeedSequence) -> Ite
             parts = _condition_on(parts, stats, slice(start, start + step))
         a, b, x, other = parts
         y = _correlated(design, x, other)
-        yield Samples(*(populations[i % 2].values(z, rng) for i, z in enumerate((a, b, x, y))))
+        samples = Samples(*(populations[i % 2].values(z, rng) for i, z in enumerate((a, b, x, y))))
+        yield samples if dropout is None else _drop_out(samples, dropout(samples.paired2), rng)
+
+
+def _dropout_model(design: Design) -> Callable[[Array], Array]:
+    """Return the probability of dropping out as a function of the value in Sample 2."""
+    from scipy.optimize import brentq
+
+    values, weights = design.populations[1].support()
+    mean = values @ weights
+    slope = divide(design.dropout_slope, np.sqrt((values - mean) ** 2 @ weights))
+
+    def probability(baseline: Array, intercept: float) -> Array:
+        return scipy.special.expit(intercept + slope * (baseline - mean))
+
+    # Find the intercept at which the expected proportion of dropouts is the one requested.
+    intercept = brentq(lambda a: probability(values, a) @ weights - design.dropout, -1e4, 1e4)
+    return partial(probability, intercept=intercept)
+
+
+def _drop_out(samples: Samples, probability: Array, rng: np.random.Generator) -> Samples:
+    """Remove the Sample 1 value of some pairs, which leaves their other value unpaired."""
+    a, b, x, y = samples.parts
+    is_lost = rng.random(x.shape) < probability
+    b = np.concatenate([b, np.where(is_lost, y, np.nan)], axis=-1)
+    return Samples(a, b, np.where(is_lost, np.nan, x), np.where(is_lost, np.nan, y))
 
 
 def _sizes(design: Design) -> list[int]:

@@ -45,7 +45,7 @@ class Population:
     @property
     def is_ordinal(self) -> bool:
         """Whether the values are Likert or binary."""
-        return self.distribution in _N_CATEGORIES
+        return isinstance(self.distribution, str) and self.distribution in _N_CATEGORIES
 
     def values(self, z: Array, rng: np.random.Generator) -> Array:
         """Transform standard normal draws into draws from this population."""

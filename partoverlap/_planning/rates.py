@@ -24,7 +24,7 @@ def rates_frame(
 ) -> pd.DataFrame:
     """Tabulate the rates, from the numbers of studies defined, rejected and covered."""
     rows = [row | {"method": m.key} for row in describe_designs(designs) for m in methods]
-    frame = pd.DataFrame(rows).dropna(axis="columns")
+    frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
     has_interval = np.tile([m.outputs is AvailableOutputs.INTERVAL for m in methods], len(designs))
     nulls = [method.estimand.null_value(design.value) for design in designs for method in methods]
     truths, (defined, rejected, covered) = truths.ravel(), counts.reshape(-1, 3).T

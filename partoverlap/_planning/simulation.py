@@ -36,8 +36,8 @@ def simulate(
     methods: str | Sequence[str],
     *,
     n_pairs: Any,
-    n_unpaired1: Any,
-    n_unpaired2: Any,
+    n_unpaired1: Any = 0,
+    n_unpaired2: Any = 0,
     corr: Any = 0.0,
     shift: Any = 0.0,
     loc: Any = 0.0,
@@ -47,6 +47,9 @@ def simulate(
     value: Any = 0.0,
     prop1: Any = None,
     prop2: Any = None,
+    dropout: Any = 0.0,
+    dropout_slope: Any = 0.0,
+    dropout_arm2: Any = None,
     reps: int = 10_000,
     alpha: float = 0.05,
     alternative: str = "two-sided",
@@ -54,39 +57,51 @@ def simulate(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> SimulationResults:
-    """Measure the error rate, power and coverage of methods on simulated studies.
+    """Measure the Type I error rate, power and coverage of methods on simulated studies.
 
-    Every method sees the same studies, through the same code as ``fit``. A list for any
-    argument from `n_pairs` to `prop2` makes a factorial grid, of at most 10,000 designs.
+    Every method is applied to the same studies, through the same code as ``fit``. A list for any
+    argument from `n_pairs` to `dropout_arm2` makes a factorial grid, of at most 10,000 designs.
 
     Parameters
     ----------
     methods : str or list of str
-        Keys of any model. A two-arm method gets two arms of the design, with `shift` (and
-        `prop1`) in the first only.
-    n_pairs, n_unpaired1, n_unpaired2 : int
-        The sizes, for at most 1,000,000 values in a study.
-    corr : float
+        The keys of the methods. A two-arm method gets two arms of the design, with `shift`
+        (and `prop1`) in the first only.
+    n_pairs : int
+        The number of units in both samples, before any dropout.
+    n_unpaired1, n_unpaired2 : int, default 0
+        The numbers of units in one sample only. A study can have up to 1,000,000 values.
+    corr : float, default 0
         The correlation of the standard normal pairs, before any transform.
-    shift, loc : float
-        `loc` is added to both samples and `shift` to Sample 1.
-    std1, std2 : float
-        Multiply each sample. They are its SD only if the distribution's own is 1.
-    distribution : str, callable or tuple of two
+    shift : float, default 0
+        Added to Sample 1.
+    loc : float, default 0
+        Added to both samples.
+    std1, std2 : float, default 1
+        The scale of each sample, which is its SD if the distribution's own SD is 1.
+    distribution : str, callable or tuple of two, default "normal"
         ``"normal"``, ``"gumbel"``, ``"exponential"``, ``"lognormal"`` or ``"mixed_normal"``, each
         centred on 0; ``"likert5"``, ``"likert7"`` or ``"binary"``, cut from the normal after it
         is scaled and shifted; or your own function of an array of standard normal values.
-        A tuple gives one for Sample 1 and one for Sample 2.
-    value : float
+        A tuple has one for Sample 1 and one for Sample 2.
+    value : float, default 0
         The null value.
     prop1, prop2 : float, optional
         The two proportions of a binary outcome.
-    reps : int
+    dropout : float, default 0
+        The expected proportion of the pairs that lose their later value. As in a formula,
+        Sample 1 is the later time and Sample 2 the baseline.
+    dropout_slope : float, default 0
+        How dropout depends on the baseline value: the increase in its log odds per SD. With 0
+        the values are missing completely at random, and otherwise missing at random.
+    dropout_arm2 : float, optional
+        The dropout in the second of two arms, if it differs from `dropout`.
+    reps : int, default 10000
         The number of studies of each design.
-    alpha : float
+    alpha : float, default 0.05
         The significance level.
-    alternative : {"two-sided", "larger", "smaller"}
-        As for ``fit``.
+    alternative : {"two-sided", "larger", "smaller"}, default "two-sided"
+        The alternative hypothesis, for Sample 1 against Sample 2.
     rng : int or numpy.random.Generator, optional
         A seed. The result is the same with any `executor`.
     executor : concurrent.futures.Executor, optional
@@ -97,20 +112,40 @@ def simulate(
     Returns
     -------
     SimulationResults
+        The rates, with a row for each design and method.
+
+    See Also
+    --------
+    PartOverTTestPower : Power and sample size for normal data, without simulation.
+
+    References
+    ----------
+    Bradley, J. V. (1978). Robustness? British Journal of Mathematical and Statistical
+    Psychology 31(2), 144-152.
+
+    Derrick, B. (2020). Statistical inference with paired observations and independent
+    observations in two samples. PhD thesis, University of the West of England.
 
     Examples
     --------
-    >>> sim = simulate("tnew2", n_pairs=10, n_unpaired1=10, n_unpaired2=10, corr=0.5, rng=1)
+    When units with a high baseline drop out, the default test rejects too often:
+
+    >>> from partoverlap import simulate
+    >>> sim = simulate(
+    ...     ["tnew2", "mmrm"], n_pairs=100, corr=0.7, dropout=0.3, dropout_slope=1, reps=2000, rng=1
+    ... )
     >>> sim.summary_frame()[["method", "bradley_liberal"]]
       method  bradley_liberal
-    0  tnew2             True
+    0  tnew2            False
+    1   mmrm             True
     """
     keys = [methods] if isinstance(methods, str) else list(methods)
     chosen = list({method.key: method for method in map(find_method, keys)}.values())
     sizes = {"n_pairs": n_pairs, "n_unpaired1": n_unpaired1, "n_unpaired2": n_unpaired2}
     shape = {"corr": corr, "shift": shift, "loc": loc, "std1": std1, "std2": std2}
     rest = {"distribution": distribution, "value": value, "prop1": prop1, "prop2": prop2}
-    designs = design_grid(sizes | shape | rest)
+    loss = {"dropout": dropout, "dropout_slope": dropout_slope, "dropout_arm2": dropout_arm2}
+    designs = design_grid(sizes | shape | rest | loss)
     _check_methods(chosen, designs)
     reps, alpha = check_count("reps", reps, low=1), check_alpha(alpha)
     alternative = check_alternative(alternative)
@@ -180,7 +215,8 @@ def _run(task: _Task) -> Array:
     seeds = np.random.SeedSequence(task.entropy, spawn_key=(task.index, task.start)).spawn(2)
     arms = [(design, task.reps, seeds[arm]) for arm, design in enumerate(designs)]
     counts = np.zeros((len(methods), 3), dtype=np.int64)
-    moments = [m for arm in arms if (m := draw_moments(*arm)) is not None]
+    has_moments = all(design.has_normal_moments for design in designs)
+    moments = [draw_moments(*arm) for arm in arms] if has_moments else []
     on_values = []
     for row, method in enumerate(methods):
         if moments and method.requires < InputLevel.VALUES:

@@ -29,6 +29,17 @@ def true_value(estimand: Estimand, design: Design, n_arms: int) -> float:
     return null if abs(truth - null) <= tolerance else truth
 
 
+def _cache_unless_custom(function: Callable[..., float]) -> Callable[..., float]:
+    """Cache results, except for a user's function, which may be unhashable or may change."""
+    cached = lru_cache(maxsize=1024)(function)
+
+    def call(*args: object) -> float:
+        is_custom = any(isinstance(x, Population) and callable(x.distribution) for x in args)
+        return function(*args) if is_custom else cached(*args)
+
+    return call
+
+
 def _mean(values: Array, weights: Array) -> float:
     return float(np.sum(values * weights))
 
@@ -51,7 +62,7 @@ def _trimmed_mean(values: Array, weights: Array) -> float:
     return _mean(values, kept / kept.sum())
 
 
-@lru_cache(maxsize=1024)
+@_cache_unless_custom
 def _evaluate(statistic: _Statistic, population: Population) -> float:
     return statistic(*population.support())
 
@@ -65,7 +76,7 @@ def _variance_ratio(first: Population, second: Population) -> float:
     return _evaluate(_variance, first) / denominator if denominator else math.nan
 
 
-@lru_cache(maxsize=1024)
+@_cache_unless_custom
 def _superiority(first: Population, second: Population) -> float:
     if _paired_centre(first, second) == 0:
         return 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,6 +11,11 @@ import pandas as pd
 from partoverlap._core.arguments import check_choice
 from partoverlap._output.plots.curves import error_rates, power_curves
 from partoverlap._output.style import styled
+from partoverlap._output.tables.recruitment import (
+    RecruitmentPlan,
+    recruitment_document,
+    recruitment_text,
+)
 from partoverlap._output.tables.simulation import (
     BRADLEY,
     design_columns,
@@ -26,18 +31,33 @@ if TYPE_CHECKING:
     from partoverlap._results.summary import Summary
 
 
-@dataclass(frozen=True)
-class Recruitment:
-    """The number of units to recruit, and the expected design.
+@dataclass(frozen=True, repr=False)
+class Recruitment(DisplayMixin):
+    """The number of units to recruit, and the design that is expected to result.
+
+    With two arms, every count is per arm.
 
     Attributes
     ----------
     n_units : int
-        The smallest number that reaches the target.
+        The smallest number of units that reaches the target power.
     n_pairs, n_unpaired1, n_unpaired2 : float
-        The expected numbers with both values, the first only and the second only.
+        The expected numbers of units in both samples, in Sample 1 only and in Sample 2 only.
     power : float
         The power of that design.
+    method : str
+        The key of the test that the power is for.
+
+    See Also
+    --------
+    PartOverTTestPower.solve_recruitment : Compute the number of units to recruit.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverTTestPower
+    >>> plan = PartOverTTestPower().solve_recruitment(0.3, corr=0.9, missing1=0.3)
+    >>> plan.n_units, plan.method
+    (58, 'tnew2')
     """
 
     n_units: int
@@ -45,13 +65,65 @@ class Recruitment:
     n_unpaired1: float
     n_unpaired2: float
     power: float
+    method: str
+    _plan: RecruitmentPlan = field(compare=False)
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return the unrounded results.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, with the columns ``method n_units n_pairs n_unpaired1 n_unpaired2 power``.
+        """
+        names = ["method", "n_units", "n_pairs", "n_unpaired1", "n_unpaired2", "power"]
+        return pd.DataFrame({name: [getattr(self, name)] for name in names})
+
+    def summary(self) -> Summary:
+        """Format the results as a table, to print or to save.
+
+        Returns
+        -------
+        Summary
+            The counts and the power, with the test and the assumptions.
+        """
+        with styled() as style:
+            return as_summary(recruitment_document(self.summary_frame(), self._plan, style))
+
+    def report(self) -> str:
+        """Write the sample size justification for a protocol.
+
+        Returns
+        -------
+        str
+            The number of units, the test and the assumptions.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTestPower
+        >>> PartOverTTestPower().solve_recruitment(0.5, corr=0.5).report()
+        'A sample of 34 units gives at least 80% power to detect a difference of 0.5 SD...'
+        """
+        return recruitment_text(self.n_units, self._plan)
 
 
 _MAX_CURVES = 12
 
 
 class SimulationResults(DisplayMixin):
-    """The results of `simulate`, with a row for each design and method."""
+    """The results of `simulate`, with a row for each design and method.
+
+    See Also
+    --------
+    simulate : Run a simulation.
+
+    Examples
+    --------
+    >>> from partoverlap import simulate
+    >>> sim = simulate("tnew2", n_pairs=[10, 20], shift=0.5, reps=100, rng=0)
+    >>> sim.summary_frame()["n_pairs"].tolist()
+    [10, 20]
+    """
 
     def __init__(self, frame: pd.DataFrame, reps: int, alpha: float, alternative: str) -> None:
         self._frame, self._reps, self._alpha, self._alternative = frame, reps, alpha, alternative
@@ -81,25 +153,32 @@ class SimulationResults(DisplayMixin):
         caption: str | None = None,
         notes: str | Sequence[str] | None = None,
     ) -> Summary:
-        """Make the table, to print or to save.
+        """Format the rates as a table, to print or to save.
 
         Parameters
         ----------
-        digits, labels, caption, notes
-            As for `PartOverResults.summary`.
+        digits : int, default 3
+            The number of decimals.
         columns : list of str, optional
             Any of ``rejection_rate mc_error coverage n_undefined true_value bradley``.
+        labels : dict, optional
+            New text for columns and methods, as in ``{"mmrm": "Mixed model"}``.
+        caption : str, optional
+            Replaces the title.
+        notes : str or list of str, optional
+            Added below the table's own notes.
 
         Returns
         -------
         Summary
+            A row for each design and method.
         """
         with styled(digits, columns, labels, caption, notes) as style:
             settings = self._reps, self._alpha, self._alternative
             return as_summary(simulation_document(self._frame, *settings, style))
 
     def plot(self, ax: Axes | None = None, *, x: str | None = None) -> Figure:
-        """Draw error rates against Bradley's band if every null is true, else power curves.
+        """Plot the Type I error rates if every null hypothesis is true, or else power curves.
 
         Parameters
         ----------
@@ -112,6 +191,7 @@ class SimulationResults(DisplayMixin):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure with the plot.
         """
         frame, varying = self._frame, varying_columns(self._frame)
         if x is None and frame["is_null"].all():

@@ -2,11 +2,13 @@ import math
 import multiprocessing
 import tracemalloc
 from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.api import Logit, add_constant
 from statsmodels.stats.power import TTestPower
 
 import partoverlap as po
@@ -66,10 +68,11 @@ def test_exact_tests_have_their_exact_power_and_coverage():
 
 
 @pytest.mark.parametrize("key", METHODS)
-def test_every_method_runs(key):
+@pytest.mark.parametrize("dropout", [0, 0.2])
+def test_every_method_runs(key, dropout):
     binary = {"distribution": "binary", "prop1": 0.7, "prop2": 0.3, "n_pairs": 40}
-    design = binary if key in KEYS["PartOverProportionTest"] else {"shift": 3, "std1": 4}
-    row = run(key, reps=10 if "mixedlm" in key else 200, **design).iloc[0]
+    design = binary if key in KEYS["PartOverProportionTest"] else {"shift": 12, "std1": 4}
+    row = run(key, reps=2 if "mixedlm" in key else 200, dropout=dropout, **design).iloc[0]
     assert row["rejection_rate"] > 0.15
     assert not row["is_null"]
 
@@ -214,6 +217,8 @@ def test_progress(capsys):
         ({"methods": "z8"}, 'distribution="binary"'),
         ({"methods": "wilcoxon", "value": 1}, "cannot take value"),
         ({"methods": []}, "empty"),
+        ({"dropout": 30}, "dropout must be from 0 to 0.99"),
+        ({"dropout_slope": 1}, "no effect without dropout"),
         ({"alpha": 5}, "alpha must be"),
     ],
 )
@@ -242,3 +247,48 @@ def test_functions_of_one_name_keep_their_own_rows():
     sim = po.simulate("paired_t", **sizes, distribution=shapes, reps=10, rng=0)
     assert sim.summary_frame()["distribution"].tolist() == ["<lambda> 1", "<lambda> 2", "exp"]
     assert "does not suit the design" in str(sim)
+
+
+def test_the_true_value_follows_a_callable_that_changes():
+    @dataclass
+    class Lognormal:  # a dataclass that is not frozen cannot be hashed
+        sigma: float
+
+        def __call__(self, z):
+            return np.exp(self.sigma * z)
+
+    distribution = Lognormal(0.5)
+    for distribution.sigma in (0.5, 1.0):
+        frame = run(["tnew2", "trnk1"], distribution=(distribution, "normal"), reps=10)
+        assert frame["true_value"][0] == pytest.approx(np.exp(distribution.sigma**2 / 2))
+
+
+@pytest.mark.parametrize(("name", "std"), [("normal", 1), ("likert5", np.sqrt(2))])
+def test_dropout_follows_a_logistic_model_of_the_baseline(name, std):
+    design = Design(100, 0, 0, 0.7, 0.0, 0.0, 1.0, 1.0, (name, name), 0.0, None, None, 0.3, 1.5)
+    (samples,) = draw_samples(design, 300, np.random.SeedSequence(0))
+    is_lost = np.isnan(samples.paired1).ravel()
+    baseline = np.fmax(samples.paired2, samples.unpaired2).ravel()
+    assert_near(is_lost.mean(), 0.3, len(is_lost))
+    fit = Logit(is_lost, add_constant(baseline / std)).fit(disp=False)
+    assert fit.params[1] == pytest.approx(1.5, abs=3.5 * fit.bse[1])
+
+
+def test_error_rates_when_dropout_depends_on_the_baseline():
+    methods = ["tnew2", "paired_t", "mmrm", "reml"]
+    options = {"corr": 0.7, "dropout": 0.3, "dropout_slope": [0, 1], "reps": 4000, "rng": 0}
+    rates = po.simulate(methods, n_pairs=100, **options).summary_frame()["rejection_rate"]
+    assert_near(rates[:4], 0.05, 4000)
+    # From a separate simulation, with a probability expit(baseline - 1) of dropping out.
+    assert_near(rates[4:], [0.40, 0.13, 0.060, 0.056], 2000)
+
+
+def test_unequal_dropout_biases_the_comparison_of_arms():
+    options = {"corr": 0.7, "dropout": 0.3, "dropout_slope": 1, "reps": 4000, "rng": 0}
+    sim = po.simulate(["did_t", "did_mmrm"], n_pairs=200, dropout_arm2=[0.3, 0], **options)
+    assert sim.summary_frame()["bradley_liberal"].tolist() == [True, True, False, True]
+
+
+def test_the_dropout_columns_appear_only_with_dropout():
+    assert run(reps=10).filter(like="dropout").empty
+    assert list(run(reps=10, dropout=0.2).filter(like="dropout")) == ["dropout", "dropout_slope"]

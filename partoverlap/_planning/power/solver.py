@@ -11,14 +11,17 @@ from partoverlap._core.arrays import Array
 Power = Callable[[Array], Array]
 
 _MAX_SIZE = 10**9
-# Power need not be monotone in small sizes, so every size below this is tried.
-_EXHAUSTIVE_BELOW = 4096
 
 
-def smallest_size(power: Power, target: float, name: str) -> int:
-    """Find the smallest whole size that reaches the target. NaN counts as too low."""
-    coarse = np.geomspace(_EXHAUSTIVE_BELOW, _MAX_SIZE, 300).round()
-    sizes = np.concatenate([np.arange(_EXHAUSTIVE_BELOW), coarse])
+def smallest_size(power: Power, target: float, name: str, *, coarse: bool) -> int:
+    """Find the smallest whole size that reaches the target. NaN counts as too low.
+
+    Power need not be monotone, so every small size is tried. A `coarse` search, for a function
+    that is slow to evaluate, tries fewer.
+    """
+    exhaustive_below, n_steps = (16, 30) if coarse else (4096, 300)
+    larger = np.geomspace(exhaustive_below, _MAX_SIZE, n_steps).round()
+    sizes = np.concatenate([np.arange(exhaustive_below), larger])
     first = _first_reaching(power(sizes), target, f"{name} up to {_MAX_SIZE:,}")
     low, high = int(sizes[max(first - 1, 0)]), int(sizes[first])
     while high - low > 1:

@@ -1,0 +1,1 @@
+"""Power and sample size calculators, modelled on those of statsmodels."""
