@@ -52,6 +52,8 @@ class Labels:
     event: str | None = None
     arms: Contrast | None = None
     has_interaction_arm_first: bool = False
+    answers: tuple[tuple[str, float], ...] = ()  # the labels of a scale, with their rising scores
+    log_base: float | None = None  # if the outcome is a logarithm
 
     def sample_names(
         self, names: Callable[[Contrast], Sequence[str]] = attrgetter("names")

@@ -48,3 +48,19 @@ def _holm(pvalues: Array) -> Array:
     adjusted = np.empty_like(pvalues)
     adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
     return np.minimum(adjusted, 1.0)
+
+
+def rejection_threshold(pvalues: Array, adjust: str | None, alpha: float) -> float:
+    """Return the unadjusted p-value that separates the rejected tests from the others.
+
+    It is the critical value of the first test that is not rejected.
+    """
+    pvalues = np.sort(pvalues[~np.isnan(pvalues)])
+    if adjust is None or not pvalues.size:
+        return alpha
+    n_rejected = int((adjust_pvalues(pvalues, adjust) < alpha).sum())
+    # Adjust a tiny p-value at that rank, to find the factor by which the method multiplies it.
+    rank, tiny = min(n_rejected, len(pvalues) - 1), 1e-12
+    probe = np.r_[np.zeros(rank), tiny, np.ones(len(pvalues) - rank - 1)]
+    critical = alpha * tiny / adjust_pvalues(probe, adjust)[rank]
+    return float(np.clip(critical, *np.r_[0, pvalues, 1][n_rejected : n_rejected + 2]))

@@ -12,6 +12,7 @@ from partoverlap._core.arguments import check_alpha
 from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContents
 from partoverlap._output import prose
 from partoverlap._output.document import Document
+from partoverlap._output.plots.samples import SampleData
 from partoverlap._output.style import DEFAULT_DIGITS, styled
 from partoverlap._output.tables.columns import select_columns
 from partoverlap._output.tables.layouts import Layout
@@ -54,6 +55,10 @@ class Results(DisplayMixin):
 
     def _tabulate(self, contents: TableContents) -> EstimateTable:
         raise NotImplementedError
+
+    def _sample_data(self, alpha: float) -> SampleData | None:
+        """Describe the samples for a plot, if the result has them."""
+        return None
 
     def _frame(self, alpha: float) -> pd.DataFrame:
         raise NotImplementedError

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from partoverlap._core.arguments import check_alpha
+from partoverlap._core.arguments import check_alpha, check_count
 from partoverlap._core.errors import format_list, quote, suggestion
 from partoverlap._core.estimates import Adjustment, EstimateRow, EstimateTable, TableContents
-from partoverlap._core.multiplicity import adjust_pvalues, adjustment_name
-from partoverlap._output.plots.forest import table_plot
+from partoverlap._core.multiplicity import adjust_pvalues, adjustment_name, rejection_threshold
+from partoverlap._output.plots.kinds import table_plot
+from partoverlap._output.plots.volcano import VolcanoOptions
 from partoverlap._output.style import styled
 from partoverlap._output.tables.layouts import Layout
 from partoverlap._results.base import Results, rows_to_frame
@@ -112,6 +113,7 @@ class ResultsTable(Results, Generic[Member]):
         *,
         alpha: float = 0.05,
         kind: str | None = None,
+        top: int = 10,
         effect_size: bool = False,
         labels: Mapping[Any, str] | None = None,
     ) -> Figure:
@@ -123,8 +125,12 @@ class ResultsTable(Results, Generic[Member]):
             Where to draw; a new figure by default.
         alpha : float
             One minus the confidence level, and the volcano plot's threshold.
-        kind : {"forest", "volcano"}, optional
-            By default a forest plot for up to 50 rows, and a volcano plot for more.
+        kind : {"forest", "volcano", "likert", "proportions"}, optional
+            By default a forest plot for up to 50 rows, and a volcano plot for more. Up to 20
+            outcomes get diverging stacked bars (``"likert"``) if they are ordered categoricals
+            with the same answers, and ``"proportions"`` if they are all yes/no.
+        top : int
+            The number of smallest p-values that a volcano plot labels, as far as they fit.
         effect_size : bool
             Draw the effect sizes instead, which suits outcomes in different units.
         labels : dict, optional
@@ -135,8 +141,16 @@ class ResultsTable(Results, Generic[Member]):
         matplotlib.figure.Figure
         """
         table = self._tabulate(TableContents(check_alpha(alpha), effect_size=effect_size))
+        members = (self[key] for key in self)
+        samples = (
+            each._sample_data(alpha) if isinstance(each, Results) else None for each in members
+        )
+        family = self._source.frame(alpha, ["pvalue"])["pvalue"].to_numpy()
+        volcano = VolcanoOptions(
+            rejection_threshold(family, self._adjust, alpha), check_count("top", top)
+        )
         with styled(labels=labels) as style:
-            return table_plot(table, kind, effect_size, style, ax)
+            return table_plot(table, kind, bool(effect_size), style, ax, samples, volcano)
 
     def _tabulate(self, contents: TableContents) -> EstimateTable:
         rows = self._source.rows(contents)

@@ -11,7 +11,8 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
 from partoverlap._core.estimates import EstimateTable, TableContents
-from partoverlap._output.plots.estimation import SampleData, estimation_plot
+from partoverlap._output.plots.kinds import result_plot
+from partoverlap._output.plots.samples import SampleData
 from partoverlap._output.style import styled
 from partoverlap._output.tables.layouts import COMPARISON, SINGLE_RESULT
 from partoverlap._results.analyses import Diagnostics, EffectSize, Equivalence, Permutation
@@ -20,7 +21,7 @@ from partoverlap._results.base import rows_to_frame
 from partoverlap._results.table import ResultList, ResultsTable
 from partoverlap._samples.samples import Samples
 from partoverlap._twosample.analyses import equivalence, permutation
-from partoverlap._twosample.analyses.descriptives import describe, error_bars
+from partoverlap._twosample.analyses.descriptives import count_answers, describe, error_bars
 from partoverlap._twosample.analyses.diagnostics import diagnose, interpret_diagnostics
 from partoverlap._twosample.analyses.effect_sizes import KINDS, check_kind, compute_effect_sizes
 from partoverlap._twosample.analyses.intervals import check_ci_method
@@ -77,6 +78,7 @@ class PartOverResults(ResultAttributes):
         ax: Axes | None = None,
         *,
         alpha: float = 0.05,
+        kind: str | None = None,
         labels: Mapping[Any, str] | None = None,
     ) -> Figure:
         """Draw the data beside the estimate and its interval. This needs the ``plot`` extra.
@@ -87,23 +89,31 @@ class PartOverResults(ResultAttributes):
             Where to draw; a new figure by default.
         alpha : float
             One minus the confidence level.
+        kind : {"estimation", "likert"}, optional
+            ``"likert"`` draws diverging stacked bars. It is the default for an ordered
+            categorical, and for 20 or more whole numbers between 1 and 7.
         labels : dict, optional
-            New text for the outcome and the levels, as for `summary`.
+            New text for the outcome, its answers and the levels, as for `summary`.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
+        table = self._tabulate(TableContents(check_alpha(alpha)))
+        with styled(labels=labels) as style:
+            return result_plot(table, self._sample_data(alpha), kind, style, ax)
+
+    def _sample_data(self, alpha: float) -> SampleData:
         fit, (arm, *others) = self._fit, self._fit.used
-        (row,) = self._tabulate(TableContents(check_alpha(alpha))).rows
-        data = SampleData(
+        return SampleData(
             arm.sorted().parts if isinstance(arm, Samples) and not others else None,
             *error_bars(fit, alpha),
             describe(fit, "paired_mean"),
             describe(fit, "unpaired_mean"),
+            describe(fit, "n"),
+            describe(fit, "events"),
+            count_answers(fit),
         )
-        with styled(labels=labels) as style:
-            return estimation_plot(row, data, style, ax)
 
     def compare(self, methods: str | Iterable[str] | None = None) -> ResultsTable[PartOverResults]:
         """Test the same hypothesis with other methods, as a sensitivity check.

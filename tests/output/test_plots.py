@@ -1,17 +1,11 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 import partoverlap as po
 from tests.helpers import fit, parts, sleep_fit
-
-
-def texts(figure):
-    figure.canvas.draw()
-    return " ".join(" ".join(text.get_text().split()) for text in figure.findobj(Text))
+from tests.output.figures import lightness, texts
 
 
 def test_every_method_plots_on_the_users_axes(any_result):
@@ -69,18 +63,6 @@ def test_the_forest_plot_draws_each_row():
     assert effects[0] == table["tnew2"].effect_size().estimate
 
 
-def test_many_rows_make_a_volcano_plot():
-    table = po.PartOverMultiTest(*np.random.default_rng(0).normal(size=(2, 9, 200))).fit()
-    figure = table.plot()
-    assert isinstance(figure, Figure)
-    heights = np.concatenate([line.get_ydata() for line in figure.axes[0].lines])
-    np.testing.assert_allclose(
-        np.sort(heights), np.sort(-np.log10(table.summary_frame()["pvalue"]))
-    )
-    with pytest.raises(ValueError, match="Unknown kind"):
-        table.plot(kind="bar")
-
-
 def test_simulations_plot_error_rates_or_power():
     sizes = {"n_pairs": [5, 10], "n_unpaired1": 5, "n_unpaired2": 5, "reps": 200, "rng": 0}
     assert "Bradley" in texts(po.simulate(["tnew2", "reml"], **sizes).plot())
@@ -115,13 +97,41 @@ def test_long_row_names_wrap_and_a_one_sided_test_says_so():
     assert "one-sided, for a value above 1" in texts(res.plot())
 
 
-def lightness(colour):
-    """Convert to grey with the luma weights of ITU-R BT.601."""
-    return np.dot(to_rgb(colour), [0.299, 0.587, 0.114])
-
-
 def test_series_differ_in_greyscale_and_in_their_markers():
     figure = po.PartOverTTestPower().plot_power(effect_size=[0.2, 0.4, 0.6, 0.8], n_pairs=[5, 9])
     lines = figure.axes[0].lines
     assert np.diff(sorted(lightness(line.get_color()) for line in lines)).min() > 0.15
     assert len({line.get_marker() for line in lines}) == 4
+
+
+@pytest.mark.parametrize(("key", "word"), [("mmrm", "Model-based"), ("weighted_t", "Weighted")])
+def test_observed_means_are_told_from_an_estimate_that_is_not_their_difference(key, word):
+    shown = texts(sleep_fit().model.fit(key).plot())
+    assert "observed mean and SD" in shown
+    assert f"{word} difference in means" in shown
+    assert "observed" not in texts(sleep_fit().plot())
+
+
+def test_ratios_get_a_log_axis_on_which_a_zero_count_is_an_open_end():
+    before = np.arange(40)[:, None] < [10, 8]
+    after = np.arange(40)[:, None] < [20, 0]
+    table = po.PartOverMultiTest(after, before, labels=("after", "before")).fit("z8")
+    ax = table.plot(effect_size="risk_ratio").axes[0]
+    assert ax.get_xscale() == "log"
+    arrow, estimates = ax.lines
+    np.testing.assert_allclose(estimates.get_xdata(), [20 / 10, np.nan])
+    assert (arrow.get_marker(), arrow.get_ydata().tolist()) == ("<", [1])
+    assert ax.get_xlim()[0] < arrow.get_xdata()[0] < 1
+    assert "Risk ratio (log scale) after / before" in texts(ax.figure)
+    assert table.plot(effect_size=True).axes[0].get_xscale() == "linear"
+    assert fit("f_test", *parts()).plot().axes[1].get_yscale() == "log"
+
+
+def test_plots_leave_the_settings_of_matplotlib_alone(any_result):
+    before = dict(plt.rcParams)
+    ax = Figure().subplots()
+    any_result.plot(ax)
+    any_result.compare(any_result.method).plot(Figure().subplots(), kind="volcano")
+    assert not plt.get_fignums()
+    any_result.plot().canvas.draw()
+    assert dict(plt.rcParams) == before

@@ -14,6 +14,7 @@ from partoverlap._core.errors import import_extra, shorten
 # Paul Tol's high-contrast colours, which differ in lightness and so also in greyscale.
 BLUE, RED, YELLOW = "#004488", "#BB5566", "#DDAA33"
 GREY, LIGHT = "0.45", "0.85"
+MAX_HEIGHT = 40  # inches
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _COLOURS = (BLUE, RED, YELLOW, "black", GREY)
 _MARKERS = "os^Dv<>PX*"
@@ -30,8 +31,8 @@ def axes(ax: Any, width: float = 6.4, height: float = 4.4) -> Any:
 
 
 def wrapped(text: str, width: int) -> str:
-    """Wrap a label, truncating it beyond six lines."""
-    return textwrap.fill(shorten(text, 6 * width), width)
+    """Wrap each line of a label, truncating it beyond six lines."""
+    return "\n".join(textwrap.fill(shorten(line, 6 * width), width) for line in text.split("\n"))
 
 
 def series_style(index: int) -> dict[str, Any]:
@@ -55,6 +56,16 @@ def legend_above(ax: Any, entries: Mapping[str, Any], ncols: int = 3) -> None:
     """Add a legend above the axes, where it hides no data."""
     place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "columnspacing": 1.2}
     legend(ax, list(entries.values()), entries, ncols=ncols, handletextpad=0.5, **place)
+
+
+def write_margin(
+    ax: Any, at: Iterable[float], texts: Iterable[str], title: str = "", offset: float = 8
+) -> None:
+    """Write a column of text, `offset` points to the right of the axes."""
+    look = {"textcoords": "offset points", "fontsize": "small", **PLAIN}
+    for y, text in zip(at, texts, strict=True):
+        ax.annotate(text, (1, y), (offset, 0), ("axes fraction", "data"), va="center", **look)
+    ax.annotate(title, (1, 1), (offset, 0), "axes fraction", va="bottom", style="italic", **look)
 
 
 def use_log_scale(ax: Any, vertical: bool, low: float, high: float) -> None:
@@ -83,7 +94,7 @@ def draw_intervals(
     include: ArrayLike,
     log: bool = False,
 ) -> None:
-    """Draw intervals and set the axis limits; an open end runs to the edge and gets an arrowhead."""
+    """Draw intervals and set the axis limits; an open end gets an arrowhead at the edge."""
     at, lower, upper = (
         values[~np.isnan(np.atleast_1d(lower))] for values in np.atleast_1d(at, lower, upper)
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
@@ -17,6 +18,7 @@ from partoverlap._twosample.methods.proportions import wilson_limits
 from partoverlap._twosample.methods.spread import median_deviations
 
 _OF_ALL_DATA = "paired", "unpaired", "corr"
+_MAX_POINTS = 11  # of a scale that has no labels, such as 0 to 10
 
 
 def describe(fit: Fit, key: str) -> list[Array]:
@@ -38,6 +40,21 @@ def error_bars(fit: Fit, alpha: float) -> tuple[str, Array]:
             return "sd", np.array([mean, mean - sd, mean + sd])
         margin = critical_value(n - 1, alpha / 2) * sd / np.sqrt(n)
     return "ci", np.array([mean, mean - margin, mean + margin])
+
+
+def count_answers(fit: Fit) -> list[Counter[float]] | None:
+    """Count each sample's values, if they are all points of a scale."""
+    if not isinstance(fit.used[0], Samples):
+        return None
+    samples = [sample_values(arm, side) for arm in fit.used for side in (0, 1)]
+    seen = np.unique(np.concatenate(samples))
+    scores = [score for _, score in fit.study.labels.answers]
+    if (
+        not seen.size
+        or not np.isin(seen, scores or np.floor(seen[0]) + np.arange(_MAX_POINTS)).all()
+    ):
+        return None
+    return [Counter(values.tolist()) for values in samples]
 
 
 def sample_moments(arm: Data, side: int) -> GroupMoments:
