@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
+from partoverlap._core.errors import format_list, shorten
+
 DEFAULT_LEVELS = ("Sample 1", "Sample 2")
 _SMALL_NUMBER = re.compile(r"-?[0-9.]{1,3}(-[0-9.]+)?")
 
@@ -41,6 +43,11 @@ def level_name(level: Any) -> str:
     if isinstance(level, float):
         return str(level).removesuffix(".0")
     return level if isinstance(level, str) else str(level).removesuffix(" 00:00:00")
+
+
+def format_scores(answers: Sequence[tuple[str, float]]) -> str:
+    """List the answers of a scale with their scores, as in ``low = 1, high = 2``."""
+    return format_list(answers, 25, lambda answer: f"{shorten(answer[0])} = {answer[1]:g}")
 
 
 @dataclass(frozen=True)

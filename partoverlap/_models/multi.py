@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,8 @@ from partoverlap._core.errors import DataError, format_list
 from partoverlap._core.multiplicity import check_adjust
 from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.layouts.long import FormulaInput
-from partoverlap._data.layouts.many import read_many, read_matrices
+from partoverlap._data.layouts.many import read_many
+from partoverlap._data.layouts.matrices import read_column_pairs, read_matrices
 from partoverlap._data.values.outcomes import Coder, code_events, code_numbers
 from partoverlap._models.base import Model
 from partoverlap._models.batches import fit_many
@@ -35,7 +36,9 @@ class PartOverMultiTest:
     """Test many outcomes, groups or contrasts in one batch, and adjust over them all.
 
     Missing values are handled for each outcome alone, so every row of the result equals the
-    single fit of that outcome.
+    single fit of that outcome. A transform that depends on other rows, such as
+    ``standardize(y)``, is the exception: it is computed once over all the levels and groups that
+    are compared, so that the rows share one scale.
 
     Parameters
     ----------
@@ -110,6 +113,49 @@ class PartOverMultiTest:
                 f"The results have a column of their own called {format_list(taken)}, so by= "
                 "cannot take that name. Rename the column in the data."
             )
+        return model
+
+    @classmethod
+    def from_wide(
+        cls,
+        data: Any,
+        outcomes: Mapping[Any, Sequence[Any]],
+        *,
+        event: Any = None,
+        labels: Sequence[Any] | None = None,
+    ) -> PartOverMultiTest:
+        """Build the model from a table with a row for each unit, and two columns for each outcome.
+
+        Parameters
+        ----------
+        data : DataFrame
+            A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
+        outcomes : dict
+            Each outcome's name, with its two columns. The first minus the second is tested.
+        event : label, optional
+            For tests of proportions, the value that counts as the event, if not True or 1.
+        labels : pair of str, optional
+            Names for the two samples. By default they are the words in which the two columns'
+            names differ, if those are the same for every outcome.
+
+        Returns
+        -------
+        PartOverMultiTest
+
+        See Also
+        --------
+        from_formula : For a table with a row for each unit and condition.
+
+        Examples
+        --------
+        >>> data = {"stress_pre": [7, 6, 8, 5, None], "stress_post": [4, 5, 5, None, 2]}
+        >>> model = PartOverMultiTest.from_wide(data, {"stress": ("stress_post", "stress_pre")})
+        >>> model.fit().summary_frame()[["outcome", "level1", "level2", "estimate"]]
+          outcome level1 level2  estimate
+        0  stress   post    pre      -2.5
+        """
+        model = cls.__new__(cls)
+        model._studies = read_column_pairs(data, outcomes, _coder(event), labels)
         return model
 
     def fit(

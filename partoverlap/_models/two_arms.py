@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from partoverlap._core.arguments import check_choice
@@ -10,7 +11,7 @@ from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.frames.columns import as_lazy
 from partoverlap._data.layouts.arms import read_two_arms
 from partoverlap._data.layouts.long import FormulaInput
-from partoverlap._data.values.outcomes import code_numbers
+from partoverlap._data.values.outcomes import code_events, code_numbers
 from partoverlap._models.base import Model
 from partoverlap._output.prose import parameter_name
 from partoverlap._results.two_sample import PartOverResults
@@ -66,6 +67,7 @@ class PartOverDiffInDiff(Model):
         *,
         contrast: Sequence[Any] | None = None,
         arms: Sequence[Any] | None = None,
+        event: Any = None,
         subset: Any = None,
         duplicates: str = "raise",
         id_match: str | None = None,
@@ -84,15 +86,17 @@ class PartOverDiffInDiff(Model):
             The times: ``("post", "pre")`` means post minus pre.
         arms : pair of labels, optional
             The arms: ``("treated", "control")`` means treated minus control.
+        event : label, optional
+            For a yes/no outcome, the value that counts as the event. The estimate is then a
+            difference between changes in its proportion.
 
         Returns
         -------
         PartOverDiffInDiff
         """
         environment = capture_environment(eval_env)
-        request = FormulaInput(
-            formula, data, id, subset, duplicates, id_match, environment, code_numbers
-        )
+        coder = code_numbers if event is None else partial(code_events, event=event)
+        request = FormulaInput(formula, data, id, subset, duplicates, id_match, environment, coder)
         if as_lazy(data) is None:
             return cls._from_study(read_two_arms(request, contrast, arms))
         from partoverlap._data.lazy.study import read_lazy_arms  # imports narwhals

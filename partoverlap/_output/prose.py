@@ -6,7 +6,7 @@ import math
 
 from partoverlap._core.errors import Severity, plural
 from partoverlap._core.estimates import Estimand, EstimateRow
-from partoverlap._core.labels import Labels
+from partoverlap._core.labels import Labels, format_scores
 from partoverlap._output import numbers
 from partoverlap._output.style import Style
 
@@ -97,7 +97,9 @@ def sentence(row: EstimateRow, style: Style) -> str:
     """Report a row in APA style, without drawing a conclusion from its p-value."""
     digits, level = style.digits, numbers.confidence(row.alpha)
     outcome = fill("{outcome} = {event}" if row.labels.event else "{outcome}", row, style)
-    subject = f"For {outcome}, the" if row.labels.outcome else "The"
+    if answers := [(style.name(label), score) for label, score in row.labels.answers]:
+        outcome += f" (scored {format_scores(answers)})"
+    subject = f"For {outcome}, the" if row.labels.outcome or answers else "The"
     quantity = f"{row.estimand.name} ({comparison(row, style)}; {sample_sizes(row, style)})"
     value = "tested" if math.isnan(row.estimate) else numbers.number(row.estimate, digits)
     clauses = [f"{subject} {quantity} was {value}"]

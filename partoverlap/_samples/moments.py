@@ -14,6 +14,7 @@ import numpy as np
 from partoverlap._core.arrays import Array, ArrayOrFloat
 
 EPS = float(np.finfo(float).eps)
+EPS32 = float(np.finfo(np.float32).eps)
 # The rounding error assumed in the data, relative to the largest absolute value.
 ROUNDING = 8 * EPS
 

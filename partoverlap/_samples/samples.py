@@ -28,7 +28,7 @@ BATCH_VALUES = 2**18
 class Samples:
     """Four float64 arrays with the batch first and the units last.
 
-    Studies of different sizes q a batch by padding with NaN, which is at the same
+    Studies of different sizes share a batch by padding with NaN, which is at the same
     positions in `paired1` and `paired2`. Transformed values inherit the `tolerance`, or rounding
     error, of the values they came from.
     """
@@ -82,7 +82,7 @@ class Samples:
     def member(self, index: Any) -> Samples:
         """Return one study of the batch, without its padding."""
         a, b, x, y = (part[index][~np.isnan(part[index])] for part in self.parts)
-        return Samples(a, b, x, y)
+        return Samples(a, b, x, y, np.broadcast_to(self.tolerance, self.paired1.shape[:-1])[index])
 
     def sorted(self) -> Samples:
         """Sort one study, so that results do not depend on the order of the data's rows."""
@@ -171,8 +171,9 @@ class PaddedSamples(Samples):
     The four padded arrays take twice the memory, and most methods need only the moments.
     """
 
-    def __init__(self, x1: Array, x2: Array) -> None:
-        vars(self).update(_wide=(x1.copy(order="K"), x2.copy(order="K")), _derived={})
+    def __init__(self, x1: Array, x2: Array, tolerance: Array) -> None:
+        wide = x1.copy(order="K"), x2.copy(order="K"), tolerance
+        vars(self).update(_wide=wide, tolerance=tolerance, _derived={})
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("unpaired1", "unpaired2", "paired1", "paired2"):
@@ -183,19 +184,20 @@ class PaddedSamples(Samples):
     @cached_property
     def moments(self) -> Moments:
         """The moments of each study, block by block."""
-        x1, x2 = self._wide
+        x1, x2, tolerance = self._wide
         step = max(1, _BLOCK_VALUES // x1.shape[-1])
         blocks = (slice(start, start + step) for start in range(0, len(x1), step))
-        return _joined([_padded(x1[block], x2[block]).moments for block in blocks])
+        return _joined([_padded(x1[b], x2[b], tolerance[b]).moments for b in blocks])
 
 
-def _padded(x1: Array, x2: Array) -> Samples:
+def _padded(x1: Array, x2: Array, tolerance: Array) -> Samples:
     # Masking by adding NaN is faster than numpy.where, which mispredicts branches.
     nan_if_unpaired = 0 * x1
     nan_if_unpaired *= x2
     with np.errstate(invalid="ignore"):
         nan_if_paired = 0.0 / np.isnan(nan_if_unpaired)
-    return Samples(*(x + mask for mask in (nan_if_paired, nan_if_unpaired) for x in (x1, x2)))
+    a, b, x, y = (x + mask for mask in (nan_if_paired, nan_if_unpaired) for x in (x1, x2))
+    return Samples(a, b, x, y, tolerance)
 
 
 def _joined(blocks: list[Any]) -> Any:

@@ -19,7 +19,6 @@ Film = enum.Enum("Film", ["NICE", "HORROR"])
         (2, 10),
         (0.5, 1.5),
         (False, True),
-        (b"a", b"b"),
         ((1, "a"), (1, "b")),
         tuple(Film),
         (datetime.date(2020, 1, 1), datetime.date(2021, 1, 1)),
@@ -96,11 +95,22 @@ def test_stray_spaces_do_not_make_a_level(sleep):
     assert "cleaned" in res.notes[0]
 
 
-@pytest.mark.parametrize("contrast", [None, ("horror", "feel good")])
-def test_labels_that_differ_only_in_case(sleep, contrast):
-    sleep.loc[0, "group"] = "Horror"
-    with pytest.raises(po.DataError, match="letter case.*'Horror' = 'horror'"):
-        sleep_fit(sleep, contrast=contrast)
+@pytest.mark.parametrize("contrast", [None, ("horror", "feel good"), ("HORROR", "Feel good")])
+@pytest.mark.parametrize("dtype", [object, "category"])
+def test_two_labels_in_several_letter_cases_are_merged(sleep, contrast, dtype):
+    sleep.loc[[0, 1], "group"] = ["Horror", "HORROR"]
+    res = sleep_fit(sleep.astype({"group": dtype}), contrast=contrast)
+    assert_sleep_answer(res)
+    assert res.contrast == ("horror", "feel good")
+    assert "'Horror' = 'horror'" in res.notes[0]
+
+
+@pytest.mark.parametrize(
+    "labels", [("AA", "Aa", "bb"), ("a/a", "A/a", "b"), ("pre", "Pre", "post", "end")]
+)
+def test_case_is_not_ignored_in_short_labels_or_among_more_levels(sleep, labels):
+    with pytest.raises(po.DataError, match="letter case"):
+        sleep_fit(sleep.assign(group=np.resize(labels, len(sleep))))
 
 
 @pytest.mark.parametrize("gap", [None, " "])

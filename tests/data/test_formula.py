@@ -107,7 +107,7 @@ def test_a_row_with_only_some_inputs_is_noted(sleep):
         ("log(score) ~ group", "np.log"),
         ("Q(score) ~ group", "name in quotes"),
         ("score ~ group + subject", "extra term: 'subject'.*no covariates"),
-        ("score ~ group * subject", "PartOverDiffInDiff"),
+        ("score ~ group * subject", 'PartOverMMRM.*within="group"'),
         ("score ~ group + (1 | subject)", r'\(1 \| subject\).*id="subject"'),
         ("score ~ group - 1", "Removing the intercept is not supported"),
         ("score ~ 0 + group", "Removing the intercept is not supported"),

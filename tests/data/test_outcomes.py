@@ -44,7 +44,7 @@ def test_arrow_decimals(sleep):
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        ("<LOD", r"holds '<LOD'.*na_values=\['<LOD'\]"),
+        ("<LOD", r"holds '<LOD'.*isin\(\['<LOD'\]"),
         ("1,5", r"holds '1,5'.*decimal=\",\""),
         ("1,200.5", 'thousands=","'),
         ("1_000", "holds '1_000'"),

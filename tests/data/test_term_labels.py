@@ -33,10 +33,16 @@ def test_a_comparison_does_not_miss_a_label_in_another_case(sleep):
     clean = sleep_fit(data, "I(rested == 'yes') ~ group")
     data.loc[data["score"].idxmax(), ["rested"]] = "Yes"
     with pytest.raises(po.DataError, match="would miss.*'Yes' = 'yes'.*str.lower"):
-        sleep_fit(data, "I(rested == 'yes') ~ group")
-    for term in ("I(rested.str.lower() == 'yes')", "rested.isin(['yes', 'Yes'])"):
+        sleep_fit(
+            data.assign(rested=np.resize(["Yes", "no", "maybe"], 32)), "I(rested == 'yes') ~ group"
+        )
+    for term in (
+        "I(rested == 'yes')",
+        "I(rested.str.lower() == 'yes')",
+        "rested.isin(['yes', 'Yes'])",
+    ):
         assert_same(sleep_fit(data, f"{term} ~ group"), clean)
-    sleep.loc[0, "group"] = "Horror"
+    sleep.loc[[0, 1], "group"] = ["Horror", "comedy"]
     with pytest.raises(po.DataError, match="would miss.*'Horror' = 'horror'"):
         sleep_fit(sleep, "score ~ I(group == 'horror')")
 

@@ -26,7 +26,8 @@ def test_moments_equal_numpys():
 def test_a_padded_batch_spans_blocks_and_owns_its_values():
     rng = np.random.default_rng(0)
     x1, x2 = np.where(rng.random((2, 500, 300)) < 0.1, np.nan, rng.normal(size=(2, 500, 300)))
-    samples, means, pairs = PaddedSamples(x1, x2), np.nanmean(x1, axis=1), np.isfinite(x1 + x2)
+    samples = PaddedSamples(x1, x2, np.zeros(len(x1)))
+    means, pairs = np.nanmean(x1, axis=1), np.isfinite(x1 + x2)
     x1[:] = 0
     m = pickle.loads(pickle.dumps(samples)).moments
     np.testing.assert_allclose(m.mean_and_std(m.sample1)[0], means)

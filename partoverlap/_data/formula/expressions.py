@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import ast
 import builtins
+import math
+import re
 import types
 import unicodedata
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,12 @@ import patsy
 import patsy.builtins
 
 from partoverlap._core.errors import DataError, quote, shorten, suggestion
+from partoverlap._data.formula.operators import (
+    ORDERING_FUNCTIONS,
+    UnorderedTextError,
+    require_order,
+    signed_sum,
+)
 from partoverlap._data.frames.columns import as_column, as_narwhals
 from partoverlap._data.frames.table import Table, is_frame
 
@@ -32,6 +41,8 @@ class Coded:
 
 _HELPERS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__} | {"C": Coded}
 _MISSING = object()
+_IDENTIFIER = re.compile(r"(?:\w|[^\x00-\x7f])+")
+_LOG_BASES = ((np.log, math.e), (np.log2, 2), (np.log10, 10))
 
 
 def capture_environment(eval_env: Any) -> patsy.EvalEnvironment:
@@ -56,10 +67,11 @@ class Expression(ast.NodeTransformer):
         self.words: set[str] = set()  # the names of its functions and attributes
         self._table, self._namespace = table, environment.namespace
         self._values: dict[str, Any] = {}
-        self._texts: list[str] = []
+        self._texts: list[Any] = []
         try:
             tree = self._column(code) if code.isidentifier() else self.visit(_parse(code))
             self._source = tree.id if isinstance(tree, ast.Name) else ast.unparse(tree)
+            self._tree: ast.AST = tree
         except (SyntaxError, RecursionError, MemoryError):
             raise ValueError(
                 f"The term {quote(code)} is not a column name or a simple Python expression. "
@@ -74,10 +86,25 @@ class Expression(ast.NodeTransformer):
         """The column's name if the term is just a column, otherwise None."""
         return self.inputs.get(self._source)
 
+    @cached_property
+    def texts(self) -> list[str | bytes]:
+        """The text in the term's literals and variables, including that in lists and dicts."""
+        found = list(self._texts)
+        for value in self._values.values():
+            found.extend(value if isinstance(value, list | tuple | set | dict) else [value])
+        return [text for text in found if isinstance(text, str | bytes)]
+
     @property
-    def texts(self) -> list[str]:
-        """The string literals and string variables in the term."""
-        return self._texts + [value for value in self._values.values() if isinstance(value, str)]
+    def log_base(self) -> float | None:
+        """The base, if the term's outermost call is one of numpy's logarithms."""
+        node = self._tree
+        while isinstance(node, ast.Call) and ast.unparse(node.func) == "I" and node.args:
+            node = node.args[0]
+        if not isinstance(node, ast.Call):
+            return None
+        name, *attributes = ast.unparse(node.func).split(".")
+        function = reduce(lambda x, y: getattr(x, y, None), attributes, self._values.get(name))
+        return next((base for log, base in _LOG_BASES if function is log), None)
 
     @property
     def variables(self) -> dict[str, Any]:
@@ -117,6 +144,8 @@ class Expression(ast.NodeTransformer):
                 return factor.eval(state, data)
         except Exception as error:
             cause = error.__cause__ or error
+            if isinstance(cause, UnorderedTextError):
+                raise DataError(f"The term {quote(self.code)} {cause}") from None
             raise DataError(
                 f"The term {quote(self.code)} cannot be computed: {shorten(str(cause), 150)}. "
                 "Correct it, or compute it as a column of the table."
@@ -124,14 +153,20 @@ class Expression(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         """Resolve ``Q("name")`` to its column, and a called name to a function."""
-        if not isinstance(node.func, ast.Name):
-            return self.generic_visit(node)
-        if node.func.id == "Q" and len(node.args) == 1:
+        function = node.func
+        if not isinstance(function, ast.Name):
+            self.generic_visit(node)
+        elif function.id == "Q" and len(node.args) == 1:
             return self._column(self._quoted_name(node.args[0]))
-        node.args = [self.visit(argument) for argument in node.args]
-        node.keywords = [self.visit(keyword) for keyword in node.keywords]
-        self.words.add(node.func.id)
-        self._bind(node.func.id, is_called=True)
+        else:
+            node.args = [self.visit(argument) for argument in node.args]
+            node.keywords = [self.visit(keyword) for keyword in node.keywords]
+            self.words.add(function.id)
+            self._bind(function.id, is_called=True)
+        if getattr(function, "attr", getattr(function, "id", None)) in ORDERING_FUNCTIONS:
+            node.args[:2] = [self._call(require_order, argument) for argument in node.args[:2]]
+            if isinstance(function, ast.Attribute):
+                function.value = self._call(require_order, function.value)
         return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
@@ -148,32 +183,43 @@ class Expression(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        """Add and subtract booleans as integers; in numpy, True + True is True."""
+        """Turn a sum into one call of `signed_sum`, without recursion, since sums can be long."""
+        signs, terms, rest = "", [], cast(ast.expr, node)
+        while isinstance(rest, ast.BinOp) and isinstance(rest.op, ast.Add | ast.Sub):
+            signs = ("+" if isinstance(rest.op, ast.Add) else "-") + signs
+            terms.append(rest.right)
+            rest = rest.left
+        if not terms:
+            return self.generic_visit(node)
+        return self._call(signed_sum, ast.Constant(signs), *map(self.visit, [rest, *terms[::-1]]))
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        """Check the operands of ``<`` and ``>`` for text."""
         self.generic_visit(node)
-        if isinstance(node.op, ast.Add | ast.Sub):
-            self._values["_as_count"] = _as_count
-            node.left, node.right = (
-                ast.Call(ast.Name("_as_count", ast.Load()), [side], [])
-                for side in (node.left, node.right)
-            )
+        if any(isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for op in node.ops):
+            operands = [self._call(require_order, each) for each in (node.left, *node.comparators)]
+            node.left, *node.comparators = operands
         return node
 
     def visit_Constant(self, node: ast.Constant) -> ast.AST:
-        """Record string literals."""
-        if isinstance(node.value, str):
-            self._texts.append(node.value)
+        """Record literals."""
+        self._texts.append(node.value)
         return node
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
         """Resolve a name to a column if there is one, otherwise to a variable."""
         if node.id in self._table:
             return self._column(node.id)
-        for name in self._table.names:
+        for name in _IDENTIFIER.findall(self.code):
             # Python normalises identifiers: a micro sign becomes a Greek mu, for example.
-            if isinstance(name, str) and unicodedata.normalize("NFKC", name) == node.id:
+            if name in self._table and unicodedata.normalize("NFKC", name) == node.id:
                 return self._column(name)
         self._bind(node.id)
         return node
+
+    def _call(self, function: Callable[..., Any], *arguments: ast.expr) -> ast.expr:
+        self._values[name := f"_{function.__name__}"] = function
+        return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])
 
     def _column(self, name: Any) -> ast.Name:
         if name not in self._table:
@@ -228,11 +274,6 @@ class Expression(ast.NodeTransformer):
                 "It must return one for each row; to leave rows out, use subset=."
             )
         return column
-
-
-def _as_count(values: Any) -> Any:
-    is_boolean = pd.api.types.is_bool_dtype(getattr(values, "dtype", None))
-    return values.astype(int) if is_boolean else values
 
 
 def _parse(code: str) -> ast.AST:

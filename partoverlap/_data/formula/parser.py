@@ -28,6 +28,10 @@ _DEPTH = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 _ONE_FACTOR, _TWO_FACTORS = '"score ~ time"', '"score ~ time * arm"'
 
 
+class ExtraTermsError(ValueError):
+    """The formula has terms that only a model with covariates takes."""
+
+
 class Formula(NamedTuple):
     """The Python code of each outcome and of each factor."""
 
@@ -151,10 +155,11 @@ def _terms(node: Any, example: str) -> list[tuple[str, ...]]:
         return [(first, second)] if node.type == ":" else [(first,), (second,), (first, second)]
     code = node.origin.relevant_code()
     if node.type == "ZERO" or (node.type == "-" and node.args[-1].type == "ONE"):
-        problem = "Removing the intercept"
-    else:
-        problem = f"The term {quote(code)}, which uses {quote(node.token.extra or node.type)},"
-    raise ValueError(f"{problem} is not supported. Write the formula as in {example}.")
+        raise ValueError(f"Removing the intercept is not supported. Write it as in {example}.")
+    raise (ExtraTermsError if len(code) < 200 else ValueError)(
+        f"The term {quote(code)}, which uses {quote(node.token.extra or node.type)}, is not "
+        f"supported. This model takes a formula such as {example}."
+    )
 
 
 def _factors(terms: list[tuple[str, ...]], n_factors: int, example: str) -> tuple[str, ...]:
@@ -162,18 +167,14 @@ def _factors(terms: list[tuple[str, ...]], n_factors: int, example: str) -> tupl
     for code in factors:
         if "|" in _QUOTED.sub("", code) and "(" not in code:
             unit = code.partition("|")[2].strip("| ")
-            raise ValueError(
+            raise (ExtraTermsError if len(factors) > n_factors + 1 else ValueError)(
                 f"Random effects such as ({shorten(code)}) are not supported. Pair the rows with "
-                f'id="{shorten(unit)}", and use a formula such as {example}.'
+                f'id="{shorten(unit)}", and leave that term out.'
             )
     if len(factors) > n_factors:
-        other = (
-            f"For two arms, use PartOverDiffInDiff with {_TWO_FACTORS}. " if n_factors == 1 else ""
-        )
-        raise ValueError(
-            f"The formula has an extra term: {format_list(factors[n_factors:])}. These tests take "
-            f"no covariates; write it as in {example}. {other}To adjust for a covariate, use "
-            "statsmodels' mixedlm."
+        raise ExtraTermsError(
+            f"The formula has an extra term: {format_list(factors[n_factors:])}. This model takes "
+            f"no covariates, only a formula such as {example}."
         )
     if len(factors) < n_factors or len({frozenset(term) for term in terms}) < 2**n_factors - 1:
         needed = "a group" if n_factors == 1 else "a time, an arm and their interaction"

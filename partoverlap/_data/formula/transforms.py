@@ -11,15 +11,16 @@ import pandas as pd
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, format_list, plural, quote
 from partoverlap._data.formula.expressions import Expression
-from partoverlap._data.formula.text_inputs import cleaned_labels
+from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.values.outcomes import (
     Coder,
     Outcome,
+    code_numbers,
     non_numeric_error,
     parse_numbers,
     require_finite,
 )
-from partoverlap._data.values.spelling import NUMBER
+from partoverlap._data.values.spelling import NUMBER, as_text
 
 _IMPUTING_FUNCTIONS = {"fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num"}
 _IMPUTING_FUNCTIONS |= {"isna", "isnan", "isnull", "notna", "notnull"}
@@ -44,7 +45,7 @@ def read_outcome(expression: Expression, coder: Coder) -> Outcome:
             f"The term {quote(name)} uses {min(fillers)}, but terms are only evaluated on rows "
             "without missing values. Impute missing values before fitting."
         )
-    inputs, texts = _inputs(expression, columns)
+    inputs, errors, notes = _inputs(expression, columns)
     present = np.array([column.notna().to_numpy() for column in inputs.values()])
     is_complete = np.logical_and.reduce(present)
     inputs = {
@@ -54,45 +55,70 @@ def read_outcome(expression: Expression, coder: Coder) -> Outcome:
     try:
         result = expression.evaluate(inputs).data
     except DataError as error:
-        raise (texts[0] if texts else error) from error.__cause__
+        if errors and error.__cause__:
+            raise errors[0] from error.__cause__
+        raise
     _require_values(result, inputs, name)
 
     outcome = coder(result, name)
     values = np.full(len(is_complete), np.nan)
     values[is_complete] = outcome.values
-    notes = outcome.notes
+    notes += outcome.notes
     if partial := (present.any(axis=0) & ~is_complete).sum():
         notes += (Note(f"{name} is missing in {plural(partial, 'row')} with only some inputs."),)
-    return Outcome(values, notes, outcome.event)
+    return outcome._replace(values=values, notes=notes, log_base=expression.log_base)
 
 
 def _inputs(
     expression: Expression, columns: dict[str, pd.Series]
-) -> tuple[dict[str, pd.Series], list[DataError]]:
+) -> tuple[dict[str, pd.Series], list[DataError], tuple[Note, ...]]:
     """Convert numeric inputs to float64, so that they neither overflow nor compare as text.
 
-    Also return an error for each non-numeric input, to raise if the term fails.
+    Also return an error for each non-numeric input, to raise if the term fails, and the notes.
     """
-    inputs, errors = {}, []
-    handles_text = "str" in expression.words or bool(expression.texts)
-    spells_numbers = "str" in expression.words or any(map(NUMBER.fullmatch, expression.texts))
+    inputs, errors, notes = {}, [], list[Note]()
+    literals = [str(as_text(text)) for text in expression.texts]
+    handles_text = "str" in expression.words or bool(literals)
+    spells_numbers = "str" in expression.words or any(map(NUMBER.fullmatch, literals))
     for key, column in columns.items():
-        name = str(expression.inputs[key])
-        values, texts = parse_numbers(column, name)
+        name, is_scale = str(expression.inputs[key]), getattr(column.dtype, "ordered", False)
+        values, texts = parse_numbers(column, name, is_for_cutoff=True)
         require_finite(values, name)
         has_numbers = not np.isnan(values).all()
-        if texts:
-            errors.append(non_numeric_error(name, texts, has_numbers))
-            is_labels = not has_numbers or getattr(column.dtype, "ordered", False)
-            if not (is_labels or handles_text):
-                raise errors[-1]  # otherwise I(y == 5) would be False for the text "5"
-        if pd.api.types.infer_dtype(column) == "boolean":
+        if texts and has_numbers and not (is_scale or handles_text):
+            raise non_numeric_error(name, texts, has_numbers)  # I(y == 5) would miss the text "5"
+        kind = pd.api.types.infer_dtype(column)
+        if kind == "boolean":
             inputs[key] = pd.Series(values).astype("boolean")
         elif texts or (spells_numbers and column.dtype.kind in "OU"):
-            inputs[key] = cleaned_labels(column, expression)
+            inputs[key], found = clean_input(column, key, expression)
+            notes += found
+            if is_scale and has_numbers and not (handles_text or "cat" in expression.words):
+                scored = code_numbers(inputs[key], name)  # I(y > 5) means the numbers
+                inputs[key] = pd.Series(scored.values)
+                notes += scored.notes
+            elif texts:
+                error = non_numeric_error(name, texts, has_numbers)
+                errors.append(_scale_error(expression, name) if is_scale else error)
+        elif kind == "integer" and _are_merged(column, values):
+            inputs[key] = column.astype(object)
         else:
             inputs[key] = pd.Series(values)
-    return inputs, errors
+    return inputs, errors, tuple(notes)
+
+
+def _are_merged(integers: pd.Series, floats: Array) -> bool:
+    """Check whether conversion to floats made different integers, such as long ids, equal."""
+    is_large = np.any(np.abs(floats) >= 2**53)
+    return bool(is_large and integers.nunique() > pd.Series(floats).nunique())
+
+
+def _scale_error(expression: Expression, name: str) -> DataError:
+    return DataError(
+        f"The term {quote(expression.code)} cannot be computed from the ordered labels of "
+        f"{quote(name)}. Compare them with one of the labels or, for arithmetic, score them by "
+        f"their order with ({name}.cat.codes + 1)."
+    )
 
 
 def _require_values(result: pd.Series, inputs: dict[str, pd.Series], name: str) -> None:

@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
+from pandas.io.stata import StataMissingValue
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, ignore_warnings
+
+# Some versions of pandas compare strings only up to their first NUL.
+_STOPS_AT_NUL = len(pd.factorize(np.array(["\0a", "\0b"], dtype=object))[1]) == 1
 
 
 def is_arrow(value: object, *class_names: str) -> bool:
@@ -81,11 +85,18 @@ def factorize(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
         values = column.to_numpy()
     elif isinstance(values, pd.arrays.StringArray):  # skips pandas' scan for missing values
         values = np.asarray(values)
-    elif column.dtype.kind == "f":  # nullable floats can hold NaN beside NA
-        values = column.to_numpy(dtype=float, na_value=np.nan)
     try:
-        codes, distinct = pd.factorize(values)
+        if values.dtype == object and _STOPS_AT_NUL:
+            codes, distinct = pd.factorize(
+                np.append(values, np.nan)
+            )  # avoids its table of C strings
+            codes = codes[:-1]
+        else:
+            codes, distinct = pd.factorize(values)
     except (TypeError, NotImplementedError) as error:
+        is_missing = np.array([isinstance(value, StataMissingValue) for value in values])
+        if is_missing.any():
+            return factorize(column.mask(is_missing), name)
         raise DataError(
             f"{name} holds lists or other nested values. Put one plain value in each cell."
         ) from error
@@ -117,20 +128,35 @@ def _plain(column: pd.Series) -> pd.Series:
     dtype = column.dtype
     if isinstance(dtype, pd.SparseDtype):
         return column.sparse.to_dense()
+    if dtype.kind == "f" and not isinstance(dtype, np.dtype):  # it can hold NaN beside NA
+        return pd.Series(column.to_numpy(dtype.numpy_dtype, na_value=np.nan), column.index)
     if not isinstance(dtype, pd.ArrowDtype):
         return column
     import pyarrow as pa
 
     kind = dtype.pyarrow_dtype
     if pa.types.is_dictionary(kind):
-        values = pa.array(column.array)
-        # The order of an unordered dictionary depends on the row order, so it is discarded.
-        return values.to_pandas() if kind.ordered else as_column(values.cast(kind.value_type), "")
-    if pa.types.is_float16(kind):
-        return pd.Series(pa.array(column.array).to_numpy(zero_copy_only=False))
-    if dtype.kind in "biuf" or kind in (pa.string(), pa.large_string()):
+        return _from_dictionary(pa.array(column.array))
+    if dtype.kind in "biu" or kind in (pa.string(), pa.large_string()):
         return column
     return _objects(pa.array(column.array).to_pylist())
+
+
+def _from_dictionary(values: Any) -> pd.Series:
+    """Decode an Arrow dictionary. If unordered, its order follows the rows, and is discarded."""
+    import pyarrow as pa
+
+    chunks = getattr(values, "chunks", [values])
+    # Arrow cannot take from views of strings or bytes.
+    kind = str(values.type.value_type)
+    plain = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}.get(kind)
+    plain = plain or values.type.value_type
+    decoded = [chunk.dictionary.cast(plain).take(chunk.indices) for chunk in chunks]
+    column = as_column(pa.chunked_array(decoded, plain), "")
+    if not values.type.ordered:
+        return column
+    labels = pd.Index([x for chunk in chunks for x in chunk.dictionary.to_pylist()], dtype=object)
+    return column.astype(object).astype(pd.CategoricalDtype(labels.dropna().unique(), True))
 
 
 def _from_narwhals(series: Any) -> pd.Series:

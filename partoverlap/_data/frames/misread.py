@@ -33,7 +33,7 @@ def misreading_hint(wanted: str, names: Sequence[object], cells: Sequence[object
     if separator := _separator_around(wanted, names, separators):
         return (
             " One column name holds several headers, so the file was split at the wrong "
-            f"character: read it again with sep={separator!r}."
+            f"character: read it again with sep={separator!r} (separator= in polars)."
         )
     separator = _separator_around(wanted, cells, separators)
     if separator or any(isinstance(cell, str) and cell.strip() == wanted for cell in cells):

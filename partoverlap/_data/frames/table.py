@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sized
 from typing import Any
 
@@ -32,9 +33,11 @@ class Table:
         levels = data.index.names if isinstance(data, pd.DataFrame) else []
         self.names = self.columns + [name for name in levels if name is not None]
         self._known = set(self.names)
+        self._column_counts = Counter(self.columns)
         self._rows: Array | None = None
         self._assigned: dict[Hashable, pd.Series] = {}
         self._first_read: tuple[Hashable, Any] | None = None  # a dict's other columns must match it
+        self._indexed = [("the data", data)] if isinstance(data, pd.DataFrame) else []
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, Hashable) and name in self._known
@@ -60,13 +63,13 @@ class Table:
             raise self.unknown_column(name)
         if name in self._assigned:
             return self._assigned[name]
-        if (self.columns.count(name) or self.names.count(name)) > 1:
+        if (self._column_counts[name] or self.names.count(name)) > 1:
             raise DataError(
                 f"The column name {quote(name)} is repeated, so it is unclear which column is "
                 "meant. Rename or drop all but one."
             )
         data = self._data
-        values = data[name] if name in self.columns else data.index.get_level_values(name)
+        values = data[name] if name in self._column_counts else data.index.get_level_values(name)
         column = as_column(values, f"Column {quote(name)}")
         if self._is_dict:
             self._check_alignment(name, values, len(column))
@@ -80,8 +83,7 @@ class Table:
                 f"{name} has {len(column):,} values for {self.source_rows:,} rows of data. "
                 "Pass one value for each row."
             )
-        remedy = "Align them with .reindex(data.index)."
-        require_same_index(values, self._data, f"{name} and the data", remedy)
+        self._check_index(name, values)
         return self._selected(column)
 
     def where(self, mask: Array) -> Table:
@@ -91,6 +93,16 @@ class Table:
         table._rows = rows if self._rows is None else self._rows[rows]
         table._assigned = {name: column.take(rows) for name, column in self._assigned.items()}
         return table
+
+    def unselected(self) -> tuple[Table, Array | slice]:
+        """Return all of the user's rows, and the positions of the selected rows among them."""
+        table = copy.copy(self)
+        table._rows, table._assigned = None, {}
+        return table, slice(None) if self._rows is None else self._rows
+
+    def is_assigned(self, name: Hashable) -> bool:
+        """Check whether a column comes from `assign`, and not from the user's table."""
+        return name in self._assigned
 
     def assign(self, name: Hashable, column: pd.Series) -> Table:
         """Add or replace a column, given its values in the selected rows."""
@@ -136,8 +148,15 @@ class Table:
                 f"{names} differ in length: {len(self._first_read[1]):,} and {length:,}. "
                 "Each column needs one value for each row."
             )
-        remedy = "Align them with pandas.DataFrame(data)."
-        require_same_index(self._first_read[1], values, names, remedy)
+        self._check_index(f"column {quote(name)}", values)
+
+    def _check_index(self, name: str, values: Any) -> None:
+        """Check a Series against the first pandas object that was read."""
+        if isinstance(values, pd.Series) and not self._indexed:
+            self._indexed.append((name, values))
+        for first_name, first in self._indexed:
+            remedy = "Align them with one.reindex(other.index)."
+            require_same_index(values, first, f"The rows of {name} and of {first_name}", remedy)
 
     def _labelled_rows(self, labels: pd.Series) -> Array:
         n_rows = self.source_rows

@@ -12,14 +12,11 @@ import pandas as pd
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, format_list, quote
 from partoverlap._data.frames.columns import factorize, recode
-from partoverlap._data.ids.screening import (
-    AMBIGUOUS_IDS,
-    candidate_duplicates,
-    clean_in_bulk,
-    is_missing_marker,
-)
+from partoverlap._data.ids.screening import candidate_duplicates, clean_in_bulk, is_missing_marker
 from partoverlap._data.ids.units import Units
+from partoverlap._data.values.markers import AMBIGUOUS_IDS, summary_row_warnings
 from partoverlap._data.values.spelling import (
+    as_text,
     clean_text,
     first_with_key,
     format_pairs,
@@ -45,6 +42,11 @@ def encode_ids(column: pd.Series, name: str, id_match: str | None) -> tuple[Unit
     if distinct.dtype.kind in "biufmM":
         return units, _match_rounded(distinct) if distinct.dtype.kind == "f" else None
     ids = distinct.to_numpy(dtype=object)
+    if distinct.inferred_type in ("bytes", "mixed", "mixed-integer"):
+        ids = np.fromiter(map(as_text, ids), dtype=object, count=len(ids))
+        if any(isinstance(each, bytes) for each in ids):  # binary ids have no spelling
+            return units, None
+        units = replace(units, labels=pd.Index(ids, dtype=object, tupleize_cols=False))
     candidates = candidate_duplicates(ids)
     return _cleaned(units, ids, candidates, name, id_match) if len(candidates) else (units, None)
 
@@ -66,6 +68,7 @@ def _cleaned(
             f"{format_list(marks)} is taken as a real id. If it is not one, set it to missing."
         )
         units = replace(units, notes=(*units.notes, note))
+    units = replace(units, notes=units.notes + summary_row_warnings(keys, ids[:100]))
     loose = _first_among(candidates, [loose_key(key) for key in keys], len(ids))
     # Among ids of one length, such as hexadecimal codes, a zero is never padding.
     if (loose != first).any() and _have_one_length(keys, np.delete(ids, candidates)):
@@ -140,8 +143,9 @@ def require_exact_ids(distinct: pd.Index, dtype: Any, name: str) -> None:
     if len(large):
         raise DataError(
             f"The ids in {quote(name)} are floats too large to be exact, so different units may "
-            f"have been rounded to one id: {format_list(large)}. Read the column as text or as "
-            f'integers, with dtype={{{quote(name)}: "string"}} for example.'
+            f"have been rounded to one id: {format_list(large)}. Export and read the ids as text, "
+            "integers or doubles. If you know that no digits were lost, convert them with "
+            '.astype("Int64") in pandas, or .cast(int) in polars.'
         )
 
 

@@ -14,15 +14,16 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._data.frames.misread import looks_garbled
+from partoverlap._data.values.markers import (
+    AMBIGUOUS_IDS,
+    MISSING_IDS,
+    SHORT_SUMMARY_IDS,
+    SUMMARY_IDS,
+)
 from partoverlap._data.values.spelling import SEPARATORS, clean_character, label_key, loose_key
 
-# Markers that programs write for a missing value, in any letter case.
-MISSING_IDS = {"nan", "<na>", "nat", "none", "null", "n/a", "."}
-MISSING_IDS |= {"#n/a", "#null!", "#ref!", "#value!", "#div/0!", "#name?", "#num!"}
-# Often missing values, but "NA" is also Namibia, and Nan is a name.
-AMBIGUOUS_IDS = {"NA", "Na", "na", "Nan", "Nat", "NAT", "-", "?"}
-AMBIGUOUS_IDS |= {"missing", "Missing", "unknown", "Unknown"}
 _BLOCK_SIZE = 4096  # joining in blocks keeps the strings in the processor's cache
+_MAX_REPLACEMENTS = 20  # for more characters, one slower pass beats a pass for each
 _PLAIN = bytes([0, *range(32, 127)])
 _IGNORED = SEPARATORS.encode() + b"t"  # the T of a time, as in 2020-01-31T00:00:00
 
@@ -33,13 +34,13 @@ def is_missing_marker(key: Hashable) -> bool:
 
 
 def candidate_duplicates(ids: Array) -> Array:
-    """Return the positions of the distinct ids that may match another id or be missing.
+    """Return the positions of the distinct ids that may match another id or be a marker.
 
     The result can include harmless ids. It includes every id if any is garbled or is not text.
     """
     if (packed := _pack(ids)) is None or looks_garbled(packed.decode()):
         return np.arange(len(ids))
-    signatures = (_signatures(packed) + _MISSING_SIGNATURES).split(b"\0")[:-1]
+    signatures = (_signatures(packed) + _MARKER_SIGNATURES).split(b"\0")[:-1]
     # Sorting the hashes is faster than building a set, and a collision only adds a candidate.
     hashes = np.fromiter(map(hash, signatures), np.int64, len(signatures))
     ordered = np.sort(hashes)
@@ -80,9 +81,12 @@ def _signatures(packed: bytes) -> bytes:
 
 def _translated(packed: bytes, convert: Callable[[str], str]) -> bytes:
     """Apply `convert` to every character that is not printable ASCII."""
-    for char in set(packed.translate(None, _PLAIN).decode()):
-        if (plain := convert(char)) != char:
-            packed = packed.replace(char.encode(), plain.encode())
+    chars = set(packed.translate(None, _PLAIN).decode())
+    changes = {char: plain for char in chars if (plain := convert(char)) != char}
+    if len(changes) > _MAX_REPLACEMENTS:
+        return packed.decode().translate(str.maketrans(changes)).encode()
+    for char, plain in changes.items():
+        packed = packed.replace(char.encode(), plain.encode())
     return packed
 
 
@@ -102,6 +106,5 @@ def _without_leading_zeros(packed: bytes) -> bytes:
     return chars[is_kept.repeat(edges[1:] - edges[:-1])].tobytes()
 
 
-_MISSING_SIGNATURES = b"".join(
-    {_signatures(f"{text}\0".encode()) for text in MISSING_IDS | AMBIGUOUS_IDS}
-)
+_MARKERS = MISSING_IDS | AMBIGUOUS_IDS | SUMMARY_IDS | SHORT_SUMMARY_IDS
+_MARKER_SIGNATURES = b"".join({_signatures(f"{text}\0".encode()) for text in _MARKERS})

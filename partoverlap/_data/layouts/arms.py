@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import numpy as np
 from partoverlap._core.arguments import check_pair
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, format_list, quote
-from partoverlap._core.labels import Labels
 from partoverlap._data.ids.matching import read_units
 from partoverlap._data.ids.units import Units
+from partoverlap._data.layouts.calls import formula_call
 from partoverlap._data.layouts.long import FormulaInput, level_positions, read_factors, read_rows
 from partoverlap._data.layouts.pairing import split, widen
 from partoverlap._data.values.factors import Factor
+from partoverlap._data.values.outcomes import code_numbers
 from partoverlap._samples.study import Study
 
 
@@ -32,7 +34,10 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     chosen = None if arms is None else arm.locate(arms, "arms")
     rows = read_rows(request, table, outcomes, [time, arm], [times, chosen])
     time, arm = rows.factors
-    times, chosen = times or time.only_pair("contrast"), chosen or arm.only_pair("arms")
+    call = formula_call("MMRM", request.formula, request.id, within=time.column or time.name)
+    remedy = f"To model them all, use {call}." if request.coder is code_numbers else ""
+    times = times or time.only_pair("contrast", lambda: remedy)
+    chosen = chosen or arm.only_pair("arms", lambda: remedy)
 
     units = read_units(rows.ids, request.id_match)
     if len(both := _varying_units(arm, units)):
@@ -40,12 +45,15 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     cells = 2 * level_positions(arm, chosen) + level_positions(time, times)
     wide, merged = widen(rows.values, units, cells, 4, request.duplicates)
     name_units = units.without_rows().name
-    samples, ids = zip(
-        *(split(x1, x2, name_units) for x1, x2 in wide.reshape(2, 2, -1)), strict=True
-    )
     ((name, outcome),) = rows.outcomes.items()
-    labels = Labels(time.contrast(times), str(name), None, arm.contrast(chosen), is_arm_first)
-    return Study(samples, labels, outcome.notes + rows.notes + units.notes + merged, ids)
+    parts = (split(x1, x2, name_units, outcome.tolerance) for x1, x2 in wide.reshape(2, 2, -1))
+    samples, ids = zip(*parts, strict=True)
+    labels = outcome.labels(time.contrast(times), str(name))
+    labels = replace(labels, arms=arm.contrast(chosen), has_interaction_arm_first=is_arm_first)
+    notes = outcome.notes + rows.notes + units.notes + merged
+    for factor, pair, given in ((time, times, contrast), (arm, chosen, arms)):
+        notes += factor.order_notes(pair[::-1]) if given is None else ()
+    return Study(samples, labels, notes, ids)
 
 
 def is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any) -> bool | None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, SupportsInt
 
 import numpy as np
@@ -11,18 +12,24 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, Severity, format_list, plural, quote
-from partoverlap._core.labels import Labels, level_name
+from partoverlap._core.labels import level_name
 from partoverlap._data.formula.expressions import Expression
-from partoverlap._data.formula.parser import parse, quoting_hint
+from partoverlap._data.formula.parser import ExtraTermsError, parse, quoting_hint
 from partoverlap._data.formula.transforms import outcome_name, read_outcome
 from partoverlap._data.frames.columns import recode
 from partoverlap._data.frames.misread import duplicate_header_warnings
 from partoverlap._data.frames.table import Table, open_table
+from partoverlap._data.ids.filling import fill_within_units
 from partoverlap._data.ids.matching import id_columns, read_units
+from partoverlap._data.layouts.calls import formula_call, from_wide_call, models_for_terms
 from partoverlap._data.layouts.pairing import split, widen
-from partoverlap._data.values.factors import Factor, read_factor
+from partoverlap._data.values.factors import Factor, code_factor, read_factor
+from partoverlap._data.values.labels import read_labels
+from partoverlap._data.values.markers import QUALTRICS_HEADERS, header_error
 from partoverlap._data.values.outcomes import Coder, Outcome
 from partoverlap._samples.study import Study
+
+_HEADER_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -57,14 +64,20 @@ def read_two_samples(request: FormulaInput, contrast: Any) -> Study:
     pair = None if contrast is None else group.locate(contrast, "contrast")
     rows = read_rows(request, table, outcomes, [group], [pair])
     (group,) = rows.factors
-    pair = pair or group.only_pair("contrast")
+    pair = pair or group.only_pair(
+        "contrast", lambda: wide_hint(rows) or _models_for_levels(request)
+    )
 
     units = read_units(rows.ids, request.id_match)
     wide, merged = widen(rows.values, units, level_positions(group, pair), 2, request.duplicates)
-    samples, ids = split(wide[0, :, 0], wide[1, :, 0], units.without_rows().name)
     ((name, outcome),) = rows.outcomes.items()
-    labels = Labels(group.contrast(pair), str(name), outcome.event)
-    return Study((samples,), labels, outcome.notes + rows.notes + units.notes + merged, (ids,))
+    samples, ids = split(wide[0, :, 0], wide[1, :, 0], units.without_rows().name, outcome.tolerance)
+    notes = outcome.notes + rows.notes + units.notes + merged
+    if not len(ids.paired) and (hint := wide_hint(rows)):
+        notes += (Note(hint, Severity.CAUTION),)
+    if contrast is None:
+        notes += group.order_notes(pair[::-1])
+    return Study((samples,), outcome.labels(group.contrast(pair), str(name)), notes, (ids,))
 
 
 def read_factors(
@@ -73,9 +86,31 @@ def read_factors(
     """Open the table, and return it with the formula's outcome terms and factors."""
     table = open_table(request.data, request.subset)
     with quoting_hint(request.formula, table.names):
-        formula = parse(request.formula, n_factors, many_outcomes)
+        try:
+            formula = parse(request.formula, n_factors, many_outcomes)
+        except ExtraTermsError as error:
+            models = models_for_terms(request.formula, table, request.id, request.id_match)
+            raise ValueError(f"{error} {models}") from None
         terms = [Expression(code, table, request.environment) for code in formula.factors]
-    return table, formula.outcomes, [read_factor(term) for term in terms]
+    factors = [read_factor(term) for term in terms]
+    if n_factors > 1:  # one of them is the arm
+        factors = [fill_factor(request, table, *each) for each in zip(factors, terms, strict=True)]
+    return table, formula.outcomes, factors
+
+
+def fill_factor(
+    request: FormulaInput, table: Table, factor: Factor, term: Expression | Hashable
+) -> Factor:
+    """Read a term or a column again, if it is filled on only some of a unit's rows."""
+    if factor.codes.min() >= 0 and not factor.notes:
+        return factor
+    names = list(term.inputs.values()) if isinstance(term, Expression) else [term]
+    filled, notes = fill_within_units(table, names, request.id, request.id_match)
+    if filled is not table and isinstance(term, Expression):
+        factor = read_factor(Expression(term.code, filled, request.environment))
+    elif filled is not table:
+        factor = code_factor(filled.column(term), factor.name)
+    return replace(factor, notes=factor.notes + notes)
 
 
 def read_rows(
@@ -111,10 +146,16 @@ def read_rows(
             f"The outcome {format_list(outcomes)} has no values: every one is missing. If the "
             "file's lines end in a separator, pandas.read_csv needs index_col=False."
         )
+    _reject_header_rows(table, ids, keep)
     for factor in factors:
         if n_lost := np.count_nonzero(keep & (factor.codes < 0)):
             notes.append(missing_level_warning(factor, n_lost))
             keep &= factor.codes >= 0
+        if not keep.any():
+            raise DataError(
+                f"Every row with a value has a blank {quote(factor.name)}. Fill it in on those "
+                f"rows. {' '.join(note.text for note in factor.notes)}".rstrip()
+            )
     if not keep.all():
         rows, table = np.flatnonzero(keep), table.where(keep)
         values, factors = values.take(rows, axis=0), [factor.where(rows) for factor in factors]
@@ -135,7 +176,8 @@ def level_positions(factor: Factor, levels: Sequence[int]) -> Array:
 
 def other_levels_note(factor: Factor, levels: Sequence[int], n_rows: SupportsInt) -> Note:
     """Return the note on the rows that are not at one of the chosen `levels`."""
-    others = [level_name(x) for i, x in enumerate(factor.levels) if i not in levels]
+    chosen = set(levels)
+    others = [level_name(x) for i, x in enumerate(factor.levels) if i not in chosen]
     found = f"{format_list(others, show=str)} ({plural(n_rows, 'row')})"
     return Note(f"Other levels of {factor.name} are not compared: {found}.")
 
@@ -144,3 +186,43 @@ def missing_level_warning(factor: Factor, n_rows: SupportsInt) -> Note:
     """Return the warning about values that have no level."""
     text = f"Left out: {plural(n_rows, 'row')} with a value but no {quote(factor.name)}."
     return Note(text, Severity.WARNING)
+
+
+def wide_hint(rows: UsableRows) -> str:
+    """Point to the constructors for wide data, if the formula looks like ``post ~ pre``."""
+    name, group = next(iter(rows.outcomes)), rows.factors[0]
+    if name not in rows.table or group.name not in rows.table:
+        return ""
+    if group.levels and all(isinstance(level, Real) for level in group.levels[:3]):
+        is_alike = len(group.levels) > 2 or len(np.unique(rows.values)) <= 2
+    else:
+        is_alike = not set(group.levels).isdisjoint(read_labels(rows.table.column(name), "").used)
+    ids = pd.DataFrame({key: column.array for key, column in rows.ids.items()})
+    if not is_alike or ids.dropna().duplicated().any():
+        return ""
+    return (
+        f"Each id has one row. If {name} and {group.name} are its two measurements, the data are "
+        f"wide: pass the columns, as in PartOverTTest(data[{quote(name)}], "
+        f"data[{quote(group.name)}]), or use {from_wide_call([name], [group.name])}."
+    )
+
+
+def _models_for_levels(request: FormulaInput) -> str:
+    event = getattr(request.coder, "keywords", {}).get("event")
+    pairwise = formula_call("MultiTest", request.formula, request.id, event=event)
+    if event is not None:
+        return f"To test every pair, use {pairwise}."
+    joint = formula_call("Anova", request.formula, request.id)
+    return f"To test all means at once, use {joint}; for every pair, {pairwise}."
+
+
+def _reject_header_rows(table: Table, ids: dict[str, pd.Series], has_value: Array) -> None:
+    """Raise if a row with a value holds the text of a header in place of its id or its date."""
+    headers = {
+        name: (table.column(name), x) for name, x in QUALTRICS_HEADERS.items() if name in table
+    }
+    for name, (column, header) in ({name: (x, name) for name, x in ids.items()} | headers).items():
+        # For speed, only the first rows are searched.
+        top = column.iloc[:_HEADER_ROWS][has_value[:_HEADER_ROWS]].tolist()
+        if found := [x for x in top if isinstance(x, str) and (x == header or "ImportId" in x)]:
+            raise header_error(name, list(dict.fromkeys(found)))

@@ -45,11 +45,14 @@ def widen(
     return by_level, notes + _punctuation_warnings(by_level, units)
 
 
-def split(x1: Array, x2: Array, name: Callable[[Array], Sequence[Any]]) -> tuple[Samples, UnitIds]:
+def split(
+    x1: Array, x2: Array, name: Callable[[Array], Sequence[Any]], tolerance: float = 0.0
+) -> tuple[Samples, UnitIds]:
     """Split two aligned arrays into paired and unpaired values, recording their units."""
     has1, has2 = x1 == x1, x2 == x2
     only1, only2, both = (np.flatnonzero(mask) for mask in (has1 > has2, has2 > has1, has1 & has2))
-    return Samples(x1[only1], x2[only2], x1[both], x2[both]), UnitIds(only1, only2, both, name)
+    samples = Samples(x1[only1], x2[only2], x1[both], x2[both], tolerance)
+    return samples, UnitIds(only1, only2, both, name)
 
 
 def _punctuation_warnings(wide: Array, units: Units) -> tuple[Note, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_pair
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, plural
-from partoverlap._core.labels import DEFAULT_LEVELS, Contrast, Labels
+from partoverlap._core.errors import DataError, Note, Severity, plural
+from partoverlap._core.labels import DEFAULT_LEVELS, Contrast
 from partoverlap._data.frames.columns import as_column, require_same_index
 from partoverlap._data.layouts.pairing import split
+from partoverlap._data.values.floats import restore_floats
+from partoverlap._data.values.markers import summary_row_warnings
 from partoverlap._data.values.outcomes import Coder, Outcome
 from partoverlap._samples.study import Study
+
+_MIN_ROWS_FOR_SUMMARY = 6  # with fewer, the last could equal the mean by chance
 
 
 def read_wide(x1: Any, x2: Any, coder: Coder, labels: Any) -> Study:
@@ -25,7 +30,8 @@ def read_wide(x1: Any, x2: Any, coder: Coder, labels: Any) -> Study:
         labels = names
     (values1, values2), outcome = code_together([first, second], "x1 and x2", coder)
     index = x1.index if isinstance(x1, pd.Series) and x1.index.is_unique else None
-    return _study(values1, values2, outcome, labels, index)
+    totals = summary_row_notes(getattr(x1, "index", None), values1, values2)
+    return _study(values1, values2, outcome._replace(notes=outcome.notes + totals), labels, index)
 
 
 def read_four_samples(samples: tuple[Any, Any, Any, Any], coder: Coder, labels: Any) -> Study:
@@ -60,13 +66,36 @@ def code_together(columns: list[pd.Series], name: str, coder: Coder) -> tuple[li
     if len(orders) > 1:
         raise DataError(
             f"The ordered categories of {name} differ, so one answer would get two scores. "
-            "Use the same categories, in the same order."
+            "Give each the full list of answers, with column.cat.set_categories([...])."
         )
     if len({column.dtype for column in filled}) > 1:
         is_plain = all(isinstance(c.dtype, np.dtype) and c.dtype.kind in "iuf" for c in filled)
-        filled = [column.astype(float if is_plain else object) for column in filled]
+        filled = [
+            pd.Series(restore_floats(c.to_numpy())) if is_plain else c.astype(object)
+            for c in filled
+        ]
     outcome = coder(pd.concat(filled, ignore_index=True), name)
     return np.split(outcome.values, np.cumsum([len(column) for column in columns[:-1]])), outcome
+
+
+def summary_row_notes(index: Any, x1: Array, x2: Array) -> tuple[Note, ...]:
+    """Warn if the last rows of wide data are labelled as, or equal, a summary of the others."""
+    if isinstance(index, pd.Index) and (notes := summary_row_warnings(index[-20:], index[:100])):
+        return notes
+    if len(x1) < _MIN_ROWS_FOR_SUMMARY:
+        return ()
+    found = {"mean", "sum"}
+    for values in (x1, x2):
+        last, others = values[-1], values[:-1][values[:-1] == values[:-1]]
+        if len(others) < 2 or (others == last).any():
+            return ()
+        with np.errstate(over="ignore", invalid="ignore"):
+            summaries = {"mean": others.mean(), "sum": others.sum()}
+        found = {name for name in found if math.isclose(summaries[name], last, rel_tol=1e-9)}
+        if not found:
+            return ()
+    text = f"The last row is the {min(found)} of the others. If it is not a unit, drop it."
+    return (Note(text, Severity.WARNING),)
 
 
 def _side_by_side(x1: Any, x2: Any, names: tuple[str, str]) -> list[pd.Series]:
@@ -84,6 +113,6 @@ def _side_by_side(x1: Any, x2: Any, names: tuple[str, str]) -> list[pd.Series]:
 
 
 def _study(x1: Array, x2: Array, outcome: Outcome, labels: Any, index: Any = None) -> Study:
-    samples, ids = split(x1, x2, (pd.RangeIndex(len(x1)) if index is None else index).take)
-    labels = Labels(contrast_of(labels), event=outcome.event)
-    return Study((samples,), labels, outcome.notes, (ids,))
+    index = pd.RangeIndex(len(x1)) if index is None else index
+    samples, ids = split(x1, x2, index.take, outcome.tolerance)
+    return Study((samples,), outcome.labels(contrast_of(labels)), outcome.notes, (ids,))

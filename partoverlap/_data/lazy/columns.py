@@ -15,7 +15,7 @@ import pandas as pd
 
 from partoverlap._core.errors import DataError, quote
 from partoverlap._data.frames.table import Table
-from partoverlap._data.ids.screening import AMBIGUOUS_IDS, MISSING_IDS
+from partoverlap._data.values.markers import AMBIGUOUS_IDS, MISSING_IDS
 
 Frame: TypeAlias = nw.LazyFrame[Any]
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
 
 from partoverlap._core.errors import DataError, Note, quote
-from partoverlap._core.labels import Labels
 from partoverlap._data.layouts.arms import (
     both_arms_error,
     is_arm_first_by_labels,
@@ -27,6 +27,7 @@ from partoverlap._data.lazy.moments import (
 )
 from partoverlap._data.lazy.rows import LazyRows, LazyTable
 from partoverlap._data.values.factors import Factor
+from partoverlap._data.values.outcomes import code_numbers
 from partoverlap._samples.counts import moments_from_counts
 from partoverlap._samples.moments import ROUNDING, Moments, scale_for
 from partoverlap._samples.study import Study
@@ -46,12 +47,14 @@ def read_lazy_samples(request: FormulaInput, contrast: Any, is_binary: bool) -> 
     pair = pair or group.only_pair("contrast")
     frame = _by_sample(rows.frame, "factor0", pair)
     arms, notes = _reduce(table, rows, frame, request.duplicates)
-    return Study(arms, Labels(group.contrast(pair), table.outcome_name, rows.outcome.event), notes)
+    if contrast is None:
+        notes += group.order_notes(pair[::-1])
+    return Study(arms, rows.outcome.labels(group.contrast(pair), table.outcome_name), notes)
 
 
 def read_lazy_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     """Read ``outcome ~ time * arm``, with the factors in either order."""
-    table = LazyTable(request, 2, is_binary=False)
+    table = LazyTable(request, 2, is_binary=request.coder is not code_numbers)
     is_arm_first = is_arm_first_by_labels(table.factors, contrast, arms)
     if is_arm_first is None:
         is_arm_first = _is_arm_first_by_ids(table)
@@ -68,9 +71,10 @@ def read_lazy_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
         arm=lookup(arm_key, chosen, [0, 1])
     )
     moments, notes = _reduce(table, rows, frame, request.duplicates, arm)
-    labels = Labels(
-        time.contrast(times), table.outcome_name, None, arm.contrast(chosen), is_arm_first
-    )
+    labels = rows.outcome.labels(time.contrast(times), table.outcome_name)
+    labels = replace(labels, arms=arm.contrast(chosen), has_interaction_arm_first=is_arm_first)
+    for factor, pair, given in ((time, times, contrast), (arm, chosen, arms)):
+        notes += factor.order_notes(pair[::-1]) if given is None else ()
     return Study(moments, labels, notes)
 
 
@@ -83,7 +87,7 @@ def _reduce(
     table: LazyTable, rows: LazyRows, frame: Frame, duplicates: str, arm: Factor | None = None
 ) -> tuple[tuple[Moments, ...], tuple[Note, ...]]:
     """Compute the moments of each arm, and check that each id has one arm and no repeats."""
-    summary, is_binary = rows.summary, rows.outcome.event is not None
+    summary, is_binary = rows.summary, arm is None and rows.outcome.event is not None
     low, high = float(summary["low"].min()), float(summary["high"].max())
     magnitude = max(-low, high)
     mean = float((summary["mean"] * (summary["n_values"] / summary["n_values"].sum())).sum())

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -14,18 +15,25 @@ import patsy
 
 from partoverlap._core.arguments import check_pair
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, quote, suggestion
-from partoverlap._core.labels import Contrast
+from partoverlap._core.errors import (
+    DataError,
+    Note,
+    Severity,
+    format_list,
+    quote,
+    shorten,
+    suggestion,
+)
+from partoverlap._core.labels import Contrast, level_name
 from partoverlap._data.formula.expressions import Expression
-from partoverlap._data.formula.text_inputs import cleaned_labels
-from partoverlap._data.frames.columns import factorize, recode
+from partoverlap._data.formula.text_inputs import clean_input
+from partoverlap._data.frames.columns import recode
+from partoverlap._data.values.labels import read_labels, require_distinct
+from partoverlap._data.values.markers import NONE_HINT, Marker, classify
+from partoverlap._data.values.order import differ_in_one_number, natural_order
 from partoverlap._data.values.spelling import (
-    format_pairs,
+    as_text,
     label_key,
-    label_keys,
-    loose_key,
-    pairs_with_same_key,
-    spellings,
 )
 
 
@@ -40,13 +48,22 @@ class Factor:
     notes: tuple[Note, ...] = ()
     column: str | None = None  # if the term takes its levels from one
     is_ordered: bool = False  # by the user, through categories or levels=
+
     coding: Any = None  # a patsy contrast other than Treatment
+    ignores_case: bool = False  # since spellings that differ in it were merged
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {self._key(level): index for index, level in reversed(list(enumerate(self.levels)))}
+
+    def _key(self, label: Any) -> Hashable:
+        key = label_key(label)
+        return key.casefold() if self.ignores_case and isinstance(key, str) else key
 
     def find(self, label: Any) -> int | None:
         """Return the position of a level in any of its spellings, or None."""
-        keys = [label_key(level) for level in self.levels]
-        if (key := label_key(label)) in keys:
-            return keys.index(key)
+        if isinstance(key := self._key(label), Hashable) and key in self._positions:
+            return self._positions[key]
         matches = (label == level or str(label) == str(level) for level in self.levels)
         return next((index for index, match in enumerate(matches) if match is True), None)
 
@@ -55,9 +72,10 @@ class Factor:
         found = []
         for label in check_pair(argument, labels):
             if (index := self.find(label)) is None:
+                hint = f" {NONE_HINT}" if label == "None" else suggestion(label, self.levels)
                 raise DataError(
                     f"{argument} names {quote(label)}, which is not a level of {quote(self.name)}."
-                    f"{suggestion(label, self.levels)} Its levels are {format_list(self.levels)}."
+                    f"{hint} Its levels are {format_list(self.levels)}."
                 )
             found.append(index)
         first, second = found
@@ -78,8 +96,7 @@ class Factor:
             raise DataError(
                 f"A comparison needs two levels of {quote(self.name)} with values, and the data "
                 f"have {found}. Check any subset= or filter, and whether this column or another "
-                'in the formula is blank in those rows. pandas reads a label such as "None" as '
-                "a blank unless keep_default_na=False."
+                f"in the formula is blank in those rows. {NONE_HINT}"
             )
         return seen
 
@@ -92,16 +109,15 @@ class Factor:
             )
         return observed[0] if self.reference is None else self.reference
 
-    def only_pair(self, argument: str) -> tuple[int, int]:
+    def only_pair(self, argument: str, other_models: Callable[[], str] = str) -> tuple[int, int]:
         """Return the two observed levels, the reference last; raise if there are more."""
         seen = self.observed()
         if len(seen) > 2:
             labels = [self.levels[index] for index in seen]
-            several = " For several, use PartOverMultiTest." if argument == "contrast" else ""
             raise DataError(
                 f"{quote(self.name)} has {len(seen):,} levels: {format_list(labels)}. Choose two, "
                 f"as in {argument}=({quote(labels[1])}, {quote(labels[0])}) for the first minus "
-                f"the second.{several}"
+                f"the second. {other_models()}".rstrip()
             )
         second = self.reference_among(seen)
         return sum(seen) - second, second
@@ -114,6 +130,40 @@ class Factor:
         """Keep the rows at which `mask` is true."""
         return replace(self, codes=self.codes[mask])
 
+    def time_order(self, levels: Sequence[int]) -> list[int]:
+        """Sort positions of levels in their declared order, or else by the numbers in them."""
+        levels = sorted(levels)
+        if self.is_ordered or not (texts := self._texts(levels)):
+            return levels
+        return [levels[index] for index in natural_order(texts)]
+
+    def order_notes(self, used: Sequence[int]) -> tuple[Note, ...]:
+        """Note the order in which positions of levels are used, if it may not be the one meant."""
+        texts = self._texts(used)
+        is_alphabetical = texts == sorted(texts)
+        is_natural = natural_order(texts, by_words=not self.is_ordered) == list(range(len(texts)))
+        if self.is_ordered:  # Stata's encode, for one, declares the alphabetical order
+            is_clear = is_natural or not is_alphabetical or len(texts) == 2
+        elif len(texts) <= 2:
+            is_clear = is_natural or self.reference is not None
+        else:
+            is_clear = is_natural and is_alphabetical and differ_in_one_number(texts)
+        if is_clear:
+            return ()
+        source = "are in alphabetical order" if self.is_ordered else "have no declared order"
+        text = (
+            f"The levels of {self.name} {source}, and are taken as "
+            f"{format_list(texts, 20, shorten)}. To change that, use an ordered categorical or "
+            f"C({self.column or '...'}, levels=[...])."
+        )
+        return (Note(text),)
+
+    def _texts(self, levels: Sequence[int]) -> list[str]:
+        """Return the levels as text, or nothing if their type has an order of its own."""
+        labels = [self.levels[level] for level in levels]
+        is_text = any(isinstance(x, str) and not isinstance(x, enum.Enum) for x in labels)
+        return list(map(level_name, labels)) if is_text else []
+
 
 def read_factor(expression: Expression, any_coding: bool = False) -> Factor:
     """Evaluate a right-hand term as a factor, whatever its type."""
@@ -122,42 +172,45 @@ def read_factor(expression: Expression, any_coding: bool = False) -> Factor:
     if expression.column is not None:
         factor = code_factor(expression.evaluate(columns).data, expression.code)
         return replace(factor, column=column)
+    notes: tuple[Note, ...] = ()
     if not expression.words <= {"C", "Treatment"}:  # these leave the labels unchanged
-        columns = {key: cleaned_labels(each, expression) for key, each in columns.items()}
+        for key in columns:
+            columns[key], found = clean_input(columns[key], key, expression)
+            notes += found
     is_complete = np.all([column.notna().to_numpy() for column in columns.values()], axis=0)
     coded = expression.evaluate({key: column[is_complete] for key, column in columns.items()})
     factor = code_factor(coded.data, expression.code)
     codes = np.full(len(is_complete), -1, dtype=factor.codes.dtype)
     codes[is_complete] = factor.codes
-    factor = replace(factor, codes=codes, column=column)
+    factor = replace(factor, codes=codes, column=column, notes=notes + factor.notes)
+    declared = getattr(coded.data.dtype, "categories", factor.levels)
     if coded.levels is not None:
-        factor = _reordered(factor, list(coded.levels))
+        factor = _reordered(factor, declared := [as_text(level) for level in coded.levels])
     if any_coding and not isinstance(coded.contrast, patsy.Treatment):
         return replace(factor, coding=coded.contrast)
-    return replace(factor, reference=_reference(factor, coded.contrast))
+    return replace(factor, reference=_reference(factor, coded.contrast, list(declared)))
 
 
 def code_factor(column: pd.Series, name: str) -> Factor:
     """Encode a column's levels in category order, or else in sorted order."""
-    codes, distinct = factorize(column, quote(name))
-    values = distinct.tolist()
-    if column.dtype.kind == "f" and column.dtype.itemsize == 4:  # 0.1, not 0.10000000149
-        values = [float(str(np.float32(value))) for value in values]
-    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
-    used = _occurring(codes, len(values)) if is_categorical else range(len(values))
-    keys = label_keys(values)
-    labelled = [values[index] for index in used], [keys[index] for index in used]
-    spelling = spellings(*labelled)
-    _check_near_matches(name, spelling)
-    order = list(spelling) if is_categorical else _sorted_keys(spelling)
-    position = {key: index for index, key in enumerate(order)}
-
-    merged = format_pairs(pairs_with_same_key(*labelled))
-    note = Note(f"Labels of {name} were cleaned so that these match: {merged}.")
-    notes = (note,) if merged else ()
-    codes = recode(codes, [position.get(key, -1) for key in keys])
-    levels = [spelling[key] for key in order]
-    return Factor(name, codes, levels, notes=notes, is_ordered=is_categorical)
+    read = read_labels(column, name)
+    levels, notes = read.used, read.notes
+    require_distinct(name, levels)
+    is_ordered = False
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        # Readers and astype("category") sort the categories, so that order was not chosen.
+        categories = column.dtype.categories
+        is_ordered = column.dtype.ordered or not categories.is_monotonic_increasing
+    if not is_ordered and (read.ignores_case or column.dtype != "category"):
+        levels = _sorted_levels(levels, read.ignores_case)
+    if marks := [x for x in levels if classify(x) in (Marker.ABBREVIATION, Marker.MISSING)]:
+        text = f"{name} has the level {format_list(marks)}. If it marks a gap, set it to missing."
+        notes += (Note(text, Severity.CAUTION),)
+    position = {level: index for index, level in enumerate(levels)}
+    codes = recode(read.codes, [position.get(label, -1) for label in read.labels])
+    return Factor(
+        name, codes, levels, notes=notes, is_ordered=is_ordered, ignores_case=read.ignores_case
+    )
 
 
 def _occurring(codes: Array, n_levels: int) -> list[int]:
@@ -166,38 +219,30 @@ def _occurring(codes: Array, n_levels: int) -> list[int]:
     return np.flatnonzero(is_seen[:-1]).tolist()
 
 
-def _check_near_matches(name: str, spelling: dict[Hashable, Any]) -> None:
-    if near := pairs_with_same_key(list(spelling.values()), [loose_key(key) for key in spelling]):
-        raise DataError(
-            f"Labels of {quote(name)} differ only in letter case, leading zeros or look-alike "
-            f"letters: {format_pairs(near)}. If they mean one condition, unify them, with "
-            ".str.lower() for example. If not, rename them."
-        )
-
-
-def _sorted_keys(spelling: dict[Hashable, Any]) -> list[Hashable]:
-    def natural(key: Hashable) -> Any:
-        value = spelling[key]
-        return list(type(value)).index(value) if isinstance(value, enum.Enum) else value
+def _sorted_levels(levels: list[Any], ignores_case: bool) -> list[Any]:
+    def key(level: Any) -> Any:
+        if isinstance(level, enum.Enum):
+            return list(type(level)).index(level)
+        return level.casefold() if ignores_case and isinstance(level, str) else level
 
     try:
-        return sorted(spelling, key=natural)
+        return sorted(levels, key=key)
     except TypeError:
-        return sorted(spelling, key=str)
+        return sorted(levels, key=lambda level: str(label_key(level)))
 
 
 def _reordered(factor: Factor, levels: list[Any]) -> Factor:
-    found = [factor.find(level) for level in levels]
+    found = {factor.find(level): index for index, level in reversed(list(enumerate(levels)))}
     if omitted := [level for index, level in enumerate(factor.levels) if index not in found]:
         raise DataError(
             f"The levels= of {quote(factor.name)} leave out {format_list(omitted)}. List every "
             "level, and choose the two to compare with contrast=."
         )
-    codes = recode(factor.codes, [found.index(index) for index in range(len(factor.levels))])
+    codes = recode(factor.codes, [found[index] for index in range(len(factor.levels))])
     return replace(factor, codes=codes, levels=levels, is_ordered=True)
 
 
-def _reference(factor: Factor, contrast: Any) -> int | None:
+def _reference(factor: Factor, contrast: Any, declared: list[Any]) -> int | None:
     if contrast is None or contrast is patsy.Treatment:
         return None
     if not isinstance(contrast, patsy.Treatment):
@@ -205,13 +250,13 @@ def _reference(factor: Factor, contrast: Any) -> int | None:
             f"The term {quote(factor.name)} asks for a coding other than Treatment(). The "
             "estimate is always one level minus another: choose them with contrast=."
         )
-    label, n_levels = contrast.reference, len(factor.levels)
-    if label is None:
+    if (label := contrast.reference) is None:
         return None
+    is_position = isinstance(label, Integral) and -len(declared) <= int(label) < len(declared)
+    if is_position and factor.find(label) is None and label not in declared:
+        label = declared[int(label)]  # as in patsy, unused categories count
     if (index := factor.find(label)) is not None:
         return index
-    if isinstance(label, Integral) and -n_levels <= int(label) < n_levels:  # a position, in patsy
-        return int(label) % n_levels
     raise DataError(
         f"Treatment() names {quote(label)}, which is not among the levels: "
         f"{format_list(factor.levels)}.{suggestion(label, factor.levels)}"

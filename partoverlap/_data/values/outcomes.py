@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from decimal import Decimal
 from numbers import Real
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,35 +13,49 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, format_list, plural, quote
-from partoverlap._core.labels import level_name
+from partoverlap._core.labels import Contrast, Labels, level_name
 from partoverlap._data.frames.columns import factorize
+from partoverlap._data.values.floats import restore_floats, storage_error
+from partoverlap._data.values.labels import read_answers, require_distinct
+from partoverlap._data.values.markers import NONE_HINT, Marker, classify, header_error
+from partoverlap._data.values.scales import score_answers, scoring_notes
 from partoverlap._data.values.spelling import (
-    MISSING_STRINGS,
     NUMBER,
+    as_text,
     clean_text,
     label_key,
-    label_keys,
     loose_key,
     pairs_with_same_key,
-    spellings,
+    parse_number,
 )
 
-_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9][0-9. ]*,[0-9]+([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[0-9]{1,3}([,' ][0-9]{3})+(\.[0-9]+)?")
 _YES_NO = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
 
 
 class Outcome(NamedTuple):
-    """An outcome's values, notes on their conversion, and the label of the event coded 1."""
+    """An outcome's values, notes on their conversion, and what `Labels` says of it."""
 
     values: Array = np.empty(0)
     notes: tuple[Note, ...] = ()
     event: str | None = None
+    answers: tuple[tuple[str, float], ...] = ()
+    log_base: float | None = None
+    tolerance: float = 0.0  # the rounding error of a value, if it exceeds that of float64
+
+    @property
+    def has_details(self) -> bool:
+        """Whether there is more to say of the outcome than its name."""
+        return bool(self.notes or self.event or self.log_base)
 
     def without_values(self) -> Outcome:
         """Keep only the description."""
         return self._replace(values=np.empty(0))
+
+    def labels(self, contrast: Contrast, name: str | None = None) -> Labels:
+        """Build the labels of a study of this outcome."""
+        return Labels(contrast, name, self.event, answers=self.answers, log_base=self.log_base)
 
 
 Coder = Callable[[pd.Series, str], Outcome]
@@ -55,7 +69,7 @@ def code_numbers(column: pd.Series, name: str) -> Outcome:
     if texts:
         raise non_numeric_error(name, texts, has_numbers=not np.isnan(values).all())
     require_finite(values, name)
-    return Outcome(values)
+    return Outcome(values, tolerance=float(storage_error(values, column.dtype)))
 
 
 def code_events(
@@ -66,11 +80,9 @@ def code_events(
     An event that never occurs is an error, unless the column's type declares it or
     `may_be_absent` is set, as it is when there are many outcomes.
     """
-    codes, distinct = factorize(column, quote(name))
-    is_seen = np.bincount(codes[codes >= 0], minlength=len(distinct)) > 0
-    keys = [_event_key(label) for label in distinct]
-    seen = {key: label for key, label, ok in zip(keys, distinct, is_seen, strict=True) if ok}
-    seen.pop(None, None)
+    read = read_answers(column, name, named=[label_key(event)])
+    keys = [_event_key(label) for label in read.labels]
+    seen = {_event_key(label): label for label in read.used}
     labels = list(seen.values())
     if len(seen) > 2 or pairs_with_same_key(labels, [loose_key(key) for key in seen]):
         raise DataError(
@@ -85,38 +97,42 @@ def code_events(
             f"event: {' or '.join(f'event={quote(label)}' for label in labels)}."
         )
     wanted = "1" if event is None else _event_key(event)
+    if read.ignores_case:
+        wanted = next((key for key in seen if loose_key(key) == loose_key(wanted)), wanted)
     is_declared = wanted in keys or (is_zero_one and wanted in ("0", "1"))
     is_misspelt = len(seen) == 2 or loose_key(wanted) in map(loose_key, seen)
     if seen and wanted not in seen and (is_misspelt or not (is_declared or may_be_absent)):
         raise DataError(
             f"event={quote(event)} is not among the labels of {quote(name)}: "
             f"{format_list(labels)}. Use one of them. If the event never happened, pass the "
-            "outcome as True and False."
+            f"outcome as True and False. {NONE_HINT if wanted == 'None' else ''}".rstrip()
         )
     coded = [np.nan if key is None else float(key == wanted) for key in keys]
     default = True if column.dtype.kind == "b" else 1
     label = seen.get(wanted, default if event is None else event)
-    return Outcome(_expand(coded, codes), event=level_name(label).strip())
+    return Outcome(_expand(coded, read.codes), read.notes, level_name(as_text(label)).strip())
 
 
-def parse_numbers(column: pd.Series, name: str) -> tuple[Array, list[Any]]:
+def parse_numbers(
+    column: pd.Series, name: str, is_for_cutoff: bool = False
+) -> tuple[Array, list[Any]]:
     """Return a column's numbers, and its distinct values that are not numeric or missing."""
-    kind = column.dtype.kind
-    if kind in "biuf" and isinstance(column.dtype, np.dtype):
-        with np.errstate(over="ignore"):
-            return column.to_numpy(dtype=float), []
-    if kind in "biuf":
-        return column.to_numpy(dtype=float, na_value=np.nan), []
+    if column.dtype.kind == "f":
+        return restore_floats(column.to_numpy(), is_for_cutoff), []
+    if column.dtype.kind in "biu":
+        missing = {} if isinstance(column.dtype, np.dtype) else {"na_value": np.nan}
+        return column.to_numpy(dtype=float, **missing), []
     codes, distinct = factorize(column, quote(name))
     labels = distinct.tolist()
-    numbers = [_number(label) for label in labels]
+    numbers = [parse_number(label) for label in labels]
     texts = [index for index, number in enumerate(numbers) if number is None]
     is_scale = getattr(column.dtype, "ordered", False) and not any(
         isinstance(x, Real) for x in labels
     )
     if texts and not is_scale:  # unused categories are harmless
         texts = np.intersect1d(texts, codes).tolist()
-    return _expand(numbers, codes), [labels[index] for index in texts]
+    restored = restore_floats(np.array(numbers, dtype=float))
+    return _expand(restored, codes), [labels[index] for index in texts]
 
 
 def require_finite(values: Array, name: str) -> None:
@@ -136,27 +152,37 @@ def infinite_error(name: str, n_values: int, examples: Array) -> DataError:
 
 def non_numeric_error(name: str, texts: list[Any], has_numbers: bool) -> DataError:
     """Build the error for an outcome with non-numeric values."""
-    sample = [clean_text(text) for text in texts[:1000] if isinstance(text, str)]
+    sample = [clean_text(text) for text in map(as_text, texts[:1000]) if isinstance(text, str)]
+    if headers := [text for text in sample if classify(text) is Marker.HEADER]:
+        return header_error(name, headers)
     remedies = []
     if any(_DECIMAL_COMMA.fullmatch(text) for text in sample):
-        remedies.append('If the comma is a decimal mark, read the file with decimal=",".')
+        remedies.append(
+            'If the comma is a decimal mark, change it with column.str.replace(",", "."), or '
+            'pass decimal="," to pandas.read_csv.'
+        )
     if separators := [match[1][0] for text in sample if (match := _THOUSANDS.fullmatch(text))]:
-        remedies.append(f'If it groups thousands, read it with thousands="{separators[0]}".')
+        remedies.append(
+            f'If it groups thousands, remove it with column.str.replace("{separators[0]}", "") '
+            f'(replace_all in polars), or pass thousands="{separators[0]}" to pandas.read_csv.'
+        )
     if name in sample:
         remedies.append("The header is repeated among the rows: drop those rows.")
     if not sample:
         remedies.append("Convert them to real numbers; for durations use .dt.total_seconds().")
     elif not remedies and (has_numbers or any(NUMBER.search(text) for text in sample)):
+        found = f"[{', '.join(quote(x) for x in texts[:5] if len(str(x)) < 15) or '...'}]"
         remedies.append(
-            "Replace each by a number or, if it means that there is no value, read the file "
-            f"with na_values=[{quote(texts[0])}]."
+            "Replace each by a number or, if it means that there is no value, set it to missing: "
+            f"column.mask(column.isin({found})) in pandas, or column.replace({found}, None) in "
+            "polars."
         )
-    if sample and not has_numbers and not any("," in text for text in sample):
+    if sample and not has_numbers and len(texts) < 1000 and not any("," in x for x in sample):
         remedies.append(
             "If they are ordered answers, declare the order: pandas.Categorical(column, "
-            "categories=[lowest, ..., highest], ordered=True). For a yes/no outcome, name the "
-            "event with event= in PartOverProportionTest or PartOverMultiTest, or in any model "
-            "write I(outcome == 'yes')."
+            "categories=[lowest, ..., highest], ordered=True), or an Enum in polars. For a yes/no "
+            "outcome, name the event with event= in PartOverProportionTest, PartOverDiffInDiff "
+            "or PartOverMultiTest."
         )
     return DataError(
         f"The outcome {quote(name)} must be numeric, but it holds {format_list(texts)}. "
@@ -164,27 +190,9 @@ def non_numeric_error(name: str, texts: list[Any], has_numbers: bool) -> DataErr
     )
 
 
-def _number(value: Any) -> float | None:
-    if isinstance(value, bytes):
-        value = value.decode("utf-8", "replace")
-    if isinstance(value, str):
-        text = clean_text(value)
-        if NUMBER.fullmatch(text) or _INFINITY.fullmatch(text):
-            return float(text)
-        return np.nan if text in MISSING_STRINGS else None
-    if not isinstance(value, Real | Decimal | np.bool_) or isinstance(value, np.timedelta64):
-        return None
-    try:
-        return float(value)
-    except OverflowError:
-        return np.inf
-
-
 def _event_key(label: Any) -> Any:
-    key = label_key(label)
-    if not isinstance(key, str):
-        return key
-    return None if key in MISSING_STRINGS else _YES_NO.get(key, key)
+    key: Any = label_key(label)
+    return _YES_NO.get(key, key)
 
 
 def _expand(distinct_values: Any, codes: Array) -> Array:
@@ -192,10 +200,15 @@ def _expand(distinct_values: Any, codes: Array) -> Array:
 
 
 def _scores(column: pd.Series, name: str) -> Outcome:
-    codes, categories = factorize(column, quote(name))
-    keys = [None if key in MISSING_STRINGS else key for key in label_keys(categories.tolist())]
-    answers = spellings(categories.tolist(), keys)
-    scores = {key: score for score, key in enumerate(answers, start=1)}
-    scoring = [f"{answers[key]} = {score}" for key, score in scores.items()]
-    note = Note(f"The answers are scored in their order: {format_list(scoring, 25, str)}.")
-    return Outcome(_expand([scores.get(key, np.nan) for key in keys], codes), (note,))
+    read = read_answers(column, name, is_scale=True)
+    labels = read.declared
+    require_distinct(name, [x for x in labels if isinstance(x, str) and len(x) > 2])
+    scores = dict(zip(labels, score_answers(labels, name) if labels else [], strict=True))
+    values = _expand([scores.get(label, np.nan) for label in read.labels], read.codes)
+    require_finite(values, name)
+    if all(parse_number(label) is not None for label in labels):
+        return Outcome(restore_floats(values), read.notes)
+    answers = tuple(
+        sorted(((level_name(x), score) for x, score in scores.items()), key=itemgetter(1))
+    )
+    return Outcome(values, scoring_notes(answers) + read.notes, answers=answers)

@@ -19,10 +19,11 @@ import pandas as pd
 
 from partoverlap._core.errors import format_list, quote
 from partoverlap._data.frames.misread import looks_garbled, repair_text
+from partoverlap._data.values.markers import MISSING_STRINGS
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
-# A blank, and the text that pandas produces when it converts a missing number to a string.
-MISSING_STRINGS = ("", "nan", "NaN", "<NA>")
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x1f\x7f]")
 _WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
 # Numbers as spreadsheets and R format them. The sign is required, since 1e3 may be a code.
 _FORMATTED = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+|[1-9](\.[0-9]+)?[eE]\+[0-9]{2}")
@@ -48,6 +49,31 @@ _LOOKALIKES = str.maketrans(
 )
 
 
+def as_text(value: Any) -> Any:
+    """Decode bytes that hold text, as pandas.read_sas returns it. Return other values unchanged."""
+    if not isinstance(value, bytes) or _CONTROL_BYTES.search(value):
+        return value
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.decode("cp1252", "backslashreplace")
+
+
+def parse_number(value: Any) -> float | None:
+    """Convert a value to a float, with NaN for a blank. Return None if it is not a number."""
+    if isinstance(value := as_text(value), str):
+        text = clean_text(value)
+        if NUMBER.fullmatch(text) or _INFINITY.fullmatch(text):
+            return float(text)
+        return np.nan if text in MISSING_STRINGS else None
+    if not isinstance(value, Real | Decimal | np.bool_) or isinstance(value, np.timedelta64):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf
+
+
 def clean_text(text: str) -> str:
     """Remove extra white space and invisible characters."""
     if not (text.isascii() and text.isprintable()):
@@ -68,8 +94,7 @@ def label_key(value: Any) -> Hashable:
     """Return the key shared by all spellings of a label, or None for a blank."""
     if isinstance(value, enum.Enum):
         return label_key(value.value)
-    if isinstance(value, bytes):
-        value = value.decode("utf-8", "backslashreplace")
+    value = as_text(value)
     if isinstance(value, datetime.date | np.datetime64):
         value = str(pd.Timestamp(value) if isinstance(value, np.datetime64) else value)
     if isinstance(value, str):

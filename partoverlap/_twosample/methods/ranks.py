@@ -9,7 +9,7 @@ import scipy
 
 from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._core.errors import Severity
-from partoverlap._samples.moments import EPS, divide
+from partoverlap._samples.moments import EPS, EPS32, divide
 from partoverlap._samples.samples import Samples, count
 from partoverlap._twosample.estimate import Estimate, Flag, make_estimate, satterthwaite
 from partoverlap._twosample.methods.means import tnew1, tnew2
@@ -141,7 +141,9 @@ def _scores_note(scores: str) -> Flag:
 
 def _differences(samples: Samples) -> tuple[Array, Array]:
     """Compute the paired differences and their tolerance: 0.3 - 0.2 must tie with 0.1."""
-    tolerance = 4 * EPS * np.maximum(np.abs(samples.paired1), np.abs(samples.paired2))
+    size = np.maximum(np.abs(samples.paired1), np.abs(samples.paired2))
+    stored = np.minimum(8 * np.asarray(samples.tolerance)[..., None], 2 * EPS32 * size)
+    tolerance = np.maximum(4 * EPS * size, stored)  # the second, for 32-bit data
     differences = samples.paired1 - samples.paired2
     return np.where(np.abs(differences) <= tolerance, 0.0, differences), tolerance
 

@@ -1,0 +1,71 @@
+"""Carry a value that is recorded once for a unit, such as its arm, to the unit's other rows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError, Note, format_list, plural, quote
+from partoverlap._data.frames.columns import factorize, recode
+from partoverlap._data.frames.table import Table
+from partoverlap._data.ids.matching import id_columns, read_units
+from partoverlap._data.values.labels import read_labels
+from partoverlap._data.values.markers import Marker, classify
+from partoverlap._data.values.spelling import first_with_key
+
+
+def fill_within_units(
+    table: Table, names: Iterable[Hashable], id: Any, id_match: str | None, only_once: bool = False
+) -> tuple[Table, tuple[Note, ...]]:
+    """Fill the gaps in each named column that has at most one value for each unit.
+
+    The values may come from rows outside ``subset=``. With `only_once`, a column is filled only
+    if no unit has it on two rows, since a covariate can be constant by chance.
+    """
+    notes, units = [], None
+    whole, selected = table.unselected()
+    for name in names:
+        if not (_level_codes(table.column(name), name) < 0).any():
+            continue
+        with suppress(DataError):  # faults in the rows that are used are reported later
+            units = units or read_units(id_columns(whole, id), id_match)
+        if units is None or table.is_assigned(name):
+            continue
+        column = whole.column(name)
+        levels = _level_codes(column, name)
+        filled = np.flatnonzero(levels >= 0)
+        source = np.full(units.size, -1)
+        source[units.codes[filled]] = filled
+        source = source[units.codes]
+        is_carried = (levels < 0) & (source >= 0)
+        is_other = (
+            source[filled] != filled if only_once else levels[source[filled]] != levels[filled]
+        )
+        if not (n_rows := np.count_nonzero(is_carried[selected])):
+            continue
+        if not is_other.any():
+            rows = np.where(is_carried, source, np.arange(len(levels)))[selected]
+            table = table.assign(name, column.take(rows))
+            text = f"{name} is blank in {plural(n_rows, 'row')}, and was carried there from "
+            notes.append(Note(text + "another row with the same id."))
+        elif not only_once:
+            ids = format_list(units.name(np.unique(units.codes[filled[is_other]])[:5]))
+            text = f"Blanks in {name} are not filled from other rows, since it varies within ids: "
+            notes.append(Note(f"{text}{ids}."))
+    return table, tuple(notes)
+
+
+def _level_codes(column: pd.Series, name: Hashable) -> Array:
+    """Encode a column, with one code for all spellings of a label and -1 for any gap."""
+    if column.dtype.kind not in "OUS":
+        return factorize(column, quote(name))[0]
+    read = read_labels(column, str(name))
+    gaps = (Marker.ABBREVIATION, Marker.MISSING)
+    return recode(
+        read.codes, first_with_key([None if classify(x) in gaps else x for x in read.labels])
+    )
