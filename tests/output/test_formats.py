@@ -201,3 +201,49 @@ def test_a_missing_extra_is_named(monkeypatch, tmp_path):
     with pytest.raises(ImportError, match=r"partoverlap\[plot\]"):
         sleep_fit().plot()
     monkeypatch.undo()
+
+
+def wide_apa_table(**options):
+    arms = po.PartOverDiffInDiff.from_formula("y ~ time * arm", trial(), "id")
+    results = {"Systolic blood pressure (mmHg)": arms.fit("did_mmrm"), "SD of p": arms.fit()}
+    return po.summary_table(results, "holm").summary(style="apa", **options)
+
+
+def test_an_apa_table_in_word_fits_a_portrait_page_with_horizontal_rules_only(tmp_path):
+    wide_apa_table(caption="Table 2\nThe trial").save(tmp_path / "apa.docx")
+    file = docx.Document(tmp_path / "apa.docx")
+    (table,), page = file.tables, file.sections[0]
+    assert page.page_width < page.page_height
+    assert sum(c.width for c in table.columns) <= 1.001 * (page.page_width - 2 * page.left_margin)
+    rules = {rule.tag.rpartition("}")[2] for rule in table._tbl.xpath(".//w:tcBorders/*")}
+    assert rules == {"top", "bottom"}
+    number, title, note = (paragraph.runs[0] for paragraph in file.paragraphs[:3])
+    assert (number.text, title.text, note.text) == ("Table 2", "The trial", "Note.")
+    assert number.bold and title.italic and note.italic
+
+    def italics(row):
+        return {run.text for cell in row.cells for run in cell.paragraphs[0].runs if run.italic}
+
+    assert {"pre", "post"} <= {cell.text for cell in table.rows[0].cells}
+    assert {"M", "SD", "p", "g"} <= italics(table.rows[1])
+    assert table.cell(4, 0).text.startswith("SD of p")
+    assert not italics(table.rows[4])  # the user's text holds no symbols
+
+
+@pytest.mark.parametrize(
+    ("method", "italic"),
+    [("as_html", "<i>%s</i>"), ("as_latex", r"\textit{%s}"), ("as_markdown", "*%s*")],
+)
+def test_apa_symbols_are_italic(method, italic):
+    text = getattr(wide_apa_table(), method)()
+    assert f"{italic % 'M'} ({italic % 'SD'})" in text
+    assert italic % "Note." in text
+    assert "SD of p" in text
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_no_markup_is_left_in_an_apa_table(tmp_path, suffix):
+    wide_apa_table(notes="\ufdd0mine\ufdd1").save(path := tmp_path / f"table{suffix}")
+    text = " ".join(from_word(path)) if suffix == ".docx" else path.read_text("utf-8")
+    assert "mine" in text
+    assert not re.search("[\ufdd0\ufdd1]", text)

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import partoverlap as po
-from tests.helpers import sleep_fit
+from tests.helpers import quietly, sleep_fit
 from tests.output.figures import lightness, texts
 
 ANSWERS = ["never", "_rarely", r"$\often{$", "always"]
@@ -85,3 +85,16 @@ def test_a_kind_that_does_not_suit_the_data_is_an_error():
         table.plot(kind="likert", effect_size=True)
     with pytest.raises(ValueError, match="needs the answers themselves"):
         sleep_fit(formula="np.log(score) ~ group").plot(kind="likert")
+
+
+def test_an_item_that_nobody_answered_keeps_its_place():
+    data = survey().assign(q2=lambda x: x["q2"].where(x["id"] < 0))
+    table = quietly(po.PartOverMultiTest.from_formula("q1 + q2 ~ time", data, "id").fit)
+    assert_array_equal(segments(table.plot().axes[0])[1][2:], 0)
+    assert "no result" in texts(table.plot())
+
+
+def test_the_legend_lists_only_the_values_that_the_method_uses():
+    model = po.PartOverProportionTest.from_formula("often ~ time", survey(), "id")
+    assert "unpaired (10)" in texts(quietly(model.fit).plot())
+    assert "unpaired" not in texts(quietly(model.fit, "z3").plot())

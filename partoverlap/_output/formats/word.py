@@ -20,7 +20,7 @@ _THICK, _THIN = 8, 4  # eighths of a point
 def save(document: Document, path: Path) -> None:
     """Write the file, with a smaller font or panels if a table is wide.
 
-    A wide table gets a landscape page, except in APA style.
+    A table that a smaller font cannot fit gets a landscape page, except in APA style.
     """
     docx = import_extra("docx", "python-docx", "docx")
     from docx.enum.section import WD_ORIENT
@@ -30,7 +30,7 @@ def save(document: Document, path: Path) -> None:
     file.core_properties.author = file.core_properties.comments = ""
     page = file.sections[0]
     page.left_margin = page.right_margin = Pt(_MARGIN)
-    is_wide = _SIZE * max(map(min_total, document.tables)) > page.page_width.pt - 2 * _MARGIN
+    is_wide = _MIN_SIZE * max(map(min_total, document.tables)) > page.page_width.pt - 2 * _MARGIN
     if is_wide and not document.is_apa:
         page.orientation = WD_ORIENT.LANDSCAPE
         page.page_width, page.page_height = page.page_height, page.page_width
@@ -46,18 +46,23 @@ def save(document: Document, path: Path) -> None:
     if document.number:
         file.add_paragraph().add_run(document.number).bold = True
     caption = file.add_paragraph()
-    caption.paragraph_format.space_after = Pt(6)
     setattr(caption.add_run(document.caption), "italic" if document.is_apa else "bold", True)
     for line in document.lines:
         _write(file.add_paragraph(), line)
+    for paragraph in file.paragraphs:
+        paragraph.paragraph_format.keep_with_next = True
+    for paragraph in (caption, file.paragraphs[-1]):
+        paragraph.paragraph_format.space_after = Pt(6)
     for index, table in enumerate(document.tables):
         if index:
             file.add_paragraph()  # Word would join two tables that touch
         widths = [size * (width + GAP) for width in fit_widths(table, room / size)]
         spare = max(room - sum(widths), 0) if document.is_apa else 0
         _add_table(file, table, [width + spare / len(table) for width in widths], size)
-    for note in document.paragraphs:
-        _write(file.add_paragraph(), note)
+    for index, note in enumerate(document.paragraphs):
+        paragraph = file.add_paragraph()
+        paragraph.paragraph_format.space_before = Pt(2 if index else 6)
+        _write(paragraph, note)
     file.save(str(path))
 
 
@@ -94,6 +99,9 @@ def _add_table(file: Any, columns: Table, widths: Sequence[float], size: float) 
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
                 paragraph.paragraph_format.left_indent = Pt(size * ems(before))
                 paragraph.paragraph_format.right_indent = Pt(size * ems(after))
+            elif ems(text) > width / size - GAP:  # indent the lines that continue a label
+                paragraph.paragraph_format.left_indent = Pt(size * GAP)
+                paragraph.paragraph_format.first_line_indent = Pt(-size * GAP)
     for spanner, span in spans(columns):
         paragraph = rows[0][span.start].merge(rows[0][span.stop - 1]).paragraphs[0]
         _write(paragraph, spanner)

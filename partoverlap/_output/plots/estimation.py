@@ -34,8 +34,13 @@ _BAR_NAMES = {
     "ci": "mean and {}",
     "wilson": "proportion and {}",
 }
-_PAIRED = {"marker": "o", "color": BLUE, "markersize": 3.5, "linewidth": 0.7}
-_UNPAIRED = {"marker": "^", "color": RED, "markerfacecolor": "white", "linestyle": ""}
+_PAIRED: dict[str, Any] = {"marker": "o", "color": BLUE, "markersize": 3.5, "linewidth": 0.7}
+_UNPAIRED: dict[str, Any] = {
+    "marker": "^",
+    "color": RED,
+    "markerfacecolor": "white",
+    "linestyle": "",
+}
 _SUMMARY = {"marker": "s", "color": "black", "markersize": 6, "linestyle": ""}
 
 
@@ -127,12 +132,17 @@ def _draw_values(ax: Any, a: Array, b: Array, x: Array, y: Array) -> dict[str, A
 
 def _draw_proportions(ax: Any, row: EstimateRow, data: SampleData) -> dict[str, Any]:
     """Draw the proportions among paired and unpaired values; return the legend entries."""
-    n_pairs, paired, unpaired = row.details["n_pairs"], data.paired_means, data.unpaired_means
-    n_unpaired = row.details["nobs"] - 2 * n_pairs
-    return {
-        f"pairs ({n_pairs:,})": ax.plot([0.85, 0.15], paired, **_PAIRED)[0],
-        f"unpaired ({n_unpaired:,})": ax.plot([1.15, -0.15], unpaired, **_UNPAIRED)[0],
-    }
+    n_pairs = row.details["n_pairs"]
+    parts = [
+        (f"pairs ({n_pairs:,})", [0.85, 0.15], data.paired_means, _PAIRED),
+        (
+            f"unpaired ({row.details['nobs'] - 2 * n_pairs:,})",
+            [1.15, -0.15],
+            data.unpaired_means,
+            _UNPAIRED,
+        ),
+    ]
+    return {name: ax.plot(x, y, **look)[0] for name, x, y, look in parts if not np.isnan(y).all()}
 
 
 def _draw_estimate(ax: Any, row: EstimateRow) -> None:

@@ -70,13 +70,15 @@ def _kind_for_samples(table: EstimateTable, samples: Sequence[SampleData | None]
     if all(data and data.is_binary for data in samples):
         return "proportions"
     answers, *others = {row.labels.answers for row in table.rows}
-    return "likert" if answers and not others and all(d and d.scores for d in samples) else None
+    return (
+        "likert" if answers and not others and all(d and d.answer_counts for d in samples) else None
+    )
 
 
 def _require_answers(samples: Iterable[SampleData | None]) -> list[SampleData]:
     found = []
     for data in samples:
-        if not (data and data.scores):
+        if not (data and data.answer_counts):
             raise ValueError(
                 "kind='likert' needs the answers themselves: an ordered categorical, or whole "
                 "numbers on a scale of up to 11 points. Leave kind out for these results."

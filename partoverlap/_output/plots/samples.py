@@ -124,7 +124,7 @@ def _common_scale(table: EstimateTable, data: Sequence[SampleData]) -> Sequence[
             "one scale together, as in table[['q1', 'q2']].plot(), or use kind='forest'."
         )
     scores = set().union(*(each.scores for each in data))
-    low, high = int(min(scores)), int(max(scores))
+    low, high = int(min(scores, default=1)), int(max(scores, default=1))
     return scales.pop() or [(x, x) for x in range(1 if 1 < low < high <= 11 else low, high + 1)]
 
 
@@ -181,7 +181,9 @@ def _legend_below(ax: Any, handles: Sequence[Any], names: Sequence[str]) -> None
     from matplotlib.transforms import offset_copy
 
     is_long = sum(len(name) + 5 for name in names) > 70
-    names = [wrapped(name, max(70 // len(names) - 3, 10)) if is_long else name for name in names]
+    longest_word = min(max(map(len, " ".join(names).split(" "))), 20)
+    width = max(70 // len(names) - 3, longest_word, 10)
+    names = [wrapped(name, width) if is_long else name for name in names]
     below = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")
     spacing = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 1}
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}

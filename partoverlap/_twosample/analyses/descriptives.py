@@ -47,14 +47,10 @@ def count_answers(fit: Fit) -> list[Counter[float]] | None:
     if not isinstance(fit.used[0], Samples):
         return None
     samples = [sample_values(arm, side) for arm in fit.used for side in (0, 1)]
-    seen = np.unique(np.concatenate(samples))
-    scores = [score for _, score in fit.study.labels.answers]
-    if (
-        not seen.size
-        or not np.isin(seen, scores or np.floor(seen[0]) + np.arange(_MAX_POINTS)).all()
-    ):
-        return None
-    return [Counter(values.tolist()) for values in samples]
+    values = np.concatenate(samples)
+    labelled = [score for _, score in fit.study.labels.answers]
+    scores = labelled or np.floor(values.min(initial=np.inf)) + np.arange(_MAX_POINTS)
+    return [Counter(each.tolist()) for each in samples] if np.isin(values, scores).all() else None
 
 
 def sample_moments(arm: Data, side: int) -> GroupMoments:
