@@ -6,6 +6,9 @@ private and may change.
 
 from partoverlap import datasets
 from partoverlap._core.errors import DataError, PartOverWarning
+from partoverlap._core.version import __version__ as __version__
+from partoverlap._models.anova import PartOverAnova
+from partoverlap._models.mmrm import PartOverMMRM
 from partoverlap._models.multi import PartOverMultiTest
 from partoverlap._models.proportions import PartOverProportionTest
 from partoverlap._models.two_arms import PartOverDiffInDiff
@@ -13,16 +16,20 @@ from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, Par
 from partoverlap._planning.power.means import PartOverDiffInDiffPower, PartOverTTestPower
 from partoverlap._planning.power.proportions import PartOverProportionPower
 from partoverlap._planning.simulation import simulate
+from partoverlap._results.repeated.anova import PartOverAnovaResults
+from partoverlap._results.repeated.mmrm import PartOverMMRMResults
 from partoverlap._results.summary_table import summary_table
 from partoverlap._results.table import ResultsTable
 from partoverlap._results.two_sample import PartOverResults
 
-__version__ = "0.1.0"
-
 __all__ = [
     "DataError",
+    "PartOverAnova",
+    "PartOverAnovaResults",
     "PartOverDiffInDiff",
     "PartOverDiffInDiffPower",
+    "PartOverMMRM",
+    "PartOverMMRMResults",
     "PartOverMultiTest",
     "PartOverProportionPower",
     "PartOverProportionTest",

@@ -90,3 +90,27 @@ def assert_same(first, second, rtol=1e-8):
 def flat(text):
     """Undo the wrapping of lines."""
     return " ".join(str(text).split())
+
+
+def visits(seed=0, n_units=30, n_visits=4, missing=0.2):
+    """Draw a two-arm trial with a covariate and missed visits, as a long table."""
+    rng = np.random.default_rng(seed)
+    unit, visit = np.divmod(np.arange(n_units * n_visits), n_visits)
+    x, own = rng.normal(size=(2, n_units))[:, unit]
+    noise = rng.normal(size=(n_units, n_visits)).cumsum(axis=1).ravel() / np.sqrt(visit + 1)
+    table = pd.DataFrame(
+        {
+            "id": unit + 1,
+            "visit": [f"v{each + 1}" for each in visit],
+            "week": 2.0 * visit,
+            "arm": np.where(unit % 2, "drug", "control"),
+            "x": x,
+            "y": 0.5 * x + 0.7 * own + noise + 0.3 * visit * (unit % 2),
+        }
+    )
+    return table[rng.random(len(table)) >= missing].reset_index(drop=True)
+
+
+def mmrm(data=None, formula="y ~ x + arm * visit", **options):
+    data = visits() if data is None else data
+    return po.PartOverMMRM.from_formula(formula, data, "id", "visit", **options)

@@ -1,4 +1,4 @@
-"""Tail probabilities and critical values of the t and normal distributions."""
+"""Tail probabilities and critical values of the reference distributions."""
 
 from __future__ import annotations
 
@@ -51,3 +51,20 @@ def _t_quantile(df: Array, tail: ArrayOrFloat) -> Array:
             if np.abs(curve.coef[-2:]).max() < 1e-13 * abs(curve.coef[0]):
                 return curve(inverse)
     return scipy.special.stdtrit(df, tail)
+
+
+def t_interval(
+    estimate: Array, std_error: ArrayOrFloat, df: ArrayOrFloat, alpha: float
+) -> tuple[Array, Array]:
+    """Compute two-sided confidence limits."""
+    margin = critical_value(df, alpha / 2) * std_error
+    return estimate - margin, estimate + margin
+
+
+def f_pvalue(statistic: ArrayOrFloat, df_num: ArrayOrFloat, df_denom: ArrayOrFloat) -> Array:
+    """Compute the upper tail of F or, if `df_denom` is infinite, of chi-square."""
+    tails = (
+        scipy.special.chdtrc(df_num, statistic),
+        scipy.special.fdtrc(df_num, df_denom, statistic),
+    )
+    return np.where(np.isinf(df_denom), *tails)

@@ -63,6 +63,12 @@ def warn(message: str) -> None:
     warnings.warn(message, PartOverWarning, stacklevel=level)
 
 
+def issue_warnings(notes: Iterable[Note]) -> None:
+    """Issue each distinct note that is a warning."""
+    for text in dict.fromkeys(note.text for note in notes if note.is_warning):
+        warn(text)
+
+
 @contextlib.contextmanager
 def ignore_warnings(category: type[Warning] = Warning) -> Iterator[None]:
     """Suppress a dependency's warnings. Overlapping threads would corrupt the filters."""

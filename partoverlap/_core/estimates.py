@@ -51,6 +51,9 @@ def ratio_estimand(name: str, subject: str, definition: str, symbol: str = "") -
     )
 
 
+LINEAR_COMBINATION = Estimand("linear combination", expression="{term}")
+
+
 class MethodDescription(NamedTuple):
     """The name and the source of a method."""
 
@@ -61,6 +64,7 @@ class MethodDescription(NamedTuple):
     estimator: str = ""  # a word for an estimate that is not a difference of the plain means
     rationale: str = ""  # completes "The method ..."
     is_likelihood_based: bool = False  # and so valid when values are missing at random
+    procedure: str = ""  # further sentences for the methods section of a paper
 
 
 class EffectSizeEstimate(NamedTuple):
@@ -93,12 +97,19 @@ class EstimateRow:
     pvalue_adj: float = math.nan
     null_value: float = 0.0
     alternative: str = "two-sided"
+    hypothesis: str = ""  # completes "The test is ...", in place of the two fields above
     ci_method: str | None = None
     details: Mapping[str, float] = field(default_factory=dict)  # such as the counts
     descriptives: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of each sample
     effect_size: EffectSizeEstimate | None = None
     notes: tuple[Note, ...] = ()
     interval_note: Note | None = None  # separate from `notes`, since it depends on `alpha`
+    effect_size_note: Note | None = None  # why the chosen effect size does not apply
+
+    @property
+    def all_notes(self) -> list[Note]:
+        """The notes on the result, its interval and its effect size."""
+        return list(filter(None, [*self.notes, self.interval_note, self.effect_size_note]))
 
     def as_record(self) -> dict[str, Any]:
         """Return the values under the column names of ``summary_frame()``."""
@@ -131,3 +142,4 @@ class TableContents(NamedTuple):
     descriptives: bool = False
     effect_size: bool | str = False  # True for the method's default, or the name of one
     log_base: float | None = None  # of an outcome that was logged beforehand
+    means: bool = False  # whether the descriptive statistics must include the means

@@ -61,6 +61,8 @@ class Labels:
     has_interaction_arm_first: bool = False
     answers: tuple[tuple[str, float], ...] = ()  # the labels of a scale, with their rising scores
     log_base: float | None = None  # if the outcome is a logarithm
+    group: tuple[tuple[Any, Any], ...] = ()  # the columns and values that a row is restricted to
+    term: tuple[str, ...] = ()  # a coefficient, or the variables of a term of the formula
 
     def sample_names(
         self, names: Callable[[Contrast], Sequence[str]] = attrgetter("names")

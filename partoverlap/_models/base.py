@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 from partoverlap._core.arguments import check_choice
-from partoverlap._core.errors import DataError, Severity, warn
+from partoverlap._core.errors import DataError, Severity, issue_warnings, warn
 from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.frames.columns import as_lazy
 from partoverlap._data.layouts.long import FormulaInput, read_two_samples
@@ -215,7 +215,5 @@ class TwoSampleModel(Model):
 def validate_study(study: Study) -> Study:
     """Raise if the study is too small to test, and issue the warnings about its data."""
     check_sample_sizes(study)
-    for note in study.notes:
-        if note.is_warning:
-            warn(note.text)
+    issue_warnings(study.notes)
     return study

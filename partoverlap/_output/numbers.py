@@ -79,7 +79,7 @@ def whole(value: float) -> str:
 
 def degrees(df: float, df_denom: float = math.nan) -> str:
     """Format degrees of freedom; a z-test has none."""
-    if not math.isnan(df_denom):
+    if math.isfinite(df_denom):
         return f"{degrees(df)}, {degrees(df_denom)}"
     if not math.isfinite(df):
         return MISSING if math.isnan(df) else ""
@@ -134,3 +134,9 @@ def interval(lower: str, upper: str) -> str:
 def confidence(alpha: float) -> str:
     """Name an interval by its level."""
     return f"{100 * (1 - alpha):.10g}% CI"
+
+
+def span(counts: Iterable[float]) -> str:
+    """Format the range of some counts, or their one value."""
+    low, *_, high = sorted([*counts] * 2)
+    return f"{low:,.0f}" if low == high else f"{low:,.0f} to {high:,.0f}"

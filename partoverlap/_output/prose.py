@@ -1,12 +1,12 @@
-"""Write estimates in words: the comparison, the hypotheses and the sentence for a paper."""
+"""Write the parts of a result in words: the comparison, the hypotheses and the test."""
 
 from __future__ import annotations
 
 import math
 
-from partoverlap._core.errors import Severity, plural
+from partoverlap._core.errors import plural
 from partoverlap._core.estimates import Estimand, EstimateRow
-from partoverlap._core.labels import Labels, format_scores
+from partoverlap._core.labels import Labels
 from partoverlap._output import numbers
 from partoverlap._output.style import Style
 
@@ -24,7 +24,7 @@ def fill_template(template: str, estimand: Estimand, labels: Labels, style: Styl
         arm1=arm1,
         arm2=arm2,
         operator=estimand.scale.value,
-        term=terms[0],
+        term=term_name(labels.term, " by ", style) if labels.term else terms[0],
         arm_term=terms[min(1, len(terms) - 1)],
         interaction=terms[-1],
     )
@@ -33,6 +33,17 @@ def fill_template(template: str, estimand: Estimand, labels: Labels, style: Styl
 def fill(template: str, row: EstimateRow, style: Style) -> str:
     """Fill a template with the labels of a row."""
     return fill_template(template, row.estimand, row.labels, style)
+
+
+def term_name(term: tuple[str, ...], separator: str, style: Style) -> str:
+    """Return the user's text for a term, or else join that for each of its variables."""
+    return style.name(":".join(term), separator.join(map(style.name, term)))
+
+
+def estimand_name(row: EstimateRow, style: Style) -> str:
+    """Name the estimand, with "the" unless it is named after a person."""
+    name = fill(row.estimand.name, row, style)
+    return name if row.estimand.name[0].isupper() else f"the {name}"
 
 
 def parameter_name(estimand: Estimand, labels: Labels) -> str:
@@ -48,6 +59,8 @@ def comparison(row: EstimateRow, style: Style) -> str:
 def hypotheses(row: EstimateRow, style: Style) -> list[str]:
     """State the null and the alternative hypothesis."""
     estimand = row.estimand
+    if row.hypothesis:
+        return [f"The test is {row.hypothesis}."]
     if row.null_value != estimand.null:
         relation = {"two-sided": "not", "larger": "above", "smaller": "below"}[row.alternative]
         value = f"{row.null_value:.10g}"
@@ -63,8 +76,11 @@ def hypotheses(row: EstimateRow, style: Style) -> list[str]:
 
 
 def sample_sizes(row: EstimateRow, style: Style) -> str:
-    """Write the numbers of pairs and of unpaired values."""
-    counts, (first, second) = row.details, style.levels(row.labels.contrast)
+    """Write the numbers of pairs and of unpaired values, or else of values and units."""
+    counts = row.details
+    if "n_pairs" not in counts:
+        return f"{plural(counts['nobs'], 'value')} from {plural(counts['n_units'], 'unit')}"
+    first, second = style.levels(row.labels.contrast)
     return (
         f"{plural(counts['n_pairs'], 'pair')}, {counts['n_unpaired1']:,} with {first} only, "
         f"{counts['n_unpaired2']:,} with {second} only"
@@ -73,49 +89,27 @@ def sample_sizes(row: EstimateRow, style: Style) -> str:
 
 def statistic_and_pvalue(row: EstimateRow, digits: int) -> str:
     """Write the test, as in ``t(18.42) = 2.42, p = .026``."""
+    pvalue = numbers.p_equals(row.pvalue, digits)
+    if not math.isfinite(row.statistic):
+        return pvalue
     df = f"({numbers.degrees(row.df, row.df_denom)})" if math.isfinite(row.df) else ""
-    statistic = numbers.fixed(row.statistic, digits)
-    return f"{row.symbol}{df} = {statistic}, {numbers.p_equals(row.pvalue, digits)}"
+    return f"{row.symbol}{df} = {numbers.fixed(row.statistic, digits)}, {pvalue}"
 
 
 def define_estimate(row: EstimateRow, style: Style) -> str:
     """State what the estimate is, and on what scale."""
-    return f"The estimate is the {row.estimand.name}, {fill(row.estimand.definition, row, style)}."
+    return (
+        f"The estimate is {estimand_name(row, style)}, {fill(row.estimand.definition, row, style)}."
+    )
 
 
 def describe_alternative(row: EstimateRow) -> str:
     """Describe the alternative and the null value, unless they are the defaults."""
     value = f"{row.null_value:.10g}"
+    if row.hypothesis:
+        return row.hypothesis
     if row.alternative != "two-sided":
         return (
             f"one-sided, for a value {'above' if row.alternative == 'larger' else 'below'} {value}"
         )
     return "" if row.null_value == row.estimand.null else f"against a null value of {value}"
-
-
-def sentence(row: EstimateRow, style: Style) -> str:
-    """Report a row in APA style, without drawing a conclusion from its p-value."""
-    digits, level = style.digits, numbers.confidence(row.alpha)
-    outcome = fill("{outcome} = {event}" if row.labels.event else "{outcome}", row, style)
-    if answers := [(style.name(label), score) for label, score in row.labels.answers]:
-        outcome += f" (scored {format_scores(answers)})"
-    subject = f"For {outcome}, the" if row.labels.outcome or answers else "The"
-    quantity = f"{row.estimand.name} ({comparison(row, style)}; {sample_sizes(row, style)})"
-    value = "tested" if math.isnan(row.estimate) else numbers.number(row.estimate, digits)
-    clauses = [f"{subject} {quantity} was {value}"]
-    if not math.isnan(row.ci_lower):
-        limits = numbers.limits(row.ci_lower, row.ci_upper, digits)
-        clauses.append(f"{level} {numbers.interval(*limits)}")
-    clauses.append(statistic_and_pvalue(row, digits))
-    if (effect := row.effect_size) and not math.isnan(effect.estimate):
-        size, lower, upper = (numbers.fixed(x, digits) for x in effect[1:])
-        clauses.append(f"{effect.estimand.name} = {size}")
-        if not math.isnan(effect.ci_lower):
-            clauses.append(f"{level} {numbers.interval(lower, upper)}")
-    n_unused = row.details["nobs"] - row.details["n_used"]
-    unused = f"{plural(n_unused, 'value')} not used" if n_unused else ""
-    interval = row.ci_method and f"{row.ci_method} interval"
-    test = "; ".join(filter(None, [row.method.label, describe_alternative(row), interval, unused]))
-    notes = filter(None, [*row.notes, row.interval_note])
-    cautions = [note.text for note in notes if note.severity >= Severity.CAUTION]
-    return " ".join([f"{', '.join(clauses)} ({test}).", *cautions])

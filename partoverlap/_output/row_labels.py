@@ -10,7 +10,7 @@ from partoverlap._output import prose
 from partoverlap._output.document import Column
 from partoverlap._output.style import Style
 
-_HEADERS = {"outcome": "Outcome", "method": "Method"}
+_HEADERS = {"outcome": "Outcome", "method": "Method", "cov": "Covariance"}
 _NUMBERED = ["Sample 1", "Sample 2", "Sample 1, second arm", "Sample 2, second arm"]
 
 

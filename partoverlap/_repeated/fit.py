@@ -57,6 +57,21 @@ class RepeatedFit:
         return (*self.data.notes, nonconvergence_note(self.data, self.options.cov))
 
     @property
+    def sds(self) -> Array:
+        """The standard deviation at each visit, by group."""
+        return np.sqrt(np.diagonal(self.sigmas, axis1=1, axis2=2))
+
+    @property
+    def correlations(self) -> Array:
+        """The correlation matrix of each group."""
+        return self.sigmas / self.sds[:, :, None] / self.sds[:, None, :]
+
+    @property
+    def criteria(self) -> dict[str, float]:
+        """The log-likelihood, AIC and BIC, and the number of covariance parameters."""
+        return information_criteria(self.llf, self.n_cov_params, self.data, self.options.reml)
+
+    @property
     def fitted_values(self) -> Array:
         """The estimated mean of each row."""
         return self.data.exog @ self.coefficients.estimates[0]

@@ -2,22 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
-from partoverlap._output.style import Style
-from partoverlap._output.tables.diagnostics import diagnostics_document
-from partoverlap._results.base import DisplayMixin, as_summary
+from partoverlap._core.estimates import (
+    EstimateRow,
+    EstimateTable,
+    MethodDescription,
+    Scale,
+    TableContents,
+)
+from partoverlap._output.tables.layouts import SINGLE_RESULT
+from partoverlap._output.tables.repeated import estimates_layout
+from partoverlap._results.base import Results
+from partoverlap._twosample.registry import MEANS
+from partoverlap._twosample.tabulation import describe_method
 
-if TYPE_CHECKING:
-    from partoverlap._results.summary import Summary
+Self = TypeVar("Self", bound="_Analysis")
 
 
-@dataclass(frozen=True)
-class EffectSize:
+class _Analysis(Results):
+    """A further analysis, whose row of estimates is derived from that of its fit.
+
+    The subclasses are frozen dataclasses of plain numbers, so the fit is not one of their fields.
+    """
+
+    _layout = SINGLE_RESULT
+    _fitted: Results
+    _row: EstimateRow | None
+
+    def _of(self: Self, fitted: Results, row: EstimateRow | None = None) -> Self:
+        vars(self).update(_fitted=fitted, _row=row)
+        return self
+
+    def _derive(self, row: EstimateRow) -> EstimateRow:
+        raise NotImplementedError
+
+    def _tabulate(self, contents: TableContents) -> EstimateTable:
+        alpha = getattr(self, "alpha", contents.alpha)
+        row = self._row or self._fitted._tabulate(contents._replace(alpha=alpha)).rows[0]
+        return EstimateTable([self._derive(replace(row, interval_note=None))])
+
+    def _summary_table(self, contents: TableContents) -> EstimateTable:
+        return self._tabulate(contents._replace(descriptives=True))
+
+    def _frame(self, alpha: float) -> pd.DataFrame:
+        return pd.DataFrame([asdict(cast(Any, self))])
+
+
+@dataclass(frozen=True, repr=False)
+class EffectSize(_Analysis):
     """An effect size with its confidence interval.
 
     Attributes
@@ -36,9 +73,30 @@ class EffectSize:
     ci_upper: float
     denominator: str
 
+    _layout = estimates_layout("Effect size for {outcome}", ("contrast", "estimate", "ci"), None)
 
-@dataclass(frozen=True)
-class Equivalence:
+    def _derive(self, row: EstimateRow) -> EstimateRow:
+        assert row.effect_size is not None
+        estimand, estimate, lower, upper = row.effect_size
+        if row.labels.arms and estimand.scale is Scale.DIFFERENCE:
+            estimand = replace(estimand, expression=row.estimand.expression)
+        return EstimateRow(
+            row.method._replace(estimator=""),
+            estimand,
+            row.labels,
+            alpha=row.alpha,
+            estimate=estimate,
+            ci_lower=lower,
+            ci_upper=upper,
+            symbol="",
+            null_value=estimand.null,
+            details=row.details,
+            notes=row.notes,
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Equivalence(_Analysis):
     """A test that the difference lies between two bounds.
 
     Attributes
@@ -66,9 +124,36 @@ class Equivalence:
     ci_upper: float
     alpha: float
 
+    def _derive(self, row: EstimateRow) -> EstimateRow:
+        n_sides = math.isfinite(self.low) + math.isfinite(self.upp)
+        if n_sides == 2:
+            name, hypothesis = (
+                "Equivalence test",
+                f"for a value between {self.low:g} and {self.upp:g}",
+            )
+            procedure = "Equivalence was assessed by two one-sided tests (Schuirmann, 1987)."
+        else:
+            limit = f"above {self.low:g}" if math.isfinite(self.low) else f"below {self.upp:g}"
+            name, hypothesis, procedure = "Non-inferiority test", f"for a value {limit}", ""
+        # The statistic is that of the one-sided test with the larger p-value.
+        bound = self.low if self.pvalue_lower >= self.pvalue_upper else self.upp
+        has_statistic = row.std_error > 0 and not row.ci_method
+        return replace(
+            row,
+            method=_derived_method(row.method, "tost", name, procedure),
+            alpha=n_sides * self.alpha,
+            ci_lower=self.ci_lower,
+            ci_upper=self.ci_upper,
+            statistic=(self.estimate - bound) / row.std_error if has_statistic else math.nan,
+            pvalue=self.pvalue,
+            alternative="two-sided",
+            hypothesis=hypothesis,
+            effect_size=None,
+        )
 
-@dataclass(frozen=True)
-class Permutation:
+
+@dataclass(frozen=True, repr=False)
+class Permutation(_Analysis):
     """The result of a permutation test.
 
     Attributes
@@ -98,32 +183,84 @@ class Permutation:
     mc_error: float
     n_undefined: int
 
+    def _derive(self, row: EstimateRow) -> EstimateRow:
+        count = f"{'all ' if self.exact else ''}{self.n_resamples:,} permutations"
+        procedure = (
+            f"The p-value is from {count}, which swapped the values within pairs and reassigned "
+            "the unpaired values."
+        )
+        method = row.method
+        for statistic in MEANS.permutation_statistics:
+            method = describe_method(statistic) if statistic.key == self.method else method
+        return replace(
+            row,
+            method=_derived_method(method, "permutation", f"Permutation test, {count}", procedure),
+            ci_lower=math.nan,
+            ci_upper=math.nan,
+            ci_method=None,
+            statistic=self.statistic,
+            df=math.nan,
+            df_denom=math.nan,
+            pvalue=self.pvalue,
+        )
 
-class Diagnostics(DisplayMixin):
-    """Statistics for checking the assumptions of a test, with their interpretation."""
 
-    def __init__(self, frame: pd.DataFrame, notes: Sequence[str]) -> None:
-        self._frame, self._notes = frame, tuple(notes)
+@dataclass(frozen=True, repr=False)
+class Bootstrap(_Analysis):
+    """The result of a bootstrap test.
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """The findings in plain words."""
-        return self._notes
+    Its tables and sentences show the interval for its own `alpha`.
 
-    def summary_frame(self) -> pd.DataFrame:
-        """Return the statistics, with a row for each sample.
+    Attributes
+    ----------
+    pvalue : float
+        The p-value.
+    statistic : float
+        The observed statistic.
+    estimate, ci_lower, ci_upper : float
+        The difference and its bootstrap-t interval, which agrees with `pvalue`.
+    alpha : float
+        One minus the confidence level.
+    method, alternative : str
+        The key and the alternative of the fit.
+    n_resamples : int
+        The number of resamples.
+    mc_error : float
+        The Monte Carlo standard error of `pvalue`.
+    n_undefined : int
+        Resamples with no statistic. They count as extreme, which can only raise `pvalue`.
+    """
 
-        Returns
-        -------
-        pandas.DataFrame
-            The count and mean of the paired and of the unpaired values, and the ``pvalue``
-            of Welch's test (a z-test for proportions) between them; ``corr``; the sample's
-            variance over the other's; ``skewness``; and the number of extreme values, with
-            up to five of them. A value is extreme if it lies over three interquartile ranges
-            beyond a quartile, or four SDs where the quartiles coincide.
-        """
-        return self._frame.copy()
+    pvalue: float
+    statistic: float
+    estimate: float
+    ci_lower: float
+    ci_upper: float
+    alpha: float
+    method: str
+    alternative: str
+    n_resamples: int
+    mc_error: float
+    n_undefined: int
 
-    def summary(self) -> Summary:
-        """Format the statistics and the findings as a table."""
-        return as_summary(diagnostics_document(self._frame, self._notes, Style()))
+    def _derive(self, row: EstimateRow) -> EstimateRow:
+        count = f"{self.n_resamples:,} resamples"
+        procedure = (
+            f"The p-value and the interval are from a studentised bootstrap with {count}, in "
+            "which the pairs and each set of unpaired values were resampled separately."
+        )
+        return replace(
+            row,
+            method=_derived_method(row.method, "bootstrap", f"Bootstrap test, {count}", procedure),
+            ci_lower=self.ci_lower,
+            ci_upper=self.ci_upper,
+            df=math.nan,
+            pvalue=self.pvalue,
+        )
+
+
+def _derived_method(
+    method: MethodDescription, key: str, name: str, procedure: str
+) -> MethodDescription:
+    label = f"{method.label}; {name[0].lower()}{name[1:]}"
+    return method._replace(key=f"{method.key} {key}", label=label, procedure=procedure)

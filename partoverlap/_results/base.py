@@ -9,16 +9,20 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
+from partoverlap._core.errors import quote
 from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContents
-from partoverlap._output import prose
 from partoverlap._output.document import Document
+from partoverlap._output.methods_text import methods_paragraph
 from partoverlap._output.plots.samples import SampleData
+from partoverlap._output.sentences import sentences
 from partoverlap._output.style import DEFAULT_DIGITS, styled
 from partoverlap._output.tables.columns import select_columns
 from partoverlap._output.tables.layouts import Layout
 
 if TYPE_CHECKING:
     from partoverlap._results.summary import Summary
+
+_EFFECT_COLUMNS = ["effect_size", "effect_ci"]
 
 
 def as_summary(document: Document) -> Summary:
@@ -53,6 +57,10 @@ class Results(DisplayMixin):
     _layout: Layout
     _frame_columns: Sequence[Any]
 
+    @property
+    def _is_single(self) -> bool:
+        return True
+
     def _tabulate(self, contents: TableContents) -> EstimateTable:
         raise NotImplementedError
 
@@ -61,21 +69,33 @@ class Results(DisplayMixin):
         return None
 
     def _frame(self, alpha: float) -> pd.DataFrame:
-        raise NotImplementedError
+        return rows_to_frame(self._tabulate(TableContents(alpha)).rows, self._frame_columns)
 
-    def _summary_table(self, alpha: float, columns: Sequence[str]) -> EstimateTable:
-        """Compute what a summary with these columns shows."""
-        has_effect_size = "effect_size" in columns or "effect_ci" in columns
-        has_descriptives = "descriptives" in columns or "n" in columns
-        return self._tabulate(TableContents(alpha, has_descriptives, has_effect_size))
+    def _summary_table(self, contents: TableContents) -> EstimateTable:
+        return self._tabulate(contents)
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(
+        self,
+        alpha: float = 0.05,
+        *,
+        effect_size: bool | str = False,
+        log_base: float | None = None,
+        means: bool = False,
+    ) -> pd.DataFrame:
         """Return the unrounded results.
 
         Parameters
         ----------
         alpha : float
             One minus the confidence level. Intervals are not adjusted for multiplicity.
+        effect_size : str or bool, optional
+            Add the columns ``effect_size effect_ci_lower effect_ci_upper effect_name``, for a
+            kind that `PartOverResults.effect_size` takes, or with True for the default one.
+        log_base : float, optional
+            For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
+        means : bool
+            Add the observed means of the two samples, ``mean1 mean2``; for two arms,
+            ``arm1_mean1 arm1_mean2 arm2_mean1 arm2_mean2``.
 
         Returns
         -------
@@ -85,7 +105,15 @@ class Results(DisplayMixin):
             note``. A table of outcomes adds the columns that identify each row, and
             ``pvalue_adj``, which equals ``pvalue`` if there was no adjustment.
         """
-        return self._frame(check_alpha(alpha))
+        contents = table_contents(alpha, effect_size, log_base)._replace(means=bool(means))
+        frame = self._frame(contents.alpha)
+        if not (effect_size or means):
+            return frame
+        rows = check_effect_size(self._tabulate(contents), effect_size).rows
+        added = (_effect_columns(rows) if effect_size else {}) | (
+            _mean_columns(rows) if means else {}
+        )
+        return pd.concat([frame, pd.DataFrame(added).set_axis(frame.index)], axis=1)
 
     def summary(
         self,
@@ -98,6 +126,8 @@ class Results(DisplayMixin):
         notes: str | Sequence[str] | None = None,
         stars: bool = False,
         style: str | None = None,
+        effect_size: bool | str | None = None,
+        log_base: float | None = None,
     ) -> Summary:
         """Format the results as a table, to print or to save.
 
@@ -125,6 +155,11 @@ class Results(DisplayMixin):
         style : {"default", "apa"}, optional
             ``"apa"`` is for a paper: italic symbols, spanning headers, one general note, and
             default columns that fit a portrait page.
+        effect_size : str or bool, optional
+            Show a kind that `PartOverResults.effect_size` takes, such as ``"risk_ratio"``. True
+            shows the default kind, and False none.
+        log_base : float, optional
+            For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
 
         Returns
         -------
@@ -132,12 +167,25 @@ class Results(DisplayMixin):
         """
         with styled(digits, columns, labels, caption, notes, stars, style) as options:
             default = self._layout.default_columns(options)
-            table = self._summary_table(check_alpha(alpha), options.columns or default)
+            if effect_size is not None:
+                default = [key for key in default if key not in _EFFECT_COLUMNS]
+                default += _EFFECT_COLUMNS if effect_size else []
+            keys = {*(options.columns or default)}
+            kind = (effect_size or True) if keys.intersection(_EFFECT_COLUMNS) else False
+            contents = table_contents(alpha, kind, log_base)
+            contents = contents._replace(descriptives=bool(keys & {"descriptives", "n"}))
+            table = check_effect_size(self._summary_table(contents), kind and effect_size)
             shown = select_columns(table, default, options)
             return as_summary(self._layout.arrange(table, shown, options))
 
     def report(
-        self, alpha: float = 0.05, *, digits: int = 2, labels: Mapping[Any, str] | None = None
+        self,
+        alpha: float = 0.05,
+        *,
+        digits: int = 2,
+        labels: Mapping[Any, str] | None = None,
+        effect_size: bool | str | None = None,
+        log_base: float | None = None,
     ) -> str:
         """Write each result as a sentence in APA style.
 
@@ -149,17 +197,86 @@ class Results(DisplayMixin):
             The number of decimals.
         labels : dict, optional
             New text for the outcome and the levels, as in ``{"pre": "Baseline"}``.
+        effect_size : str or bool, optional
+            Report a kind that `PartOverResults.effect_size` takes in place of the default one,
+            or with False none.
+        log_base : float, optional
+            For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
+
+        Returns
+        -------
+        str
+            A line for each result.
+        """
+        contents = table_contents(alpha, True if effect_size is None else effect_size, log_base)
+        with styled(digits, labels=labels) as style:
+            table = check_effect_size(self._report_table(contents), effect_size)
+            return "\n".join(sentences(table, style))
+
+    def methods_text(self, alpha: float = 0.05, *, labels: Mapping[Any, str] | None = None) -> str:
+        """Write the paragraph on the statistical analysis for a paper, with its references.
+
+        It gives the method and what it does with incomplete units, the counts, the assumption
+        about missing values, any adjustment for multiplicity, and the version of this library.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        labels : dict, optional
+            New text for the outcome and the levels, as in ``{"pre": "Baseline"}``.
 
         Returns
         -------
         str
         """
-        with styled(digits, labels=labels) as style:
-            table = self._report_table(TableContents(check_alpha(alpha), effect_size=True))
-            return "\n".join(prose.sentence(row, style) for row in table.rows)
+        with styled(labels=labels) as style:
+            return methods_paragraph(self._tabulate(TableContents(check_alpha(alpha))), style)
 
     def _report_table(self, contents: TableContents) -> EstimateTable:
         return self._tabulate(contents)
+
+
+def table_contents(alpha: Any, effect_size: Any, log_base: Any) -> TableContents:
+    """Validate the arguments that choose the intervals and the effect size."""
+    if not isinstance(effect_size, str | bool | np.bool_ | None):
+        raise TypeError(
+            f'effect_size must be a bool or a name such as "cohen_d", not {quote(effect_size)}.'
+        )
+    if log_base is not None and effect_size != "geometric_mean_ratio":
+        raise ValueError('log_base applies only to effect_size="geometric_mean_ratio".')
+    return TableContents(check_alpha(alpha), effect_size=effect_size or False, log_base=log_base)
+
+
+def check_effect_size(table: EstimateTable, effect_size: bool | str | None) -> EstimateTable:
+    """Return the table, unless an effect size was asked for and no row has it."""
+    if not effect_size or any(row.effect_size for row in table.rows):
+        return table
+    reasons = (row.effect_size_note.text for row in table.rows if row.effect_size_note)
+    raise ValueError(
+        next(
+            reasons,
+            "These results have no default effect size. Leave out effect_size=, or for a yes/no "
+            'outcome in two samples use effect_size="risk_ratio".',
+        )
+    )
+
+
+def _effect_columns(rows: Sequence[EstimateRow]) -> dict[str, Any]:
+    effects = [row.effect_size for row in rows]
+    values = np.array([each[1:] if each else [np.nan] * 3 for each in effects]).T
+    columns = dict(zip(("effect_size", "effect_ci_lower", "effect_ci_upper"), values, strict=True))
+    return columns | {"effect_name": [each.estimand.name if each else "" for each in effects]}
+
+
+def _mean_columns(rows: Sequence[EstimateRow]) -> dict[str, Any]:
+    names = {2: ["mean1", "mean2"], 4: ["arm1_mean1", "arm1_mean2", "arm2_mean1", "arm2_mean2"]}
+    means = [row.descriptives.get("mean", ()) for row in rows]
+    if not any(means):
+        raise ValueError(
+            "means=True is for tests of two samples or two arms. For a model, call its means()."
+        )
+    return dict(pd.DataFrame([dict(zip(names.get(len(x), ()), x, strict=True)) for x in means]))
 
 
 def rows_to_frame(rows: Sequence[EstimateRow], columns: Sequence[str]) -> pd.DataFrame:

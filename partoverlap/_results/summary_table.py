@@ -10,20 +10,21 @@ import pandas as pd
 from partoverlap._core.errors import quote
 from partoverlap._core.multiplicity import check_adjust
 from partoverlap._output.tables.layouts import MANY_RESULTS
-from partoverlap._results.table import ResultList, ResultsTable
-from partoverlap._results.two_sample import PartOverResults
+from partoverlap._results.base import Results
+from partoverlap._results.table import ResultList, ResultsTable, SingleResult
 from partoverlap._twosample.tabulation import FRAME_COLUMNS
 
 
 def summary_table(
-    results: Mapping[Any, PartOverResults], adjust: str | None = None
-) -> ResultsTable[PartOverResults]:
+    results: Mapping[Any, SingleResult], adjust: str | None = None
+) -> ResultsTable[SingleResult]:
     """Combine results into one table, with a row for each.
 
     Parameters
     ----------
     results : dict
-        From the label of a row to its result. The results may come from different models.
+        From the label of a row to its result. The results may come from different models,
+        from permutation, bootstrap and equivalence tests, or from rows of other tables.
     adjust : str, optional
         A method of statsmodels' ``multipletests``, such as ``"holm"`` or ``"fdr_bh"``. A result
         with no p-value is excluded from the family of tests.
@@ -46,12 +47,12 @@ def summary_table(
     if not results:
         raise ValueError("results is empty. Give at least one label with its result.")
     for label, result in results.items():
-        if not isinstance(result, PartOverResults):
+        if not (isinstance(result, Results) and result._is_single):
             raise TypeError(
-                f"The entry {quote(label)} is a {type(result).__name__}, not a PartOverResults. "
-                "Pass what a model's fit() returns."
+                f"The entry {quote(label)} is a {type(result).__name__}, not a single result. Pass "
+                "what a test's fit() returns, or one row of a table."
             )
     keys = pd.DataFrame({"outcome": pd.Index(list(results), tupleize_cols=False)})
     columns = [*FRAME_COLUMNS, "outcome", "pvalue_adj"]
-    source = ResultList(list(results.values()))
+    source = ResultList(list(results.values()), list(results))
     return ResultsTable(source, keys, MANY_RESULTS, columns, check_adjust(adjust))

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, overload
 
 import numpy as np
 import pandas as pd
 
-from partoverlap._core.arguments import check_alpha, check_count
+from partoverlap._core.arguments import check_choice, check_count
+from partoverlap._core.arrays import Array
 from partoverlap._core.errors import format_list, quote, suggestion
 from partoverlap._core.estimates import Adjustment, EstimateRow, EstimateTable, TableContents
+from partoverlap._core.labels import level_name
 from partoverlap._core.multiplicity import adjust_pvalues, adjustment_name, rejection_threshold
 from partoverlap._output.plots.kinds import table_plot
 from partoverlap._output.plots.volcano import VolcanoOptions
 from partoverlap._output.style import styled
 from partoverlap._output.tables.layouts import Layout
-from partoverlap._results.base import Results, rows_to_frame
+from partoverlap._results.base import Results, check_effect_size, rows_to_frame, table_contents
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,10 +49,15 @@ class ResultList(Generic[SingleResult]):
     """A `RowSource` of results that were computed one at a time."""
 
     results: Sequence[SingleResult]
+    outcomes: Sequence[Any] = ()  # names that replace those of the results' own outcomes
 
     def rows(self, contents: TableContents) -> list[EstimateRow]:
         """Compute the rows of the table of estimates."""
-        return [result._tabulate(contents).rows[0] for result in self.results]
+        rows = [result._tabulate(contents).rows[0] for result in self.results]
+        for index, name in enumerate(self.outcomes):
+            labels = replace(rows[index].labels, outcome=level_name(name))
+            rows[index] = replace(rows[index], labels=labels)
+        return rows
 
     def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
         """Compute columns of ``summary_frame()``."""
@@ -66,6 +74,9 @@ class ResultsTable(Results, Generic[Member]):
     It is not built directly. ``table[key]`` returns one result, ``len(table)`` counts them,
     and iteration yields the keys. A result that could not be computed is a row of NaN, whose
     note states the reason.
+
+    ``table[:10]``, ``table[["a", "b"]]`` and a boolean for each row select rows. They and `sort`
+    return a table whose p-values are still adjusted over all the original rows.
     """
 
     def __init__(
@@ -80,6 +91,7 @@ class ResultsTable(Results, Generic[Member]):
         self._source, self._keys, self._adjust = source, keys, adjust
         self._layout, self._frame_columns = layout, frame_columns
         self._index = index_of(keys) if index is None else index
+        self._positions = np.arange(len(keys))  # of the selected rows in the source
 
     def __len__(self) -> int:
         return len(self._index)
@@ -90,22 +102,48 @@ class ResultsTable(Results, Generic[Member]):
     def __contains__(self, key: Hashable) -> bool:
         return len(self._find(key)) == 1
 
-    def __getitem__(self, key: Hashable) -> Member:
-        found = self._find(key)
-        if len(found) == 1:
-            return self._source.member(found[0])
-        if found:
+    @overload
+    def __getitem__(self, key: slice | list[Any] | Array | pd.Series) -> ResultsTable[Member]: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def __getitem__(self, key: Hashable) -> Member: ...
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, slice | list | np.ndarray | pd.Series | pd.Index):
+            return self._take(self._select(key))
+        found = self._require(key)
+        if len(found) > 1:
             raise KeyError(
-                f"{quote(key)} matches several rows. Use one of {format_list(self._index[found])}."
+                f"{quote(key)} matches several rows. Use one of {format_list(self._index[found])}, "
+                f"or [[{quote(key)}]] for a table of them."
             )
-        raise KeyError(
-            f"The table has no row {quote(key)}.{suggestion(key, self._index)} "
-            f"Its keys are {format_list(self._index)}."
-        )
+        return self._source.member(int(self._positions[found[0]]))
 
     def keys(self) -> list[Any]:
         """Return the key of each row."""
         return list(self)
+
+    def sort(self, by: Any, *, ascending: bool | Sequence[bool] = True) -> ResultsTable[Member]:
+        """Sort the rows, with missing values last.
+
+        Parameters
+        ----------
+        by : str or list of str
+            Columns of `summary_frame`, or ``"effect_size"``.
+        ascending : bool or list of bool
+            Whether the smallest value comes first.
+
+        Returns
+        -------
+        ResultsTable
+            With the same adjusted p-values.
+        """
+        names = by if isinstance(by, list) else [by]
+        frame = self.summary_frame(effect_size="effect_size" in names).reset_index(drop=True)
+        for name in names:
+            if name not in frame:
+                check_choice("column", name, list(map(str, frame)))
+        return self._take(frame.sort_values(names, ascending=ascending, kind="stable").index)
 
     def plot(
         self,
@@ -114,7 +152,8 @@ class ResultsTable(Results, Generic[Member]):
         alpha: float = 0.05,
         kind: str | None = None,
         top: int = 10,
-        effect_size: bool = False,
+        effect_size: bool | str = False,
+        log_base: float | None = None,
         labels: Mapping[Any, str] | None = None,
     ) -> Figure:
         """Draw the estimates. This needs the ``plot`` extra.
@@ -131,8 +170,11 @@ class ResultsTable(Results, Generic[Member]):
             with the same answers, and ``"proportions"`` if they are all yes/no.
         top : int
             The number of smallest p-values that a volcano plot labels, as far as they fit.
-        effect_size : bool
-            Draw the effect sizes instead, which suits outcomes in different units.
+        effect_size : bool or str
+            Draw the effect sizes instead, which suits outcomes in different units: the default
+            kind, or one that `PartOverResults.effect_size` takes. Ratios get a log axis.
+        log_base : float, optional
+            For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
         labels : dict, optional
             New text for levels and rows, as for `summary`.
 
@@ -140,8 +182,9 @@ class ResultsTable(Results, Generic[Member]):
         -------
         matplotlib.figure.Figure
         """
-        table = self._tabulate(TableContents(check_alpha(alpha), effect_size=effect_size))
-        members = (self[key] for key in self)
+        contents = table_contents(alpha, effect_size, log_base)
+        table = check_effect_size(self._tabulate(contents), effect_size)
+        members = map(self._source.member, self._positions.tolist())
         samples = (
             each._sample_data(alpha) if isinstance(each, Results) else None for each in members
         )
@@ -161,14 +204,50 @@ class ResultsTable(Results, Generic[Member]):
             n_undefined = int(np.isnan(adjusted).sum())
             name = adjustment_name(self._adjust)
             adjustment = Adjustment(name, len(adjusted) - n_undefined, n_undefined)
-        return EstimateTable(rows, self._keys.to_dict("list"), adjustment)
+        keys = self._keys.take(self._positions).to_dict("list")
+        return EstimateTable([rows[position] for position in self._positions], keys, adjustment)
 
     def _frame(self, alpha: float) -> pd.DataFrame:
         computed = [name for name in self._frame_columns if name not in (*self._keys, "pvalue_adj")]
         frame = pd.concat([self._source.frame(alpha, computed), self._keys], axis=1)
         if "pvalue_adj" in self._frame_columns:
             frame["pvalue_adj"] = adjust_pvalues(frame["pvalue"].to_numpy(), self._adjust)
-        return frame[list(self._frame_columns)].set_axis(self._index)
+        return frame[list(self._frame_columns)].take(self._positions).set_axis(self._index)
+
+    @property
+    def _is_single(self) -> bool:
+        return False
+
+    def _select(self, key: Any) -> Array:
+        """Find the rows of a slice, of a boolean for each row, or of a list of keys."""
+        if isinstance(key, slice):
+            return np.arange(len(self))[key]
+        if pd.api.types.infer_dtype(key) != "boolean":
+            return pd.unique(np.array([row for each in key for row in self._require(each)], int))
+        if len(key) != len(self) or (
+            isinstance(key, pd.Series) and not key.index.equals(self._index)
+        ):
+            raise ValueError(
+                f"Booleans must match the {len(self):,} rows of this table, in their order. "
+                "Compute them from its own summary_frame()."
+            )
+        return np.flatnonzero(pd.array(key, dtype="boolean").to_numpy(bool, na_value=False))
+
+    def _take(self, rows: Array) -> ResultsTable[Member]:
+        if not len(rows):
+            raise ValueError("That selects no rows, and a table needs at least one.")
+        table = copy.copy(self)
+        table._index, table._positions = self._index.take(rows), self._positions[rows]
+        vars(table).pop("_rows_by_prefix", None)
+        return table
+
+    def _require(self, key: Hashable) -> list[int]:
+        if found := self._find(key):
+            return found
+        raise KeyError(
+            f"The table has no row {quote(key)}.{suggestion(key, self._index)} "
+            f"Its keys are {format_list(self._index)}."
+        )
 
     def _find(self, key: Hashable) -> list[int]:
         return self._rows_by_prefix.get((key,)) or self._rows_by_prefix.get(key, [])
@@ -177,7 +256,8 @@ class ResultsTable(Results, Generic[Member]):
     def _rows_by_prefix(self) -> dict[Hashable, list[int]]:
         """The rows whose keys begin with each sequence of values."""
         found: dict[Hashable, list[int]] = {}
-        for row, names in enumerate(self._keys.itertuples(index=False, name=None)):
+        keys = self._keys.take(self._positions)
+        for row, names in enumerate(keys.itertuples(index=False, name=None)):
             for length in range(1, len(names) + 1):
                 found.setdefault(names[:length], []).append(row)
         return found

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,23 +11,26 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
 from partoverlap._core.estimates import EstimateTable, TableContents
+from partoverlap._data.design.hypotheses import describe_combination, linear_constraints
 from partoverlap._output.plots.kinds import result_plot
 from partoverlap._output.plots.samples import SampleData
 from partoverlap._output.style import styled
 from partoverlap._output.tables.layouts import COMPARISON, SINGLE_RESULT
-from partoverlap._results.analyses import Diagnostics, EffectSize, Equivalence, Permutation
+from partoverlap._results.analyses import Bootstrap, EffectSize, Equivalence, Permutation
 from partoverlap._results.attributes import ResultAttributes
-from partoverlap._results.base import rows_to_frame
+from partoverlap._results.base import check_effect_size, table_contents
+from partoverlap._results.diagnostics import Diagnostics
+from partoverlap._results.hypotheses import TTestResults
 from partoverlap._results.table import ResultList, ResultsTable
 from partoverlap._samples.samples import Samples
-from partoverlap._twosample.analyses import equivalence, permutation
+from partoverlap._twosample.analyses import bootstrap, equivalence, permutation
 from partoverlap._twosample.analyses.descriptives import count_answers, describe, error_bars
 from partoverlap._twosample.analyses.diagnostics import diagnose, interpret_diagnostics
-from partoverlap._twosample.analyses.effect_sizes import KINDS, check_kind, compute_effect_sizes
+from partoverlap._twosample.analyses.effect_sizes import KINDS, check_kind
 from partoverlap._twosample.analyses.intervals import check_ci_method
 from partoverlap._twosample.analyses.mixed_model import mixedlm_results
 from partoverlap._twosample.fit import fit_other_methods
-from partoverlap._twosample.tabulation import FRAME_COLUMNS, estimate_rows
+from partoverlap._twosample.tabulation import FRAME_COLUMNS, estimate_rows, scaled_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,6 +75,34 @@ class PartOverResults(ResultAttributes):
         """
         limits = self._fit.interval(check_alpha(alpha), check_ci_method(self._fit.family, method))
         return pd.DataFrame([[float(limit) for limit in limits]], index=self.params.index)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the squared standard error, as the covariance matrix of `params`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row and one column.
+        """
+        return pd.DataFrame(self.std_error**2, self.params.index, self.params.index)
+
+    def t_test(self, r_matrix: Any) -> TTestResults:
+        """Test linear hypotheses on the estimate, two-sided and with this fit's method.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As in statsmodels: text such as ``"time[T.post] = 2"``, weights, or a tuple of
+            weights and null values.
+
+        Returns
+        -------
+        TTestResults
+        """
+        names = list(self.params.index)
+        weights, values = linear_constraints(names, r_matrix)
+        rows = scaled_tests(self._fit, weights[:, 0], values)
+        return TTestResults(rows, [describe_combination(names, row) for row in weights])
 
     def plot(
         self,
@@ -146,7 +177,9 @@ class PartOverResults(ResultAttributes):
         """
         return mixedlm_results(self._fit.study)
 
-    def effect_size(self, kind: str | None = None, alpha: float = 0.05) -> EffectSize:
+    def effect_size(
+        self, kind: str | None = None, alpha: float = 0.05, *, log_base: float | None = None
+    ) -> EffectSize:
         """Compute an effect size with its two-sided interval.
 
         Parameters
@@ -155,8 +188,12 @@ class PartOverResults(ResultAttributes):
             For means, ``"hedges_g"`` (the default), ``"cohen_d"``, or the thesis's
             ``"derrick_d"``, 2t / sqrt(df), which grows with the pairing. For proportions,
             ``"cohen_h"``. For ranks, ``"superiority"``, which is 0.5 when nothing differs.
+            The ratios are Sample 1 over Sample 2: ``"risk_ratio"`` and ``"odds_ratio"`` for a
+            yes/no outcome, and ``"geometric_mean_ratio"`` for one such as ``np.log(y)``.
         alpha : float
             One minus the confidence level.
+        log_base : float, optional
+            For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
 
         Returns
         -------
@@ -164,10 +201,10 @@ class PartOverResults(ResultAttributes):
         """
         kind = check_kind(self._fit, kind)
         self._fit.require_result("effect size")
-        (effect,) = compute_effect_sizes(
-            self._fit, kind, check_alpha(alpha), [self._fit.study.labels]
-        )
-        return EffectSize(kind, *effect[1:], KINDS[kind].denominator)
+        contents = table_contents(alpha, kind, log_base)
+        (row,) = check_effect_size(self._tabulate(contents), kind).rows
+        assert row.effect_size is not None
+        return EffectSize(kind, *row.effect_size[1:], KINDS[kind].denominator)._of(self, row)
 
     def tost(self, low: float, upp: float, *, alpha: float = 0.05) -> Equivalence:
         """Test for equivalence: that the difference lies between two bounds.
@@ -185,7 +222,7 @@ class PartOverResults(ResultAttributes):
         -------
         Equivalence
         """
-        return Equivalence(*equivalence.tost(self._fit, low, upp, alpha))
+        return Equivalence(*equivalence.tost(self._fit, low, upp, alpha))._of(self)
 
     def permutation_test(
         self,
@@ -215,9 +252,40 @@ class PartOverResults(ResultAttributes):
         -------
         Permutation
         """
-        return Permutation(
-            *permutation.permutation_test(self._fit, n_resamples, rng, statistic, progress)
-        )
+        found = permutation.permutation_test(self._fit, n_resamples, rng, statistic, progress)
+        return Permutation(*found)._of(self)
+
+    def bootstrap_test(
+        self,
+        n_resamples: int = 9999,
+        rng: int | np.random.Generator | None = None,
+        *,
+        alpha: float = 0.05,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Compute a p-value and a confidence interval by the studentised bootstrap.
+
+        The pairs and each set of unpaired values are resampled separately, within each arm. The
+        test follows this fit's method, alternative and null value. It is for tests of means and
+        of two arms, and suits skewed data with unequal spread.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The number of resamples.
+        rng : int or numpy.random.Generator, optional
+            A seed, to repeat the result exactly.
+        alpha : float
+            One minus the confidence level.
+        progress : bool, optional
+            Whether to show a progress bar; by default only on a long run.
+
+        Returns
+        -------
+        Bootstrap
+        """
+        found = bootstrap.bootstrap_test(self._fit, n_resamples, rng, alpha, progress)
+        return Bootstrap(**found)._of(self)
 
     def diagnostics(self) -> Diagnostics:
         """Check the assumptions, especially that values are missing completely at random.
@@ -236,11 +304,10 @@ class PartOverResults(ResultAttributes):
         return EstimateTable(estimate_rows(self._fit, contents, [(study.labels, study.notes)]))
 
     def _frame(self, alpha: float) -> pd.DataFrame:
-        rows = self._tabulate(TableContents(alpha)).rows
-        return rows_to_frame(rows, self._frame_columns).set_axis(self.params.index)
+        return super()._frame(alpha).set_axis(self.params.index)
 
-    def _summary_table(self, alpha: float, columns: Sequence[str]) -> EstimateTable:
-        (row,) = super()._summary_table(alpha, [*columns, "descriptives"]).rows
+    def _summary_table(self, contents: TableContents) -> EstimateTable:
+        (row,) = self._tabulate(contents._replace(descriptives=True)).rows
         if row.labels.arms:
             by_arm = {key: np.ravel(describe(self._fit, key)).tolist() for key in _ARM_STATISTICS}
             row = replace(row, descriptives={**row.descriptives, **by_arm})

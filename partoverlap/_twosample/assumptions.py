@@ -33,11 +33,7 @@ def assumption_flags(method: Method, study: Study) -> Iterator[Flag]:
     if min(arm.input_level for arm in arms) < max(InputLevel.MOMENTS, method.requires):
         return
     if not method.is_likelihood_based:
-        differs = [
-            _means_differ(compare_parts(m, *parts))
-            for m in (arm.moments for arm in arms)
-            for parts in ((m.paired1, m.unpaired1), (m.paired2, m.unpaired2))
-        ]
+        differs = [dropout_differs(arm.moments) for arm in arms]
         text = (
             "Units that lack one value differ from the pairs on the other value (p < .01). This "
             "method assumes that values are missing completely at random, so it may be biased. "
@@ -48,7 +44,7 @@ def assumption_flags(method: Method, study: Study) -> Iterator[Flag]:
             "The samples clearly differ in spread (p < .01), which inflates the Type I error rate "
             "of a test on pooled ranks. Use 'brunner_munzel'."
         )
-        yield Flag(_spreads_differ(arms[0].select(method.uses)), Severity.CAUTION, text)
+        yield Flag(spreads_differ(arms[0].select(method.uses)), Severity.CAUTION, text)
 
 
 def baseline_flags(method: Method, study: Study) -> Iterator[Flag]:
@@ -81,25 +77,31 @@ def compare_parts(m: Moments, first: GroupMoments, second: GroupMoments) -> Mome
     return replace(m.select(Subsample.UNPAIRED), unpaired1=first, unpaired2=second)
 
 
-def _means_differ(m: Moments) -> Array:
-    """Require both t-tests, since Welch's alone rejects too often for a few tied values."""
-    with np.errstate(all="ignore"):
-        is_large_enough = np.minimum(m.sample1.n, m.sample2.n) > 1
-        return is_large_enough & _rejects(welch(m)) & _rejects(student(m))
+def dropout_differs(m: Moments, alpha: float = _ALPHA) -> Array:
+    """Test whether the unpaired values of either sample differ in mean from its paired ones."""
+    differs = []
+    for parts in ((m.paired1, m.unpaired1), (m.paired2, m.unpaired2)):
+        both, is_large_enough = compare_parts(m, *parts), np.minimum(parts[0].n, parts[1].n) > 1
+        # Welch's test alone rejects too often for a few tied values.
+        with np.errstate(all="ignore"):
+            rejects = _rejects(welch(both), alpha) & _rejects(student(both), alpha)
+        differs.append(is_large_enough & rejects)
+    return np.logical_or(*differs)
 
 
-def _spreads_differ(samples: Samples) -> Array:
+def spreads_differ(samples: Samples, alpha: float = _ALPHA) -> Array:
+    """Test whether the two samples clearly differ in spread."""
     variances = samples.moments.sample1.var, samples.moments.sample2.var
     is_unequal = np.maximum(*variances) > _UNEQUAL_SD_RATIO**2 * np.minimum(*variances)
     with np.errstate(all="ignore"):
-        return is_unequal & _rejects(tvar1(samples)) if is_unequal.any() else is_unequal
+        return is_unequal & _rejects(tvar1(samples), alpha) if is_unequal.any() else is_unequal
 
 
-def _rejects(result: Estimate) -> Array:
-    """Test at the 1% level, evaluating the t distribution only where it can matter."""
+def _rejects(result: Estimate, alpha: float) -> Array:
+    """Test at a level of at most 1%, evaluating the t distribution only where it can matter."""
     t, df = np.broadcast_arrays(np.abs(wald_statistic(result)), result.df)
     rejects = np.array(t > _NORMAL_CRITICAL_VALUE)
-    rejects[rejects] = scipy.special.stdtr(df[rejects], -t[rejects]) < _ALPHA / 2
+    rejects[rejects] = scipy.special.stdtr(df[rejects], -t[rejects]) < alpha / 2
     return rejects
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from partoverlap._core.arguments import check_choice
+from partoverlap._repeated.mixedlm import MAX_NOBS_UNLESS_NAMED
 from partoverlap._samples.moments import InputLevel, Subsample
 from partoverlap._twosample import estimands as of
 from partoverlap._twosample.distributions import FISHER, NORMAL
@@ -33,7 +34,7 @@ _mean = partial(Method, estimand=of.MEAN)
 _weighted = partial(_mean, estimator="weighted")
 _model = partial(_mean, estimator="model-based", is_likelihood_based=True)
 _mixedlm = partial(_model, compute=mixedlm, distribution=NORMAL, requires=InputLevel.VALUES,
-                   min_pairs=2, max_nobs_unless_named=40_000)
+                   min_pairs=2, max_nobs_unless_named=MAX_NOBS_UNLESS_NAMED)
 MEANS = Family(
     "PartOverTTest",
     (
@@ -235,6 +236,9 @@ _FAMILY_OF = {
     for family in FAMILIES
     for method in family.methods + family.permutation_statistics
 }
+OVERALL_KEYS = (  # of PartOverAnova, whose engine imports this one
+    *("anova_type", "anova_type_ranks", "hotelling", "block_centred", "skillings_mack", "mmrm_f"),
+)
 
 
 def get_family(method: Method) -> Family:
@@ -245,6 +249,11 @@ def get_family(method: Method) -> Family:
 def find_method(key: object, *families: Family) -> Method:
     """Return the method with this key from the given families (by default, all)."""
     keys = [each for family in families or FAMILIES for each in family.keys]
+    if isinstance(key, str) and key in OVERALL_KEYS:
+        raise ValueError(
+            f"The method {key!r} belongs to PartOverAnova, and tests several levels at once. Use "
+            f"that model, or choose from {', '.join(keys)}."
+        )
     if isinstance(key, str) and key in METHODS and key not in keys:
         raise ValueError(
             f"The method {key!r} belongs to {_FAMILY_OF[key].model}. Use that model, or choose "

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from partoverlap._core.arrays import ArrayOrFloat
+from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._core.errors import Note
 from partoverlap._core.estimates import (
+    LINEAR_COMBINATION,
     EffectSizeEstimate,
     EstimateRow,
     MethodDescription,
@@ -21,7 +24,7 @@ from partoverlap._twosample.analyses.descriptives import describe
 from partoverlap._twosample.analyses.effect_sizes import effect_size_notes, table_effect_sizes
 from partoverlap._twosample.analyses.intervals import find_interval_notes
 from partoverlap._twosample.estimands import for_proportions
-from partoverlap._twosample.fit import Fit
+from partoverlap._twosample.fit import Fit, check_value, fit_study
 from partoverlap._twosample.method import Method
 from partoverlap._twosample.registry import PROPORTIONS
 from partoverlap._twosample.validation import count_used
@@ -66,16 +69,20 @@ def estimate_rows(
         (fit.estimand, for_proportions(fit.estimand)),
     )
     descriptives = _descriptives(fit, is_binary) if contents.descriptives else [{}] * len(studies)
+    if contents.means:
+        means = np.column_stack(describe(fit, "mean")).tolist()
+        descriptives = [each | {"mean": x} for each, x in zip(descriptives, means, strict=True)]
     effects: list[EffectSizeEstimate | None] = [None] * len(studies)
     notes: list[list[Note]] = [list(data_notes) for _, data_notes in studies]
     for positions, note in fit.method_notes():
         for position in positions.tolist():
             notes[position].append(note)
+    effect_size_note = None
     if contents.effect_size:
         try:
             effects = table_effect_sizes(fit, contents, [labels for labels, _ in studies])
         except ValueError as error:  # other rows of the table may have this effect size
-            notes = [[*each, Note(str(error))] for each in notes]
+            effect_size_note = Note(str(error))
     interval_notes = find_interval_notes(fit, alpha)
     return [
         EstimateRow(
@@ -92,6 +99,7 @@ def estimate_rows(
             effect_size=effects[index],
             notes=(*notes[index], *effect_size_notes(effects[index])),
             interval_note=interval_notes.get(index),
+            effect_size_note=effect_size_note,
             **numbers[index],
         )
         for index, (labels, _) in enumerate(studies)
@@ -125,3 +133,33 @@ def _by_study(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Transpose arrays over the batch into one dict for each study."""
     values = (np.ravel(column).tolist() for column in columns.values())
     return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def scaled_tests(fit: Fit, weights: Array, values: Array) -> list[EstimateRow]:
+    """Test that each multiple of the estimate equals its value, by fitting the method again."""
+    fit.require_result("t-test")
+    if np.isnan(fit.inference.std_error) or fit.method.distribution.symbol not in "tz":
+        raise ValueError(
+            f"{fit.method.key!r} has no standard error, which t_test needs. Use its own pvalue."
+        )
+    rows = []
+    for weight, value in zip(weights.tolist(), values.tolist(), strict=True):
+        check_value(fit.method, value / weight)
+        options = replace(
+            fit.options, value=value / weight, alternative="two-sided", ci_method=None
+        )
+        described = [(fit.study.labels, fit.study.notes)]
+        (row,) = estimate_rows(
+            fit_study(fit.study, fit.method, options), TableContents(), described
+        )
+        rows.append(
+            replace(
+                row,
+                estimand=row.estimand if weight == 1 else LINEAR_COMBINATION,
+                estimate=weight * row.estimate,
+                std_error=abs(weight) * row.std_error,
+                statistic=math.copysign(1, weight) * row.statistic,
+                null_value=weight * row.null_value,
+            )
+        )
+    return rows

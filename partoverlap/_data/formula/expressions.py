@@ -121,7 +121,7 @@ class Expression(ast.NodeTransformer):
         coded = result if isinstance(result, Coded) else Coded(result)
         if self.column is not None:
             return coded
-        return Coded(self._as_rows(coded.data, n_rows), coded.contrast, coded.levels)
+        return Coded(self.as_rows(coded.data, n_rows), coded.contrast, coded.levels)
 
     def compute(self, columns: Mapping[str, pd.Series]) -> Any:
         """Return whatever the term's code returns, which may have several columns."""
@@ -264,7 +264,8 @@ class Expression(ast.NodeTransformer):
                 "match the table's. Add it to the table as a column."
             )
 
-    def _as_rows(self, values: Any, n_rows: int) -> pd.Series:
+    def as_rows(self, values: Any, n_rows: int) -> pd.Series:
+        """Convert what the term returned to a column, and check its length."""
         if isinstance(values, pd.Series) and len(values) == n_rows:
             values = values.sort_index()
         column = as_column(values, f"The term {quote(self.code)}")

@@ -1,12 +1,13 @@
-"""Parse a formula into its outcomes and factors, and reject any other terms.
+"""Parse a formula into its outcomes and terms.
 
-Only patsy's parser is used. Terms are never expanded, so the cost is linear in the formula's size.
+The models without covariates never expand terms, so their cost is linear in the formula's size.
 """
 
 from __future__ import annotations
 
 import json
 import keyword
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from patsy import PatsyError
+from patsy import ModelDesc, PatsyError
 from patsy.parse_formula import parse_formula
 
 from partoverlap._core.errors import DataError, format_list, quote, shorten
@@ -22,10 +23,12 @@ from partoverlap._core.errors import DataError, format_list, quote, shorten
 MAX_LENGTH = 20_000
 MAX_TERM_LENGTH = 1_000
 MAX_NESTING = 30
+_MAX_TERMS, _MAX_ORDER = 1_000, 8
 
 _QUOTED = re.compile(r""""[^"]*"|'[^']*'""")
 _DEPTH = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 _ONE_FACTOR, _TWO_FACTORS = '"score ~ time"', '"score ~ time * arm"'
+_MODEL = '"score ~ baseline + arm * visit"'
 
 
 class ExtraTermsError(ValueError):
@@ -44,6 +47,52 @@ def parse(formula: str, n_factors: int = 1, many_outcomes: bool = False) -> Form
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text such as {_ONE_FACTOR}, not {quote(formula)}.")
     return _parse(formula, n_factors, many_outcomes)
+
+
+def parse_model(formula: str) -> tuple[str, list[tuple[str, ...]]]:
+    """Return the outcome, and the variables of each term; the intercept has none."""
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be text such as {_MODEL}, not {quote(formula)}.")
+    (outcome,), right = _split(formula, _MODEL, many_outcomes=False)
+    try:
+        if _count_terms(right) > _MAX_TERMS:
+            raise RecursionError
+        description = ModelDesc.from_formula(formula)
+    except RecursionError:
+        raise ValueError(
+            "The formula has too many terms. Remove some, or their interactions."
+        ) from None
+    except PatsyError as error:
+        raise ValueError(f"Cannot read the formula {quote(formula)}: {error.message}.") from None
+    terms = [tuple(factor.code for factor in term.factors) for term in description.rhs_termlist]
+    if not terms or max(map(len, terms)) > _MAX_ORDER:
+        raise ValueError(
+            f"The formula needs an intercept or a term, and no interaction of more than "
+            f"{_MAX_ORDER} variables. Write it as in {_MODEL}."
+        )
+    return outcome, terms
+
+
+def _count_terms(node: Any) -> int:
+    """Bound the number of terms before patsy expands them, which can take exponential time."""
+    if node.type == "PYTHON_EXPR" and _is_random_effect(code := _code(node)):
+        raise ValueError(
+            f"Random effects such as ({shorten(code)}) are not needed: id= and cov= model the "
+            "correlation within units. Leave that term out; cov='compound_symmetry' is the "
+            "equivalent of a random intercept."
+        )
+    counts = [_count_terms(argument) for argument in node.args]
+    if node.type == "**" and node.args[1].token.extra and node.args[1].token.extra.isdigit():
+        power = min(int(node.args[1].token.extra), counts[0])
+        return min(
+            sum(math.comb(counts[0], order) for order in range(1, power + 1)), _MAX_TERMS + 1
+        )
+    crossed = math.prod(counts) if node.type in ("*", ":") else 0
+    return min(max(1, crossed + (0 if node.type == ":" else sum(counts))), _MAX_TERMS + 1)
+
+
+def _is_random_effect(code: str) -> bool:
+    return "|" in _QUOTED.sub("", code) and "(" not in code
 
 
 @contextmanager
@@ -79,6 +128,13 @@ def _has_word(code: str, name: str) -> bool:
 @lru_cache(maxsize=128)
 def _parse(formula: str, n_factors: int, many_outcomes: bool) -> Formula:
     example = _ONE_FACTOR if n_factors == 1 else _TWO_FACTORS
+    outcomes, right = _split(formula, example, many_outcomes)
+    terms = [term for node in _summands(right) for term in _terms(node, example)]
+    return Formula(tuple(dict.fromkeys(outcomes)), _factors(terms, n_factors, example))
+
+
+def _split(formula: str, example: str, many_outcomes: bool) -> tuple[list[str], Any]:
+    """Return the outcomes, and the parse tree of the right-hand side."""
     _check_size(formula)
     try:
         tree = parse_formula(formula)
@@ -96,8 +152,7 @@ def _parse(formula: str, n_factors: int, many_outcomes: bool) -> Formula:
             f"The formula has several outcomes: {format_list(outcomes)}. Test them together with "
             f"PartOverMultiTest, or test their sum with I({shorten(' + '.join(outcomes))})."
         )
-    terms = [term for node in _summands(tree.args[1]) for term in _terms(node, example)]
-    return Formula(tuple(dict.fromkeys(outcomes)), _factors(terms, n_factors, example))
+    return outcomes, tree.args[1]
 
 
 def _check_size(formula: str) -> None:
@@ -165,7 +220,7 @@ def _terms(node: Any, example: str) -> list[tuple[str, ...]]:
 def _factors(terms: list[tuple[str, ...]], n_factors: int, example: str) -> tuple[str, ...]:
     factors = tuple(dict.fromkeys(code for term in terms for code in term))
     for code in factors:
-        if "|" in _QUOTED.sub("", code) and "(" not in code:
+        if _is_random_effect(code):
             unit = code.partition("|")[2].strip("| ")
             raise (ExtraTermsError if len(factors) > n_factors + 1 else ValueError)(
                 f"Random effects such as ({shorten(code)}) are not supported. Pair the rows with "

@@ -45,7 +45,7 @@ def read_outcome(expression: Expression, coder: Coder) -> Outcome:
             f"The term {quote(name)} uses {min(fillers)}, but terms are only evaluated on rows "
             "without missing values. Impute missing values before fitting."
         )
-    inputs, errors, notes = _inputs(expression, columns)
+    inputs, errors, notes = numeric_inputs(expression, columns)
     present = np.array([column.notna().to_numpy() for column in inputs.values()])
     is_complete = np.logical_and.reduce(present)
     inputs = {
@@ -69,7 +69,7 @@ def read_outcome(expression: Expression, coder: Coder) -> Outcome:
     return outcome._replace(values=values, notes=notes, log_base=expression.log_base)
 
 
-def _inputs(
+def numeric_inputs(
     expression: Expression, columns: dict[str, pd.Series]
 ) -> tuple[dict[str, pd.Series], list[DataError], tuple[Note, ...]]:
     """Convert numeric inputs to float64, so that they neither overflow nor compare as text.

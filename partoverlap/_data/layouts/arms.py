@@ -40,7 +40,7 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     chosen = chosen or arm.only_pair("arms", lambda: remedy)
 
     units = read_units(rows.ids, request.id_match)
-    if len(both := _varying_units(arm, units)):
+    if len(both := varying_units(arm, units)):
         raise both_arms_error(arm, len(both), units.name(both[:5]), list(rows.ids))
     cells = 2 * level_positions(arm, chosen) + level_positions(time, times)
     wide, merged = widen(rows.values, units, cells, 4, request.duplicates)
@@ -69,7 +69,7 @@ def is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any) 
 
 def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units, id_names: list[str]) -> bool:
     """Identify the arm as the factor that is constant within ids; the second if both are."""
-    first, second = (_varying_units(factor, units) for factor in factors)
+    first, second = (varying_units(factor, units) for factor in factors)
     if len(first) and len(second):
         rarer = min(second, first, key=len)
         raise no_constant_factor_error(factors, units.name(rarer[:5]), id_names)
@@ -81,7 +81,8 @@ def _composite(arm: Factor, id_names: list[str]) -> str:
     return f"id=[{names}]"
 
 
-def _varying_units(factor: Factor, units: Units) -> Array:
+def varying_units(factor: Factor, units: Units) -> Array:
+    """Return the units within which a factor is not constant."""
     unit_level = np.empty(units.size, dtype=factor.codes.dtype)
     unit_level[units.codes] = factor.codes
     return np.unique(units.codes[unit_level[units.codes] != factor.codes])

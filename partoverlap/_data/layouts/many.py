@@ -81,7 +81,7 @@ def read_many(request: FormulaInput, by: Any, contrasts: Any) -> Studies:
         raise TypeError('by must name columns of the table, as in by="site" or by=["site", "sex"].')
     strata = [code_factor(table.column(name), str(name)) for name in names]
     strata = [fill_factor(request, table, *each) for each in zip(strata, names, strict=True)]
-    pairs = None if isinstance(contrasts, str) else _listed_pairs(group, contrasts)
+    pairs = None if isinstance(contrasts, str) else listed_pairs(group, contrasts)
     levels = None if pairs is None else sorted({level for pair in pairs for level in pair})
     rows = read_rows(request, table, outcomes, [group, *strata], [levels])
     group, *strata = rows.factors
@@ -89,7 +89,7 @@ def read_many(request: FormulaInput, by: Any, contrasts: Any) -> Studies:
     notes = rows.notes
     if pairs is None:
         hint = wide_hint(rows) if len(levels) > 2 else ""
-        pairs, order = _named_pairs(group, levels, contrasts, hint)
+        pairs, order = named_pairs(group, levels, contrasts, hint)
         notes += (Note(hint, Severity.CAUTION),) if hint else order
     if len(levels) > 2 or strata:
         notes += _pooling_notes(outcomes)
@@ -105,7 +105,7 @@ def read_many(request: FormulaInput, by: Any, contrasts: Any) -> Studies:
     positions = [(position[first], position[second]) for first, second in pairs]
     tolerance = np.array([outcome.tolerance for outcome in rows.outcomes.values()])
     return Studies(
-        list(_batches(wide, unit_group, len(groups), positions, tolerance)),
+        list(batch_studies(wide, unit_group, len(groups), positions, tolerance)),
         pd.Index(list(rows.outcomes), tupleize_cols=False),
         groups,
         [group.contrast(pair) for pair in pairs],
@@ -114,7 +114,8 @@ def read_many(request: FormulaInput, by: Any, contrasts: Any) -> Studies:
     )
 
 
-def _listed_pairs(group: Factor, contrasts: Any) -> list[tuple[int, int]]:
+def listed_pairs(group: Factor, contrasts: Any) -> list[tuple[int, int]]:
+    """Locate the pairs of levels that the user listed."""
     if not np.iterable(contrasts) or not len(contrasts := list(contrasts)):
         raise ValueError(
             'contrasts must be "pairwise", "reference", "consecutive" or a list of pairs such as '
@@ -123,7 +124,7 @@ def _listed_pairs(group: Factor, contrasts: Any) -> list[tuple[int, int]]:
     return list(dict.fromkeys(group.locate(pair, "each of contrasts") for pair in contrasts))
 
 
-def _named_pairs(
+def named_pairs(
     group: Factor, levels: list[int], scheme: str, hint: str
 ) -> tuple[list[tuple[int, int]], tuple[Note, ...]]:
     """Return the pairs of a scheme, and the note on the order that they rely on."""
@@ -171,7 +172,7 @@ def _groups(strata: Sequence[Factor], names: list[Any], n_rows: int) -> tuple[Ar
     return row_group, pd.DataFrame(columns, index=range(len(rows)))
 
 
-def _batches(
+def batch_studies(
     wide: Array, unit_group: Array, n_groups: int, pairs: list[tuple[int, int]], tolerance: Array
 ) -> Iterator[tuple[Array, Samples]]:
     """Batch studies of similar size, so that padding at most doubles the memory."""

@@ -25,8 +25,8 @@ _STORED_INDEX = re.compile(r"__index_level_[0-9]+__")
 
 def read_matrices(X1: Any, X2: Any, coder: Coder, labels: Any) -> Studies:
     """Read two matrices of units by outcomes."""
-    (first, index1), (second, index2) = _as_frame(X1, "X1"), _as_frame(X2, "X2")
-    labelled = [frame.columns for frame, X in ((first, X1), (second, X2)) if _has_names(X)]
+    (first, index1), (second, index2) = as_frame(X1, "X1"), as_frame(X2, "X2")
+    labelled = [frame.columns for frame, X in ((first, X1), (second, X2)) if has_names(X)]
     if len(labelled) == 2 and not first.columns.equals(second.columns):
         raise _different_columns_error(first.columns, second.columns)
     remedy = "Align them, as pandas frames, with X1, X2 = X1.align(X2, axis=0)."
@@ -94,15 +94,16 @@ def _different_columns_error(first: pd.Index, second: pd.Index) -> DataError:
     return DataError(f"X1 and X2 must have the same columns, but {found}. {remedy}")
 
 
-def _has_names(matrix: Any) -> bool:
+def has_names(matrix: Any) -> bool:
+    """Check whether the columns of a matrix have names."""
     return isinstance(matrix, Mapping) or is_frame(matrix)
 
 
-def _as_frame(matrix: Any, name: str) -> tuple[pd.DataFrame, Any]:
+def as_frame(matrix: Any, name: str) -> tuple[pd.DataFrame, Any]:
     """Convert a matrix, and return a pandas object with the user's index if there is one."""
     if isinstance(matrix, pd.DataFrame):
         return matrix, matrix
-    if _has_names(matrix):
+    if has_names(matrix):
         table = Table(matrix)
         frame = pd.DataFrame({key: table.column(key).array for key in table.names})
         if isinstance(matrix, Mapping):

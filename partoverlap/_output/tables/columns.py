@@ -33,6 +33,14 @@ DESCRIPTIVE_HEADERS = {
     "corr": "Correlation",
     "percent": "%",
 }
+FIT_HEADERS = {
+    "n_units": "Units",
+    "nobs": "Values",
+    "n_cov_params": "Parameters",
+    "llf": "Log-likelihood",
+    "aic": "AIC",
+    "bic": "BIC",
+}
 _APA_HEADERS = {"mean": "M", "median": "Mdn", "events": "n", "corr": "r"}
 _COUNTS = "n", "events", "paired", "unpaired"
 
@@ -89,7 +97,7 @@ def main_descriptives(row: EstimateRow) -> list[str]:
 
 def are_means_observed(row: EstimateRow) -> bool:
     """Return whether the estimate is model-based, and so differs from the plain means."""
-    return bool(getattr(row.method, "estimator", ""))
+    return bool(row.method.estimator)
 
 
 def format_estimates(
@@ -171,6 +179,13 @@ def _count(key: str, table: EstimateTable, style: Style) -> list[Column]:
     header = {"n_pairs": "Pairs", "n_unpaired1": first, "n_unpaired2": second, "n_used": "Used"}
     counts = [row.details.get(key, math.nan) for row in table.rows]
     return [number_column(key, header[key], counts, numbers.whole)]
+
+
+def _fit_statistic(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    values = [row.details.get(key, math.nan) for row in table.rows]
+    decimals = 0 if key.startswith("n") else min(style.digits, 2)
+    write = partial(numbers.in_column, decimals=decimals)
+    return [number_column(key, FIT_HEADERS[key], values, write)]
 
 
 def _descriptive(row: EstimateRow, key: str) -> Sequence[float]:
@@ -306,6 +321,7 @@ def _interval(key: str, header: str, lower: Column, upper: Column) -> Column:
 _FORMATTERS: dict[str, Callable[[str, EstimateTable, Style], list[Column]]] = {
     **dict.fromkeys(["contrast", "method", "test", "reference", "note"], _text),
     **dict.fromkeys(["n_pairs", "n_unpaired1", "n_unpaired2", "n_used"], _count),
+    **dict.fromkeys(FIT_HEADERS, _fit_statistic),
     "n": _sample_sizes,
     "descriptives": _descriptives,
     **dict.fromkeys(["estimate", "ci", "ci_lower", "ci_upper"], _estimate),

@@ -7,7 +7,7 @@ from dataclasses import replace
 from string import ascii_lowercase
 
 from partoverlap._core.errors import format_list, plural
-from partoverlap._core.estimates import EstimateRow, EstimateTable
+from partoverlap._core.estimates import EstimateRow, EstimateTable, MethodDescription
 from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column, Table
 from partoverlap._output.markup import lettered, plain, superscript, symbols
@@ -92,18 +92,14 @@ def remarks(row: EstimateRow, style: Style) -> Iterator[str]:
         yield prose.fill("The event is {event}.", row, style)
     if alternative := prose.describe_alternative(row):
         yield f"The test is {alternative}."
-    yield from (note.text for note in (*row.notes, row.interval_note) if note)
+    yield from (note.text for note in row.all_notes)
 
 
 def counts_note(table: EstimateTable, columns: Table, style: Style) -> Iterator[str]:
     """State the counts unless they are shown, as ranges if the rows differ."""
 
-    def span(values: Iterable[float]) -> str:
-        low, *_, high = sorted([*values] * 2)
-        return f"{low:,.0f}" if low == high else f"{low:,.0f} to {high:,.0f}"
-
     def count(values: Iterable[float], noun: str) -> str:
-        text = span(values)
+        text = numbers.span(values)
         return f"{text} {noun}" if text == "1" else f"{text} {noun}s"
 
     keys, rows = {column.key for column in columns}, table.rows
@@ -117,7 +113,8 @@ def counts_note(table: EstimateTable, columns: Table, style: Style) -> Iterator[
     if "n" not in keys and len(set(map(len, sizes))) == 1 and sizes[0]:
         names = sample_headers(table, style, by_arm=True)
         listed = (
-            f"{name}, {symbols('n')} = {span(n)}" for name, *n in zip(names, *sizes, strict=True)
+            f"{name}, {symbols('n')} = {numbers.span(n)}"
+            for name, *n in zip(names, *sizes, strict=True)
         )
         subject += f" ({'; '.join(listed)})"
     ending = ", depending on the row." if " to " in pairs + unpaired else "."
@@ -142,3 +139,9 @@ def pvalue_notes(table: EstimateTable, columns: Table, style: Style) -> Iterator
         yield symbols(f"Adjusted p-values are for {family} ({name} correction){ending}")
     if style.stars:
         yield symbols(numbers.stars_note(table.adjustment is not None))
+
+
+def method_note(method: MethodDescription) -> str:
+    """Give the key and the source of a method."""
+    origin = ", partoverlap's extension" if method.is_extension else ""
+    return f"Method: {method.key}{origin} ({method.citation})."

@@ -64,11 +64,11 @@ def _single_result(table: EstimateTable, columns: list[Column], style: Style) ->
     samples += [descriptive_column(key, row, style) for key in row.descriptives]
 
     headline = prose.comparison(row, style)
+    estimate = format_estimates([row], style.digits)[0][0]
+    headline += ": " if math.isnan(row.estimate) else f" = {estimate}, "
     if math.isnan(row.pvalue):
-        headline += ": no result"
+        headline += "no result" if math.isnan(row.estimate) else "no test"
     else:
-        estimate = format_estimates([row], style.digits)[0][0]
-        headline += ": " if math.isnan(row.estimate) else f" = {estimate}, "
         headline += prose.statistic_and_pvalue(row, style.digits)
     units = f"Units: {prose.sample_sizes(row, style)}"
     if not math.isnan(corr := row.details["corr"]):
@@ -80,17 +80,17 @@ def _single_result(table: EstimateTable, columns: list[Column], style: Style) ->
         notes.append(prose.fill("The outcome is 1 for {event}, and otherwise 0.", row, style))
     if not math.isnan(row.estimate):
         notes.append(prose.define_estimate(row, style))
-    notes += [note.text for note in (*row.notes, row.interval_note) if note]
+    notes += [note.text for note in row.all_notes]
     notes += footnotes.define_columns(row, columns, style)
-    origin = ", partoverlap's extension" if row.method.is_extension else ""
-    notes.append(f"Method: {row.method.key}{origin} ({row.method.citation}).")
+    notes.append(footnotes.method_note(row.method))
     notes += footnotes.pvalue_notes(table, columns, style)
     return style.document(row.method.label, lines, [samples, columns], notes)
 
 
 def _comparison(table: EstimateTable, columns: list[Column], style: Style) -> Document:
     first, names = table.rows[0], row_names(table, style)
-    subject = f"{prose.fill('{outcome}', first, style)}: {_comparison_text(first, style)}"
+    comparison = comparison_text(first, style) or prose.estimand_name(first, style)
+    subject = f"{prose.fill('{outcome}', first, style)}: {comparison}"
     lines, notes = [subject, f"Units: {prose.sample_sizes(first, style)}."], [_SENSITIVITY]
     legend = (f"{name}: {row.method.label}." for name, row in zip(names, table.rows, strict=True))
     caption, methods = "Comparison of methods", [f"Methods. {' '.join(legend)}"]
@@ -98,7 +98,7 @@ def _comparison(table: EstimateTable, columns: list[Column], style: Style) -> Do
     if style.is_apa:
         keys, methods, lines = [_method_column(table, style)], [], []
         caption = prose.fill("Sensitivity analysis of {outcome}", first, style)
-        notes = [f"The comparison is {_comparison_text(first, style)}."]
+        notes = [f"The comparison is {comparison}."]
         notes += footnotes.counts_note(table, columns, style)
 
     def row_notes(row: EstimateRow) -> Iterator[str]:
@@ -118,7 +118,7 @@ def _comparison(table: EstimateTable, columns: list[Column], style: Style) -> Do
 
 def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> Document:
     rows, keys = table.rows, key_columns(table, style)
-    comparisons = [_comparison_text(row, style) for row in rows]
+    comparisons = [comparison_text(row, style) for row in rows]
     if len(set(comparisons)) > 1:
         keys.append(Column("contrast", "Comparison", comparisons, is_number=False))
     methods = {row.method.key: row.method.label for row in rows}
@@ -130,16 +130,23 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
     columns = _prepend_keys(keys, columns)
     if style.is_apa:
         columns, notes = _select_apa_columns(table, columns, style), []
-        titles = (prose.fill(" and ".join(row.estimand.between), row, style) for row in rows)
-        caption = common_text((f"Comparison of {title}" for title in titles), caption)
-    common_comparison = common_text(comparisons, "")
+        if all(comparisons):
+            titles = (prose.fill(" and ".join(row.estimand.between), row, style) for row in rows)
+            caption = common_text((f"Comparison of {title}" for title in titles), caption)
+    common_comparison, levels = common_text(comparisons, ""), {row.alpha for row in rows}
 
     def row_notes(row: EstimateRow) -> Iterator[str]:
         if style.is_apa:
             yield symbols(f"{row.method.label}.")
         operation = symbols(f"Sample 1 {row.estimand.scale.value} Sample 2")
         comparison = common_comparison or f"{operation}, as shown under Comparison"
-        yield f"The estimate is the {row.estimand.name}, {comparison}."
+        name = prose.estimand_name(row, style)
+        if not row.estimand.expression:
+            yield f"The {'test is of' if math.isnan(row.estimate) else 'estimate is'} {name}."
+        else:
+            yield f"The estimate is {name}, {comparison}."
+        if len(levels) > 1 and not math.isnan(row.ci_lower):
+            yield f"The interval is a {numbers.confidence(row.alpha)}."
         yield from footnotes.define_columns(row, columns, style)
         yield from footnotes.remarks(row, style)
 
@@ -201,7 +208,7 @@ def _stack_arms(table: EstimateTable, columns: list[Column], style: Style) -> li
     return [*others[:start], *stacked, *others[start:]]
 
 
-def _comparison_text(row: EstimateRow, style: Style) -> str:
+def comparison_text(row: EstimateRow, style: Style) -> str:
     expression = row.estimand.expression.replace("{operator}", row.estimand.scale.value)
     return (
         prose.fill(symbols(expression), row, style)

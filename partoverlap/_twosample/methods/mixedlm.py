@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import Severity, ignore_warnings
+from partoverlap._core.errors import Severity
 from partoverlap._core.progress import progress_bar
+from partoverlap._repeated.mixedlm import fit_mixedlm
 from partoverlap._samples.samples import Samples
 from partoverlap._twosample.estimate import Estimate, Flag
 from partoverlap._twosample.methods.reml import variance_ratio
@@ -80,19 +80,9 @@ def long_form(arms: Sequence[Samples]) -> tuple[Array, Array, Array]:
     return np.concatenate(values), np.concatenate(design), np.concatenate(units)
 
 
-def fit_mixedlm(endog: Any, exog: Any, groups: Any, arms: Sequence[Samples]) -> Any:
-    """Fit a random intercept by REML, suppressing statsmodels' warnings."""
-    # The likelihood can have two local maxima, so start from each arm's global one.
-    starts = [np.sqrt([np.fmax(variance_ratio(arm.moments), _BOUNDARY / 100)]) for arm in arms]
-    with ignore_warnings():  # this also discards the filters that the import adds
-        from statsmodels.regression.mixed_linear_model import MixedLM
-    with ignore_warnings(), np.errstate(all="ignore"):
-        model = MixedLM(endog, exog, groups)
-        # The default optimisers stop short, or raise, when the variance is near zero.
-        fits = [model.fit(start, method="powell", ftol=1e-12) for start in starts]
-        result = max(fits, key=lambda fit: fit.llf)
-        result.bse, result.bse_fe, result.bse_re  # noqa: B018  (cached now, or they warn later)
-    return result
+def starting_ratios(arms: Sequence[Samples]) -> list[float]:
+    """Return each arm's best variance ratio, since the likelihood can have two local maxima."""
+    return [float(variance_ratio(arm.moments)) for arm in arms]
 
 
 def _fit_one(arms: Sequence[Samples], weights: Array) -> tuple[float, float, float]:
@@ -101,7 +91,7 @@ def _fit_one(arms: Sequence[Samples], weights: Array) -> tuple[float, float, flo
     endog = endog - np.median(endog)
     scale = np.abs(endog).max()
     try:
-        result = fit_mixedlm(endog / scale, exog, groups, arms)
+        result = fit_mixedlm(endog / scale, exog, groups, starting_ratios(arms))
     except np.linalg.LinAlgError:
         return np.nan, np.nan, np.nan
     variance = weights @ result.cov_params()[: len(weights), : len(weights)] @ weights

@@ -1,0 +1,1 @@
+"""Overall tests of several partially overlapping samples."""

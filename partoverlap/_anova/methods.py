@@ -1,0 +1,124 @@
+"""The methods of `PartOverAnova`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from partoverlap._anova import statistics
+from partoverlap._anova.statistics import OverallTest
+from partoverlap._core.arguments import check_choice
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError
+from partoverlap._core.estimates import Estimand, MethodDescription
+from partoverlap._repeated.fit import FitOptions, fit_repeated_measures
+from partoverlap._samples.repeated import RepeatedMeasures
+from partoverlap._twosample.registry import METHODS
+
+_MEANS = Estimand("differences in means across {term}", "the mean", expression="")
+_RANKS = Estimand("differences in mean ranks across {term}", "the mean rank", expression="")
+_ALL_VALUES = "uses the observed values of every unit, and allows for the correlation within units"
+_CONSTANT = "the values, or their differences within units, do not vary"
+
+
+class OverallMethod(NamedTuple):
+    """A test of several levels, and the two-sample method that follows it up."""
+
+    description: MethodDescription
+    compute: Callable[[Array, float], OverallTest]
+    pairwise: str
+    estimand: Estimand = _MEANS
+    undefined: str = f"{_CONSTANT}. Check the data"  # completes "The test is undefined, because"
+    min_levels_per_unit: int = 1  # other units are not used
+    assumes_equal_spread: bool = False
+
+
+def _extension(key: str, label: str, rationale: str = _ALL_VALUES) -> MethodDescription:
+    return MethodDescription(key, label, "after Derrick, 2020", True, rationale=rationale)
+
+
+def _mmrm_f(values: Array, tolerance: float = 0.0) -> OverallTest:
+    """Fit the unstructured model to each study in turn, and test that its means are equal."""
+    n_levels, found = values.shape[-1], []
+    contrasts = np.diff(np.eye(n_levels), axis=0)
+    for study in values:
+        units, visits = np.nonzero(~np.isnan(study))
+        design, levels = np.eye(n_levels)[visits], range(1, n_levels + 1)
+        data = RepeatedMeasures(study[units, visits], design, units, visits, levels, 0 * units)
+        try:
+            fit = fit_repeated_measures(data, FitOptions())
+        except DataError:
+            fit = None
+        found.append(fit.coefficients.f_test(contrasts) if fit and fit.converged else (np.nan,) * 2)
+    statistic, df_denom = np.transpose(found)
+    return OverallTest(statistic, np.full(len(values), n_levels - 1.0), df_denom)
+
+
+_METHODS = (
+    OverallMethod(
+        _extension("anova_type", "Partially overlapping samples ANOVA-type test"),
+        statistics.anova_type,
+        "tnew2",
+    ),
+    OverallMethod(
+        _extension("anova_type_ranks", "Partially overlapping samples ANOVA-type test, on ranks"),
+        statistics.anova_type_ranks,
+        "trnk2",
+        _RANKS,
+        "the ranks, or their differences within units, do not vary. If the levels are completely "
+        "separated, use 'skillings_mack'",
+        assumes_equal_spread=True,
+    ),
+    OverallMethod(
+        _extension("hotelling", "Partially overlapping samples Hotelling test"),
+        statistics.hotelling,
+        "tnew2",
+        undefined="the covariance matrix of the means is not positive definite, or there are too "
+        "few units for the number of levels. Use 'anova_type'",
+    ),
+    OverallMethod(
+        _extension("block_centred", "Block-centred ANOVA", "compares values within units"),
+        statistics.block_centred,
+        "tnew2",
+        undefined=f"too few units have several values, or {_CONSTANT}. Use 'anova_type'",
+    ),
+    OverallMethod(
+        MethodDescription(
+            "skillings_mack",
+            "Skillings-Mack test",
+            "Skillings and Mack, 1981",
+            rationale="ranks the values within each unit that has at least two",
+        ),
+        statistics.skillings_mack,
+        "trnk2",
+        _RANKS,
+        "no unit has two different values. Use 'anova_type_ranks'",
+        min_levels_per_unit=2,
+    ),
+    OverallMethod(
+        MethodDescription(
+            "mmrm_f",
+            "Unstructured mixed model, Kenward-Roger F-test",
+            "Kenward and Roger, 1997",
+            rationale=_ALL_VALUES,
+            is_likelihood_based=True,
+        ),
+        _mmrm_f,
+        "mmrm",
+        undefined="the data cannot support an unstructured covariance matrix. Use 'anova_type', or "
+        "PartOverMMRM, which gives the cause and has simpler structures",
+    ),
+)
+OVERALL_METHODS = {method.description.key: method for method in _METHODS}
+
+
+def find_overall_method(key: object) -> OverallMethod:
+    """Return the method with this key."""
+    if isinstance(key, str) and key in METHODS:
+        raise ValueError(
+            f"The method {key!r} compares two levels. Pass it to the result's pairwise(), and "
+            f"choose the overall test from {', '.join(OVERALL_METHODS)}."
+        )
+    return OVERALL_METHODS[check_choice("method", key, OVERALL_METHODS)]

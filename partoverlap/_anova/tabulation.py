@@ -1,0 +1,119 @@
+"""Run an overall test on one study, and describe its levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._anova.methods import OverallMethod
+from partoverlap._anova.statistics import level_pair
+from partoverlap._core.distributions import t_interval
+from partoverlap._core.errors import Note, Severity, plural
+from partoverlap._core.estimates import Estimand, EstimateRow
+from partoverlap._samples.repeated import LevelSamples
+from partoverlap._twosample.assumptions import dropout_differs, spreads_differ
+from partoverlap._twosample.methods.proportions import wilson_limits
+
+_ALPHA = 0.01  # for the checks of assumptions, shared between the pairs of adjacent levels
+_MEAN = Estimand("observed mean", expression="")
+_PROPORTION = Estimand("observed proportion", expression="")
+
+
+def overall_row(study: LevelSamples, method: OverallMethod) -> EstimateRow:
+    """Compute the test, with notes on anything that speaks against it."""
+    with np.errstate(all="ignore"):
+        test = method.compute(study.values[None], study.tolerance)
+    statistic, df_num, df_denom, pvalue = (float(each[0]) for each in (*test, test.pvalue))
+    if math.isnan(pvalue):
+        statistic = df_num = df_denom = math.nan
+        notes = [Note(f"The test is undefined, because {method.undefined}.", Severity.UNDEFINED)]
+    else:
+        notes = list(_assumption_notes(study, method))
+    if math.isinf(df_denom) and df_num < len(study.levels) - 1:
+        text = "No unit links some levels to the others, so this test does not compare them."
+        notes.append(Note(f"{text} Use 'anova_type_ranks'.", Severity.WARNING))
+    n_values = np.count_nonzero(~np.isnan(study.values), axis=1)
+    n_used = n_values[n_values >= method.min_levels_per_unit].sum()
+    if n_unused := n_values.sum() - n_used:
+        notes.append(Note(f"Not used: {plural(n_unused, 'unit')} with only one value."))
+    return EstimateRow(
+        method.description,
+        method.estimand,
+        study.labels,
+        alpha=0.05,
+        symbol="chi2" if math.isinf(df_denom) else "F",
+        statistic=statistic,
+        df=df_num,
+        df_denom=df_denom,
+        pvalue=pvalue,
+        details={"nobs": int(n_values.sum()), "n_units": len(n_values), "n_used": int(n_used)},
+        notes=(*study.notes, *notes),
+    )
+
+
+def describe_levels(study: LevelSamples, method: OverallMethod) -> dict[str, list[float]]:
+    """Compute the statistics of each level, from the values that the method uses."""
+    values = _used_values(study, method)
+    if _is_binary(study):
+        return {"n": values.count().tolist(), "events": values.sum().tolist()}
+    columns = {"n": values.count(), "mean": values.mean(), "sd": values.std()}
+    if "rank" in method.estimand.subject:
+        columns |= {"median": values.median(), "iqr": values.quantile(0.75) - values.quantile(0.25)}
+    return {key: column.tolist() for key, column in columns.items()}
+
+
+def mean_rows(study: LevelSamples, method: OverallMethod, alpha: float) -> list[EstimateRow]:
+    """Compute each level's observed mean with its t interval, or Wilson's for a proportion."""
+    values = _used_values(study, method)
+    n, mean, std_error = (each.to_numpy() for each in (values.count(), values.mean(), values.sem()))
+    with np.errstate(all="ignore"):
+        if is_binary := _is_binary(study):
+            lower, upper = wilson_limits(mean, n, alpha / 2)
+        else:
+            lower, upper = t_interval(mean, std_error, n - 1, alpha)
+    return [
+        EstimateRow(
+            method.description,
+            _PROPORTION if is_binary else _MEAN,
+            replace(study.labels, group=((*study.labels.term, level),)),
+            alpha=alpha,
+            estimate=mean[index],
+            ci_lower=lower[index],
+            ci_upper=upper[index],
+        )
+        for index, level in enumerate(study.levels)
+    ]
+
+
+def _used_values(study: LevelSamples, method: OverallMethod) -> pd.DataFrame:
+    return pd.DataFrame(study.values).dropna(thresh=method.min_levels_per_unit)
+
+
+def _is_binary(study: LevelSamples) -> bool:
+    return bool(np.isin(study.values[~np.isnan(study.values)], (0, 1)).all())
+
+
+def _assumption_notes(study: LevelSamples, method: OverallMethod) -> Iterator[Note]:
+    values, n_levels = study.values[None], len(study.levels)
+    pairs = [level_pair(values, j + 1, j, study.tolerance) for j in range(n_levels - 1)]
+    alpha = _ALPHA / len(pairs)
+    is_informative = (dropout_differs(pair.moments, alpha).any() for pair in pairs)
+    if not method.description.is_likelihood_based and any(is_informative):
+        text = (
+            "Units that lack a value differ from the others at an adjacent level (p < .01). This "
+            "method assumes that values are missing completely at random, so it may be biased. "
+            "If dropout depends only on observed values, use 'mmrm_f'."
+        )
+        yield Note(text, Severity.CAUTION)
+    spreads = pd.DataFrame(study.values).std().to_numpy()
+    extremes = level_pair(values, int(spreads.argmax()), int(spreads.argmin()), study.tolerance)
+    if method.assumes_equal_spread and spreads_differ(extremes, 2 * alpha / n_levels).any():
+        text = (
+            "The levels clearly differ in spread (p < .01), which inflates the Type I error rate "
+            "of a test on pooled ranks. Use pairwise('brunner_munzel')."
+        )
+        yield Note(text, Severity.CAUTION)

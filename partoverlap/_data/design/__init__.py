@@ -1,0 +1,1 @@
+"""Build the design matrix of a formula with covariates, and linear hypotheses on it."""

@@ -1,0 +1,195 @@
+"""Evaluate the variables on the right-hand side of a formula, on fitted or on new data."""
+
+from __future__ import annotations
+
+import importlib
+import pickle
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError, format_list, plural, quote
+from partoverlap._data.formula.expressions import Coded, Expression
+from partoverlap._data.formula.transforms import numeric_inputs
+from partoverlap._data.frames.columns import recode
+from partoverlap._data.frames.table import Table
+from partoverlap._data.values.factors import Factor, code_factor, read_factor
+from partoverlap._data.values.outcomes import parse_numbers
+
+_MAX_NUMERIC_LEVELS = 12  # numbers stored as text are categories up to this many
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """A variable of the formula, such as ``visit`` or ``np.log(age)``, on the rows in use."""
+
+    code: str
+    columns: tuple[Hashable, ...]  # that it is computed from
+    values: Array  # rows by columns, or the level of each row
+    factor: Factor | None = None  # if it is categorical
+
+    @property
+    def width(self) -> int:
+        """The number of columns of a numeric variable, or of levels of a categorical one."""
+        return len(self.factor.levels) if self.factor else self.values.shape[1]
+
+
+class Variables(dict[str, Any]):
+    """The functions, modules and constants of a formula, in a form that can be pickled.
+
+    A module is stored by name. A local function is left out, and is missed only on new data.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        modules = {key: x.__name__ for key, x in self.items() if isinstance(x, ModuleType)}
+        return _restore, (modules, {key: x for key, x in self.items() if _is_picklable(x)})
+
+
+def has_value(column: pd.Series, name: Hashable) -> Array:
+    """Find the rows of a column that are not missing, blank or a code for a missing value."""
+    if column.dtype.kind in "biuf":
+        return ~np.isnan(parse_numbers(column, str(name))[0])
+    return code_factor(column, str(name)).codes >= 0
+
+
+def read_predictor(expression: Expression) -> Predictor:
+    """Evaluate a variable on rows without missing values, as a number or as a factor."""
+    columns = tuple(expression.inputs.values())
+    if (values := _numeric_values(expression)) is not None:
+        return Predictor(expression.code, columns, values)
+    factor = _read_levels(expression)
+    if len(factor.levels) < 2:
+        raise DataError(
+            f"{quote(expression.code)} has only the level {format_list(factor.levels)} in the rows "
+            "that are used, so it has no effect to estimate. Remove it from the formula."
+        )
+    return Predictor(expression.code, columns, factor.codes, factor)
+
+
+def evaluate_on_new_data(
+    predictor: Predictor, fitted: pd.DataFrame, new: pd.DataFrame, variables: Variables
+) -> Array:
+    """Compute a variable's values, or the positions of its levels, for new rows.
+
+    The new rows are appended to the fitted ones, whose values must not change. That exposes a
+    term such as ``I(x - x.mean())``, which would mean something else on other data.
+    """
+    n_fitted = len(fitted)
+    table = Table({name: _append(fitted[name], new[name]) for name in predictor.columns})
+    expression = Expression(predictor.code, table, patsy.EvalEnvironment([variables]))
+    expression.n_fitted = n_fitted
+    if predictor.factor is None:
+        values = _numeric_values(expression)
+        if values is None:
+            raise DataError(
+                f"{quote(predictor.code)} was numeric in the fit, so its new values must be too."
+            )
+        tolerance = 1e-9 * predictor.values.std(axis=0) + 1e-14 * np.abs(predictor.values)
+        is_unchanged = np.all(np.abs(values[:n_fitted] - predictor.values) <= tolerance)
+    else:
+        factor = read_factor(expression, any_coding=True)
+        fitted_level = np.full(len(factor.levels), -1)
+        fitted_level[factor.codes[:n_fitted]] = predictor.values
+        values = recode(factor.codes, fitted_level)
+        is_unchanged = np.array_equal(values[:n_fitted], predictor.values)
+        if is_unchanged and (values < 0).any():
+            unknown = [factor.levels[code] for code in np.unique(factor.codes[values < 0])]
+            raise DataError(
+                f"No mean can be estimated where {predictor.code} is {format_list(unknown)}, "
+                f"because "
+                f"the fitted data have only {format_list(predictor.factor.levels)}."
+            )
+    if not is_unchanged:
+        raise DataError(
+            f"The term {quote(predictor.code)} depends on the other rows, or on a variable that "
+            f"has "
+            "changed, so it cannot be computed for new values. Use center() or standardize(), or "
+            "compute it as a column of the table and fit again."
+        )
+    return values[n_fitted:]
+
+
+def _numeric_values(expression: Expression) -> Array | None:
+    """Return the columns of a numeric variable, or None for a categorical one."""
+    columns = expression.read()
+    if expression.column is not None:
+        (result,) = columns.values()
+    elif expression.code.startswith("C("):
+        return None
+    else:
+        result = expression.compute(numeric_inputs(expression, columns)[0])
+    if isinstance(result, Coded):
+        return None
+    n_rows = len(next(iter(columns.values())))
+    if np.ndim(result) != 2 or len(result) != n_rows:
+        column = expression.as_rows(result, n_rows)
+        if not _is_numeric(column, expression.code):
+            return None
+        result = parse_numbers(column, expression.code)[0][:, None]
+    values = np.asarray(result, dtype=float)
+    if n_invalid := np.count_nonzero(~np.isfinite(values).all(axis=1)):
+        raise DataError(
+            f"{quote(expression.code)} is infinite or undefined in {plural(n_invalid, 'row')}. "
+            "Correct those values, set them to missing, or choose a transform that accepts them."
+        )
+    return values
+
+
+def _is_numeric(column: pd.Series, name: str) -> bool:
+    """Decide as patsy does, but raise for a measurement that would become many categories."""
+    if column.dtype.kind in "biuf":
+        return column.dtype.kind != "b"
+    kind = pd.api.types.infer_dtype(column)
+    if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
+        return True
+    distinct = pd.Series(column.astype(object).unique())
+    numbers, texts = parse_numbers(distinct, name)
+    if (n_numbers := np.count_nonzero(~np.isnan(numbers))) > _MAX_NUMERIC_LEVELS:
+        others = f" and {format_list(texts)}" if texts else ""
+        raise DataError(
+            f"{quote(name)} is stored as text or categories, and holds {n_numbers:,} different "
+            f"numbers{others}. If it is a measurement, convert it with pandas.to_numeric(column"
+            f".astype(object), errors='coerce'). If the numbers are labels, write C({name})."
+        )
+    return False
+
+
+def _read_levels(expression: Expression) -> Factor:
+    """Read a factor, and keep only the levels that occur."""
+    factor = read_factor(expression, any_coding=True)
+    if n_lost := np.count_nonzero(factor.codes < 0):
+        raise DataError(
+            f"{quote(expression.code)} has no level in {plural(n_lost, 'row')}. Extend it to those "
+            "rows, or leave them out with subset=."
+        )
+    observed = np.unique(factor.codes).tolist()
+    reference = factor.reference and observed.index(factor.reference_among(observed))
+    levels = [factor.levels[index] for index in observed]
+    codes = np.searchsorted(observed, factor.codes)
+    return replace(factor, codes=codes, levels=levels, reference=reference)
+
+
+def _append(fitted: pd.Series, new: pd.Series) -> pd.Series:
+    if isinstance(fitted.dtype, pd.CategoricalDtype) and new.isin(fitted.dtype.categories).all():
+        new = new.astype(object).astype(fitted.dtype)
+    elif fitted.dtype.kind == "f" and new.dtype.kind in "iuf":
+        new = new.astype(fitted.dtype)
+    return pd.concat([fitted, new], ignore_index=True)
+
+
+def _is_picklable(value: Any) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
+
+
+def _restore(modules: dict[str, str], others: dict[str, Any]) -> Variables:
+    return Variables(others | {key: importlib.import_module(name) for key, name in modules.items()})

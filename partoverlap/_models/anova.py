@@ -1,0 +1,148 @@
+"""The overall test of three or more partially overlapping samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from partoverlap._anova.methods import find_overall_method
+from partoverlap._core.errors import issue_warnings
+from partoverlap._data.formula.expressions import capture_environment
+from partoverlap._data.layouts.levels import level_pairs, read_level_matrix, read_levels
+from partoverlap._data.layouts.long import FormulaInput
+from partoverlap._data.values.outcomes import code_numbers
+from partoverlap._models.multi import PartOverMultiTest
+from partoverlap._results.repeated.anova import PartOverAnovaResults
+
+
+class PartOverAnova:
+    """Test whether several levels have the same mean, when units have only some of them.
+
+    The methods of `fit` are:
+
+    - ``"anova_type"`` (the default): an F-test of means. With two levels it is ``"tnew2"``, and
+      with complete data it is repeated-measures ANOVA with the Greenhouse-Geisser correction.
+    - ``"anova_type_ranks"``: the same on the pooled ranks, for skewed or ordinal data.
+    - ``"hotelling"``: a multivariate test of means, which needs more units.
+    - ``"block_centred"``: one-way ANOVA of each value minus its unit's mean.
+    - ``"skillings_mack"``: Friedman's rank test for incomplete units.
+    - ``"mmrm_f"``: the F-test of an unstructured mixed model, for outcome-related dropout.
+
+    Parameters
+    ----------
+    X : DataFrame or array_like
+        A row for each unit and a column for each level, with NaN where a value is missing.
+    labels : list, optional
+        Names for the levels; by default those of the columns.
+
+    See Also
+    --------
+    PartOverMMRM : Several visits with covariates or groups.
+    PartOverMultiTest : Each pair of levels, for one or many outcomes.
+
+    Notes
+    -----
+    The first four methods are this library's extensions of ideas in Derrick (2020), section
+    11.2.3. They are supported by simulation, and not yet by peer review.
+
+    References
+    ----------
+    Derrick, B. (2020). *Statistical inference with paired observations and independent
+    observations in two samples* [Doctoral thesis]. University of the West of England, Bristol.
+
+    Skillings, J. H., & Mack, G. A. (1981). On the use of a Friedman-type statistic in balanced
+    and unbalanced block designs. *Technometrics*, 23(2), 171-177.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverAnova, datasets
+    >>> growth = datasets.load_growth(missing=True)
+    >>> res = PartOverAnova.from_formula("distance ~ age", growth, id="subject").fit()
+    >>> round(res.statistic, 2), len(res.pairwise())
+    (24.71, 6)
+    """
+
+    def __init__(self, X: Any, *, labels: Sequence[Any] | None = None) -> None:
+        self._input = read_level_matrix(X, labels)
+        issue_warnings(self._input.samples.notes)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        id: Any,
+        *,
+        subset: Any = None,
+        duplicates: str = "raise",
+        id_match: str | None = None,
+        eval_env: Any = 0,
+    ) -> PartOverAnova:
+        """Build the model from a long table, with a row for each unit and level.
+
+        Parameters
+        ----------
+        formula : str
+            ``"outcome ~ group"``. It is Python code, as in statsmodels, so never take one from
+            a source that you do not trust. The group is always categorical.
+        data : DataFrame
+            A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
+        id : str, list of str or array_like
+            What identifies a unit: a column or index level, several together, or one id for
+            each row.
+        subset : array_like, optional
+            A boolean for each row, or labels of the index.
+        duplicates : {"raise", "mean", "median", "first", "last"}
+            What to do with an id that has several values within one level.
+        id_match : {"loose", "exact"}, optional
+            Whether ids that differ only in letter case or leading zeros are one unit or two.
+            By default they are an error.
+        eval_env : int or patsy.EvalEnvironment
+            Where the formula's functions and constants are found; 0 is the caller.
+
+        Returns
+        -------
+        PartOverAnova
+
+        Raises
+        ------
+        DataError
+            If the table cannot be analysed as it is. The message gives the remedy.
+        """
+        environment = capture_environment(eval_env)
+        model = cls.__new__(cls)
+        model._input = read_levels(
+            FormulaInput(formula, data, id, subset, duplicates, id_match, environment, code_numbers)
+        )
+        issue_warnings(model._input.samples.notes)
+        return model
+
+    def __repr__(self) -> str:
+        labels = self._input.samples.labels
+        return f"<{type(self).__name__}: {labels.outcome} by {labels.term[0]}>"
+
+    def fit(self, method: str = "anova_type") -> PartOverAnovaResults:
+        """Test the hypothesis that the levels do not differ.
+
+        Parameters
+        ----------
+        method : str
+            One of the keys that the class lists.
+
+        Returns
+        -------
+        PartOverAnovaResults
+
+        Warns
+        -----
+        PartOverWarning
+            If the test is undefined for these values. It is then NaN.
+        """
+        result = PartOverAnovaResults(self, find_overall_method(method))
+        issue_warnings(note for note in result._row.notes if note not in self._input.samples.notes)
+        return result
+
+    def _pairs(self, contrasts: Any) -> PartOverMultiTest:
+        model = PartOverMultiTest.__new__(PartOverMultiTest)
+        model._studies = level_pairs(self._input, contrasts)
+        return model

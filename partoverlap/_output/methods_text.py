@@ -1,0 +1,112 @@
+"""Write the paragraph on the statistical analysis for a paper."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from partoverlap._core.errors import plural
+from partoverlap._core.estimates import EstimateRow, EstimateTable, MethodDescription
+from partoverlap._core.labels import format_scores
+from partoverlap._core.version import __version__
+from partoverlap._output import numbers, prose
+from partoverlap._output.markup import one_line
+from partoverlap._output.references import ADJUSTMENT_CITATIONS, cited_in
+from partoverlap._output.sentences import caution_texts
+from partoverlap._output.style import Style
+
+# The labels that start with one of these; the others start with a name or an abbreviation.
+_COMMON_WORD = re.compile(
+    "Partially|Paired|Random|Unstructured|Cor|Con|Two|Diff|Mixed|Block|Observed"
+)
+_ASSUMPTIONS = {
+    True: "missing at random, which allows dropout to depend on the observed values",
+    False: "missing completely at random",
+}
+
+
+def methods_paragraph(table: EstimateTable, style: Style) -> str:
+    """Describe the methods, the data, the assumptions and the software, and list the references."""
+    rows = table.rows
+    by_method: dict[MethodDescription, list[EstimateRow]] = {}
+    for row in rows:
+        by_method.setdefault(row.method, []).append(row)
+    sentences = [text for method, own in by_method.items() for text in _method(method, own, style)]
+    sentences += [*_counts(rows, style), *_assumptions(list(by_method)), *_inference(table)]
+    cautions = [set(caution_texts(row)) for row in rows]
+    sentences += [text for text in caution_texts(rows[0]) if all(text in x for x in cautions)]
+    sentences.append(f"The analysis used the Python library partoverlap, version {__version__}.")
+    paragraph = one_line(" ".join(dict.fromkeys(filter(None, sentences))))
+    return "\n".join([paragraph, "", "References", *cited_in(paragraph)])
+
+
+def _method(method: MethodDescription, rows: Sequence[EstimateRow], style: Style) -> Iterator[str]:
+    outcomes = list(dict.fromkeys(prose.fill("{outcome}", row, style) for row in rows))
+    subject = _enumerate(outcomes) if len(outcomes) <= 5 else plural(len(outcomes), "outcome")
+    designs = {(row.labels.contrast, row.labels.arms) for row in rows}
+    if len(designs) == 1 and "n_pairs" in rows[0].details:
+        between = "{first} and {second}" + (" in {arm1} and {arm2}" if rows[0].labels.arms else "")
+        opening = f"We compared {subject} between {prose.fill(between, rows[0], style)}"
+    else:
+        opening = f"We analysed {subject}"
+    name, *details = re.split("[,;] ", method.label)
+    if _COMMON_WORD.match(name):
+        name = name[0].lower() + name[1:]
+    article = "" if "'s " in name else "the "
+    yield f"{opening} with {article}{name} ({'; '.join([*details, method.citation])})."
+    yield f"This method {method.rationale}." if method.rationale else ""
+    yield method.procedure
+    for answers in dict.fromkeys(row.labels.answers for row in rows if row.labels.answers):
+        yield f"Answers were scored {format_scores([(style.name(x), n) for x, n in answers])}."
+    if method.is_extension:
+        yield (
+            "In this form it is an extension by partoverlap, which is supported by simulation and "
+            "has not been peer reviewed."
+        )
+
+
+def _counts(rows: Sequence[EstimateRow], style: Style) -> Iterator[str]:
+    counted = [row for row in rows if "nobs" in row.details]
+    sizes = list(dict.fromkeys(prose.sample_sizes(row, style) for row in counted))
+    if len(sizes) == 1:
+        yield f"The data were {sizes[0]}."
+    elif sizes:
+        spans = {
+            "pairs": [row.details["n_pairs"] for row in counted if "n_pairs" in row.details],
+            "values in all": [row.details["nobs"] for row in counted],
+        }
+        parts = (f"{numbers.span(values)} {noun}" for noun, values in spans.items() if values)
+        yield f"The comparisons had {' and '.join(parts)}."
+
+
+def _assumptions(methods: Sequence[MethodDescription]) -> Iterator[str]:
+    kinds = dict.fromkeys(method.is_likelihood_based for method in methods)
+    for kind in kinds:
+        labels = [method.label for method in methods if method.is_likelihood_based == kind]
+        scope = f" ({'; '.join(labels)})" if len(kinds) > 1 else ""
+        yield f"No values were imputed, and they were assumed to be {_ASSUMPTIONS[kind]}{scope}."
+
+
+def _inference(table: EstimateTable) -> Iterator[str]:
+    tested = [row for row in table.rows if row.symbol in ("t", "z") and not math.isnan(row.pvalue)]
+    if sides := list(dict.fromkeys(prose.describe_alternative(r) or "two-sided" for r in tested)):
+        yield f"{'The test was' if len(tested) == 1 else 'Tests were'} {' or '.join(sides)}."
+    with_interval = [row for row in table.rows if not math.isnan(row.ci_lower)]
+    if levels := dict.fromkeys(f"{100 * (1 - row.alpha):.10g}%" for row in with_interval):
+        yield f"The confidence level was {' or '.join(levels)}."
+    for name in dict.fromkeys(row.ci_method for row in with_interval if row.ci_method):
+        yield f"Intervals were computed by the {name} method."
+    if table.adjustment:
+        name, n_tests, _ = table.adjustment
+        source = f" ({ADJUSTMENT_CITATIONS[name]})" if name in ADJUSTMENT_CITATIONS else ""
+        yield (
+            f"The p-values were adjusted for {plural(n_tests, 'test')} by the {name} method"
+            f"{source}; the confidence intervals were not adjusted."
+        )
+    elif len(tested) > 1:
+        yield "The p-values were not adjusted for multiple testing."
+
+
+def _enumerate(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

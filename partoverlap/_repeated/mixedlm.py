@@ -1,0 +1,49 @@
+"""Fit a random intercept for each unit with statsmodels' MixedLM."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import ignore_warnings, warn
+
+MAX_NOBS_UNLESS_NAMED = 40_000  # above this it takes minutes, so compare() skips it by default
+
+
+def fit_mixedlm(
+    endog: Any, exog: Any, groups: Any, ratios: Sequence[float], reml: bool = True
+) -> Any:
+    """Fit from each ratio of the variances between and within units, and keep the best fit."""
+    starts = [np.sqrt([np.fmax(ratio, 1e-8)]) for ratio in ratios]
+    with ignore_warnings():  # this also discards the filters that the import adds
+        from statsmodels.regression.mixed_linear_model import MixedLM
+    with ignore_warnings(), np.errstate(all="ignore"):
+        model = MixedLM(endog, exog, groups)
+        # The default optimisers stop short, or raise, when the variance is near zero.
+        fits = [model.fit(start, reml=reml, method="powell", ftol=1e-12) for start in starts]
+        result = max(fits, key=lambda fit: fit.llf)
+        result.bse, result.bse_fe, result.bse_re  # noqa: B018  (cached now, or they warn later)
+    return result
+
+
+def checked_mixedlm(
+    endog: pd.Series, exog: pd.DataFrame, groups: Array, ratios: Sequence[float], reml: bool = True
+) -> Any:
+    """Fit the model for the user, and warn if it did not converge."""
+    result = fit_mixedlm(endog, exog, groups, ratios, reml)
+    if not result.converged or result.bse_fe.isna().any():
+        warn(
+            "MixedLM did not converge to a fit with standard errors, so do not report it. If the "
+            "values are extremely large or small, rescale them."
+        )
+    return result
+
+
+def sortable_ids(ids: Sequence[Any]) -> Array:
+    """Convert ids to numbers or to text, because MixedLM sorts them."""
+    names = pd.Series(ids)
+    return (names if names.dtype.kind in "iuf" else names.map(str)).to_numpy()

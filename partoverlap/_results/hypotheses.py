@@ -1,0 +1,161 @@
+"""The results of t-tests and F-tests of linear hypotheses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.arrays import Array
+from partoverlap._core.distributions import t_interval
+from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContents
+from partoverlap._output.prose import comparison
+from partoverlap._output.style import Style
+from partoverlap._output.tables.repeated import F_COLUMNS, TEST_COLUMNS, estimates_layout
+from partoverlap._results.base import Results, rows_to_frame
+
+
+class TTestResults(Results):
+    """The t-tests of one or more linear combinations, with the attribute names of statsmodels.
+
+    The p-values are two-sided, and are not adjusted for multiplicity.
+    """
+
+    _layout = estimates_layout("Tests of linear hypotheses on {outcome}", TEST_COLUMNS)
+    _frame_columns = "estimate", "std_error", "statistic", "df", "pvalue", "ci_lower", "ci_upper"
+
+    def __init__(self, rows: Sequence[EstimateRow], names: Sequence[str]) -> None:
+        self._rows, self._names = _named(rows, names), names
+
+    @property
+    def effect(self) -> Array:
+        """The estimate of each combination."""
+        return self._values("estimate")
+
+    @property
+    def sd(self) -> Array:
+        """The standard errors."""
+        return self._values("std_error")
+
+    @property
+    def tvalue(self) -> Array:
+        """The t statistics."""
+        return self._values("statistic")
+
+    statistic = tvalue
+
+    @property
+    def pvalue(self) -> Array:
+        """The p-values; as in statsmodels, a scalar if there is one."""
+        return self._values("pvalue").squeeze()[()]
+
+    @property
+    def df_denom(self) -> Array:
+        """The degrees of freedom of each test; a scalar if there is one."""
+        return self._values("df").squeeze()[()]
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Compute the confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each combination, with its lower and upper limit.
+        """
+        return self.summary_frame(alpha)[["ci_lower", "ci_upper"]].to_numpy()
+
+    @property
+    def _is_single(self) -> bool:
+        return len(self._rows) == 1
+
+    def _values(self, name: str) -> Array:
+        return np.array([getattr(row, name) for row in self._rows])
+
+    def _tabulate(self, contents: TableContents) -> EstimateTable:
+        return EstimateTable(with_intervals(self._rows, contents.alpha), {"term": self._names})
+
+    def _frame(self, alpha: float) -> pd.DataFrame:
+        return super()._frame(alpha).set_axis(self._names)
+
+
+class FTestResults(Results):
+    """The F-test of a joint hypothesis, with the attribute names of statsmodels."""
+
+    _layout = estimates_layout("Test of a linear hypothesis on {outcome}", F_COLUMNS)
+    _frame_columns = "statistic", "df_num", "df_denom", "pvalue"
+
+    def __init__(self, row: EstimateRow) -> None:
+        self._row = row
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic, after any Kenward-Roger scaling."""
+        return self._row.statistic
+
+    statistic = fvalue
+
+    @property
+    def df_num(self) -> float:
+        """The numerator degrees of freedom."""
+        return self._row.df
+
+    @property
+    def df_denom(self) -> float:
+        """The denominator degrees of freedom."""
+        return self._row.df_denom
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value."""
+        return self._row.pvalue
+
+    def _tabulate(self, contents: TableContents) -> EstimateTable:
+        return EstimateTable([self._row], {"term": [":".join(self._row.labels.term)]})
+
+
+@dataclass(frozen=True)
+class LinearTests:
+    """A `RowSource` of t-tests or F-tests."""
+
+    tests: Sequence[EstimateRow]
+
+    def rows(self, contents: TableContents) -> list[EstimateRow]:
+        """Compute the rows of the table of estimates."""
+        return with_intervals(self.tests, contents.alpha)
+
+    def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
+        """Compute columns of ``summary_frame()``."""
+        return rows_to_frame(self.rows(TableContents(alpha)), columns)
+
+    def member(self, position: int) -> TTestResults | FTestResults:
+        """Return the result of one row."""
+        row, style = self.tests[position], Style()
+        if row.symbol == "F":
+            return FTestResults(row)
+        names = [
+            comparison(row, style),
+            *(f"{name} {style.name(x)}" for name, x in row.labels.group),
+        ]
+        return TTestResults([row], [", ".join(filter(None, names)) or row.estimand.name])
+
+
+def with_intervals(rows: Sequence[EstimateRow], alpha: float) -> list[EstimateRow]:
+    """Add the t interval of each estimate."""
+    estimate, std_error, df = np.array([(row.estimate, row.std_error, row.df) for row in rows]).T
+    lower, upper = t_interval(estimate, np.where(std_error > 0, std_error, np.nan), df, alpha)
+    return [
+        replace(row, alpha=alpha, ci_lower=low, ci_upper=high)
+        for row, low, high in zip(rows, lower.tolist(), upper.tolist(), strict=True)
+    ]
+
+
+def _named(rows: Sequence[EstimateRow], names: Sequence[str]) -> list[EstimateRow]:
+    pairs = zip(rows, names, strict=True)
+    return [replace(row, labels=replace(row.labels, term=(name,))) for row, name in pairs]
