@@ -122,7 +122,7 @@ class PartOverResults(ResultAttributes):
             One minus the confidence level.
         kind : {"estimation", "likert"}, optional
             ``"likert"`` draws diverging stacked bars. It is the default for an ordered
-            categorical, and for 20 or more whole numbers between 1 and 7.
+            categorical, and for 20 or more whole numbers within 1 to 7, 0 to 6 or -3 to 3.
         labels : dict, optional
             New text for the outcome, its answers and the levels, as for `summary`.
 

@@ -43,6 +43,12 @@ def test_a_neutral_answer_straddles_the_middle():
     assert res.plot().axes[0].get_yticks().tolist() == [1, 2, 3]
 
 
+def test_a_scale_around_zero_is_centred_there_though_an_end_was_never_chosen():
+    ax = po.PartOverTTest([-1, 0, 1, 2] * 3, [0, 0, 1, 1] * 3).fit().plot().axes[0]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["-2", "-1", "0", "1", "2"]
+    assert_allclose(segments(ax)[0][:, 2], [-25, -12.5])
+
+
 def test_many_items_and_two_arms_get_a_bar_for_each_sample():
     table = po.PartOverMultiTest.from_formula("q1 + q2 ~ time", survey(), "id").fit()
     figure = table.plot(labels={"q2": "Reversed", "never": "not at all"})

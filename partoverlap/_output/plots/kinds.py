@@ -15,6 +15,7 @@ from partoverlap._output.style import Style
 
 _MAX_FOREST_ROWS = 50
 _MAX_SAMPLE_ROWS = 20  # each takes several lines
+_SHORT_SCALES = [set(range(low, low + 7)) for low in (1, 0, -3)]
 _MIN_TIED_VALUES = 20  # from here on, the values of a short scale hide each other
 
 
@@ -24,8 +25,9 @@ def result_plot(
     """Draw the samples and the estimate of a table of one row, and return the figure."""
     (row,) = table.rows
     if kind is None:
-        is_short_scale = data.scores <= set(range(1, 8)) and sum(data.sizes) >= _MIN_TIED_VALUES
-        is_likert = data.scores and (row.labels.answers or is_short_scale)
+        is_short_scale = any(data.scores <= scale for scale in _SHORT_SCALES)
+        is_crowded = is_short_scale and sum(data.sizes) >= _MIN_TIED_VALUES
+        is_likert = data.scores and (row.labels.answers or is_crowded)
         kind = "likert" if is_likert and not data.is_binary else "estimation"
     if check_choice("kind", kind, ("estimation", "likert")) == "likert":
         return likert_plot(table, _require_answers([data]), style, ax)

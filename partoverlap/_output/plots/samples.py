@@ -125,7 +125,11 @@ def _common_scale(table: EstimateTable, data: Sequence[SampleData]) -> Sequence[
         )
     scores = set().union(*(each.scores for each in data))
     low, high = int(min(scores, default=1)), int(max(scores, default=1))
-    return scales.pop() or [(x, x) for x in range(1 if 1 < low < high <= 11 else low, high + 1)]
+    if -5 <= low < 0:  # a scale around zero is symmetric
+        low, high = min(low, -high), max(high, -low)
+    elif low > 1 and high <= 11:
+        low = 1
+    return scales.pop() or [(score, score) for score in range(low, high + 1)]
 
 
 def _draw_rows(

@@ -84,7 +84,7 @@ def volcano_plot(
     legend_above(ax, entries, 2 if len(cutoff) > 30 else 4)
     ax.set_ylim(0, 1.06 * max(y[is_tested].max(), -np.log10(threshold)))
     ax.set_ylabel(
-        "\u2212log\u2081\u2080 p" + (" (unadjusted)" if table.adjustment else ""), **PLAIN
+        r"$-\log_{10}$ p" + (" (unadjusted)" if table.adjustment else ""), parse_math=True
     )
     comparison = common_text(
         (comparison_text(*each, style) for each in zip(rows, shown, strict=True)), ""
