@@ -89,12 +89,9 @@ def _moment_estimates(group: Patterns, covariance: Covariance) -> Array:
     rho = np.tensordot(standardised, pairs, axes) / np.maximum(np.tensordot(counts, pairs, axes), 1)
     # At rho = 0, an autoregressive model without adjacent visits has no information.
     rho = np.where(np.abs(rho) < 0.01, 0.01, rho)
-    for _ in range(_MAX_ITERATIONS):
-        theta = np.concatenate([np.log(sd), rho], axis=1)
-        is_valid = _smallest_eigenvalue(covariance, theta) > 0.01
-        if is_valid.all():
-            break
-        rho = np.where(is_valid[:, None], rho, 0.9 * rho)
+    theta = np.concatenate([np.log(sd), rho], axis=1)
+    while (is_invalid := _smallest_eigenvalue(covariance, theta) <= 0.01).any():
+        theta[is_invalid, sd.shape[1] :] *= 0.9
     return theta
 
 

@@ -119,7 +119,7 @@ def _numeric_values(expression: Expression) -> Array | None:
     """Return the columns of a numeric variable, or None for a categorical one."""
     columns = expression.read()
     if expression.column is not None:
-        (result,) = columns.values()
+        result = next(iter(columns.values())).reset_index(drop=True)
     elif expression.code.startswith("C("):
         return None
     else:
