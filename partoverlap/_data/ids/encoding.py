@@ -14,7 +14,7 @@ from partoverlap._core.errors import DataError, Note, format_list, quote
 from partoverlap._data.frames.columns import factorize, recode
 from partoverlap._data.ids.screening import candidate_duplicates, clean_in_bulk, is_missing_marker
 from partoverlap._data.ids.units import Units
-from partoverlap._data.values.markers import AMBIGUOUS_IDS, summary_row_warnings
+from partoverlap._data.values.markers import ambiguous_id_notes, summary_row_warnings
 from partoverlap._data.values.spelling import (
     as_text,
     clean_text,
@@ -63,12 +63,8 @@ def _cleaned(
     units = _merged(units, first[tidy], name)
     if id_match == "exact":
         return units, None
-    if marks := sorted(AMBIGUOUS_IDS.intersection(keys)):
-        note = Note(
-            f"{format_list(marks)} is taken as a real id. If it is not one, set it to missing."
-        )
-        units = replace(units, notes=(*units.notes, note))
-    units = replace(units, notes=units.notes + summary_row_warnings(keys, ids[:100]))
+    notes = ambiguous_id_notes(keys) + summary_row_warnings(keys, ids[:100])
+    units = replace(units, notes=units.notes + notes)
     loose = _first_among(candidates, [loose_key(key) for key in keys], len(ids))
     # Among ids of one length, such as hexadecimal codes, a zero is never padding.
     if (loose != first).any() and _have_one_length(keys, np.delete(ids, candidates)):

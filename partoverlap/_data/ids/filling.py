@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pandas as pd
@@ -30,14 +30,14 @@ def fill_within_units(
     notes, units = [], None
     whole, selected = table.unselected()
     for name in names:
-        if not (_level_codes(table.column(name), name) < 0).any():
+        if not (level_codes(table.column(name), name) < 0).any():
             continue
         with suppress(DataError):  # faults in the rows that are used are reported later
             units = units or read_units(id_columns(whole, id), id_match)
         if units is None or table.is_assigned(name):
             continue
         column = whole.column(name)
-        levels = _level_codes(column, name)
+        levels = level_codes(column, name)
         filled = np.flatnonzero(levels >= 0)
         source = np.full(units.size, -1)
         source[units.codes[filled]] = filled
@@ -51,16 +51,26 @@ def fill_within_units(
         if not is_other.any():
             rows = np.where(is_carried, source, np.arange(len(levels)))[selected]
             table = table.assign(name, column.take(rows))
-            text = f"{name} is blank in {plural(n_rows, 'row')}, and was carried there from "
-            notes.append(Note(text + "another row with the same id."))
+            notes.append(filled_note(name, n_rows))
         elif not only_once:
-            ids = format_list(units.name(np.unique(units.codes[filled[is_other]])[:5]))
-            text = f"Blanks in {name} are not filled from other rows, since it varies within ids: "
-            notes.append(Note(f"{text}{ids}."))
+            ids = units.name(np.unique(units.codes[filled[is_other]])[:5])
+            notes.append(not_filled_note(name, ids))
     return table, tuple(notes)
 
 
-def _level_codes(column: pd.Series, name: Hashable) -> Array:
+def filled_note(name: Hashable, n_rows: SupportsInt) -> Note:
+    """Return the note on gaps that were filled."""
+    text = f"{name} is blank in {plural(n_rows, 'row')}, and was carried there from "
+    return Note(text + "another row with the same id.")
+
+
+def not_filled_note(name: Hashable, examples: Sequence[Any]) -> Note:
+    """Return the note on gaps that were left, with examples of ids that have several values."""
+    text = f"Blanks in {name} are not filled from other rows, since it varies within ids: "
+    return Note(f"{text}{format_list(examples)}.")
+
+
+def level_codes(column: pd.Series, name: Hashable) -> Array:
     """Encode a column, with one code for all spellings of a label and -1 for any gap."""
     if column.dtype.kind not in "OUS":
         return factorize(column, quote(name))[0]

@@ -165,12 +165,14 @@ class Factor:
         return list(map(level_name, labels)) if is_text else []
 
 
-def read_factor(expression: Expression, any_coding: bool = False) -> Factor:
+def read_factor(
+    expression: Expression, any_coding: bool = False, weights: Array | None = None
+) -> Factor:
     """Evaluate a right-hand term as a factor, whatever its type."""
     columns = expression.read()
     column = str(*expression.inputs.values()) if len(columns) == 1 else None
     if expression.column is not None:
-        factor = code_factor(expression.evaluate(columns).data, expression.code)
+        factor = code_factor(expression.evaluate(columns).data, expression.code, weights)
         return replace(factor, column=column)
     notes: tuple[Note, ...] = ()
     if not expression.words <= {"C", "Treatment"}:  # these leave the labels unchanged
@@ -179,7 +181,8 @@ def read_factor(expression: Expression, any_coding: bool = False) -> Factor:
             notes += found
     is_complete = np.all([column.notna().to_numpy() for column in columns.values()], axis=0)
     coded = expression.evaluate({key: column[is_complete] for key, column in columns.items()})
-    factor = code_factor(coded.data, expression.code)
+    weights = None if weights is None else weights[is_complete]
+    factor = code_factor(coded.data, expression.code, weights)
     codes = np.full(len(is_complete), -1, dtype=factor.codes.dtype)
     codes[is_complete] = factor.codes
     factor = replace(factor, codes=codes, column=column, notes=notes + factor.notes)
@@ -191,9 +194,9 @@ def read_factor(expression: Expression, any_coding: bool = False) -> Factor:
     return replace(factor, reference=_reference(factor, coded.contrast, list(declared)))
 
 
-def code_factor(column: pd.Series, name: str) -> Factor:
+def code_factor(column: pd.Series, name: str, weights: Array | None = None) -> Factor:
     """Encode a column's levels in category order, or else in sorted order."""
-    read = read_labels(column, name)
+    read = read_labels(column, name, weights=weights)
     levels, notes = read.used, read.notes
     require_distinct(name, levels)
     is_ordered = False

@@ -44,6 +44,11 @@ def storage_error(values: Array, dtype: object) -> Array:
     return EPS32 * np.sqrt(squares / np.maximum(is_computed.sum(axis=-1), 1))
 
 
+def are_decimals(n_fractions: Array, n_six_digits: Array, n_seven_digits: Array) -> Array:
+    """Decide whether 32-bit fractions were entered as decimals, from how many are short."""
+    return (2 * n_six_digits > n_fractions) | (n_seven_digits == n_fractions)
+
+
 def _fits_float32(values: Array) -> Array:
     return np.logical_not((np.abs(values.astype(np.float32) - values) > 0).any(axis=1))
 
@@ -63,7 +68,6 @@ def _shortest_decimals(values: Array, is_forced: bool) -> Array:
     is_fraction = _is_fraction(values)
     six, seven = _rounded(values, 6), _rounded(values, 7)
     is_six, is_seven = (is_fraction & (x.astype(np.float32) == values) for x in (six, seven))
-    n_fractions = is_fraction.sum(axis=1)
-    is_decimal = (2 * is_six.sum(axis=1) > n_fractions) | (is_seven.sum(axis=1) == n_fractions)
+    is_decimal = are_decimals(*(x.sum(axis=1) for x in (is_fraction, is_six, is_seven)))
     shortest = np.select([is_six, is_seven], [six, seven], values)
     return np.where(is_decimal[:, None] | is_forced, shortest, values)

@@ -66,15 +66,21 @@ class Labelled(NamedTuple):
         return [label for label in used if label is not None]
 
 
-def read_labels(column: pd.Series, name: str, named: Collection[Any] = ()) -> Labelled:
-    """Clean the distinct values of a column. `named` holds the labels that the user wrote."""
+def read_labels(
+    column: pd.Series, name: str, named: Collection[Any] = (), weights: Array | None = None
+) -> Labelled:
+    """Clean the distinct values of a column.
+
+    `named` holds the labels that the user wrote, and `weights` the number of rows that each value
+    stands for.
+    """
     codes, distinct = factorize(column, quote(name))
     values = [as_text(value) for value in distinct.tolist()]
     if distinct.dtype.kind == "f":
         values = restore_floats(distinct.to_numpy(), is_for_cutoff=True).tolist()
     if column.dtype == np.float32:  # patsy's names, whatever the number of digits
         values = [float(str(np.float32(value))) for value in values]
-    counts = np.bincount(np.add(codes, 1, dtype=np.intp), minlength=len(values) + 1)[1:]
+    counts = np.bincount(np.add(codes, 1, dtype=np.intp), weights, len(values) + 1)[1:]
     keys = [None if is_code(key) and key not in named else key for key in label_keys(values)]
     used = list(compress(values, counts)), list(compress(keys, counts))
     spelling = spellings(values, keys) | spellings(*used)
@@ -95,13 +101,17 @@ def read_labels(column: pd.Series, name: str, named: Collection[Any] = ()) -> La
 
 
 def read_answers(
-    column: pd.Series, name: str, named: Collection[Any] = (), is_scale: bool = False
+    column: pd.Series,
+    name: str,
+    named: Collection[Any] = (),
+    is_scale: bool = False,
+    weights: Array | None = None,
 ) -> Labelled:
     """Read the labels of an outcome or of a term's input, with its gaps as missing values.
 
     On a scale, answers such as "Refused" are missing too. A label in `named` is always kept.
     """
-    read = read_labels(column, name, named)
+    read = read_labels(column, name, named, weights)
     markers = _markers(read.declared, named, is_scale)
     if headers := [x for x in read.used if markers.get(x) is Marker.HEADER]:
         raise header_error(name, headers)
@@ -186,7 +196,7 @@ def _words(label: Any) -> list[str]:
 
 def _lost_none_notes(read: Labelled, name: str, named: Collection[Any]) -> list[Note]:
     """Point out that gaps may be the answer "None", if the labels suggest that there is one."""
-    if "None" in read.used or read.counts.sum() == len(read.codes):
+    if "None" in read.used or read.codes.min(initial=0) == 0:
         return []
     if "None" in (*read.declared, *named):
         text = f"The answer 'None' never occurs in {name}, which has missing values. {NONE_HINT}"

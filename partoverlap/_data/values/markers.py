@@ -94,6 +94,13 @@ def header_error(name: str, found: Sequence[Any]) -> DataError:
     )
 
 
+def ambiguous_id_notes(ids: Iterable[Any]) -> tuple[Note, ...]:
+    """Note the ids such as "NA", which often mark a missing value but are kept."""
+    marks = sorted(AMBIGUOUS_IDS.intersection(ids))
+    text = f"{format_list(marks)} is taken as a real id. If it is not one, set it to missing."
+    return (Note(text),) if marks else ()
+
+
 def summary_row_warnings(ids: Iterable[Any], sample: Iterable[Any]) -> tuple[Note, ...]:
     """Warn about ids such as "Total". `sample` holds some of the ids, to show what is usual."""
     texts = {each: each.lower().strip(" :") for each in ids if isinstance(each, str)}

@@ -58,14 +58,15 @@ class Outcome(NamedTuple):
         return Labels(contrast, name, self.event, answers=self.answers, log_base=self.log_base)
 
 
-Coder = Callable[[pd.Series, str], Outcome]
+# Takes a column and its name and, as `weights`, the number of rows that each value stands for.
+Coder = Callable[..., Outcome]
 
 
-def code_numbers(column: pd.Series, name: str) -> Outcome:
+def code_numbers(column: pd.Series, name: str, weights: Array | None = None) -> Outcome:
     """Read a numeric or ordinal outcome."""
     values, texts = parse_numbers(column, name)
     if texts and isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
-        return _scores(column, name)
+        return _scores(column, name, weights)
     if texts:
         raise non_numeric_error(name, texts, has_numbers=not np.isnan(values).all())
     require_finite(values, name)
@@ -73,14 +74,18 @@ def code_numbers(column: pd.Series, name: str) -> Outcome:
 
 
 def code_events(
-    column: pd.Series, name: str, event: Any = None, may_be_absent: bool = False
+    column: pd.Series,
+    name: str,
+    event: Any = None,
+    may_be_absent: bool = False,
+    weights: Array | None = None,
 ) -> Outcome:
     """Read a binary outcome as 1 for the event and 0 otherwise.
 
     An event that never occurs is an error, unless the column's type declares it or
     `may_be_absent` is set, as it is when there are many outcomes.
     """
-    read = read_answers(column, name, named=[label_key(event)])
+    read = read_answers(column, name, named=[label_key(event)], weights=weights)
     keys = [_event_key(label) for label in read.labels]
     seen = {_event_key(label): label for label in read.used}
     labels = list(seen.values())
@@ -199,8 +204,8 @@ def _expand(distinct_values: Any, codes: Array) -> Array:
     return np.append(np.array(distinct_values, dtype=float), np.nan).take(codes)
 
 
-def _scores(column: pd.Series, name: str) -> Outcome:
-    read = read_answers(column, name, is_scale=True)
+def _scores(column: pd.Series, name: str, weights: Array | None) -> Outcome:
+    read = read_answers(column, name, is_scale=True, weights=weights)
     labels = read.declared
     require_distinct(name, [x for x in labels if isinstance(x, str) and len(x) > 2])
     scores = dict(zip(labels, score_answers(labels, name) if labels else [], strict=True))
