@@ -82,9 +82,15 @@ def describe_designs(designs: Sequence[Design]) -> list[dict[str, Any]]:
     def label(design: Design) -> str:
         return " / ".join(dict.fromkeys(names.get(id(x), str(x)) for x in design.distribution))
 
-    has_dropout = any(design.dropout or design.dropout_arm2 for design in designs)
-    unused = {} if has_dropout else dict.fromkeys(["dropout", "dropout_slope", "dropout_arm2"])
-    return [vars(design) | {"distribution": label(design)} | unused for design in designs]
+    unused: dict[str, None] = {}
+    if all(design.dropout_arm2 is None for design in designs):
+        unused["dropout_arm2"] = None
+    if not any(design.dropout or design.dropout_arm2 for design in designs):
+        unused = dict.fromkeys(["dropout", "dropout_slope", "dropout_arm2"])
+    return [
+        vars(d) | {"distribution": label(d), "dropout_arm2": d.arms(2)[1].dropout} | unused
+        for d in designs
+    ]
 
 
 def design_grid(arguments: Mapping[str, Any]) -> list[Design]:

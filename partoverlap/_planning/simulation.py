@@ -191,6 +191,11 @@ class _Task:
 def _check_methods(methods: Sequence[Method], designs: Sequence[Design]) -> None:
     if not methods:
         raise ValueError("methods is empty. Pass at least one key, such as 'tnew2'.")
+    is_one_arm = all(get_family(method).n_arms == 1 for method in methods)
+    if is_one_arm and any(design.dropout_arm2 is not None for design in designs):
+        raise ValueError(
+            "dropout_arm2 is for two-arm methods, such as 'did_t'. For one arm, pass dropout."
+        )
     named = {each for design in designs for each in design.distribution if isinstance(each, str)}
     for method in methods:
         if get_family(method).is_binary and named - {"binary"}:

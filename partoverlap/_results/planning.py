@@ -10,7 +10,7 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._output.plots.curves import error_rates, power_curves
-from partoverlap._output.style import styled
+from partoverlap._output.style import DEFAULT_DIGITS, styled
 from partoverlap._output.tables.recruitment import (
     RecruitmentPlan,
     recruitment_document,
@@ -79,16 +79,37 @@ class Recruitment(DisplayMixin):
         names = ["method", "n_units", "n_pairs", "n_unpaired1", "n_unpaired2", "power"]
         return pd.DataFrame({name: [getattr(self, name)] for name in names})
 
-    def summary(self) -> Summary:
+    def summary(
+        self,
+        *,
+        digits: int = DEFAULT_DIGITS,
+        labels: Mapping[Any, str] | None = None,
+        caption: str | None = None,
+        notes: str | Sequence[str] | None = None,
+        style: str | None = None,
+    ) -> Summary:
         """Format the results as a table, to print or to save.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals of the power; by default 3, or 2 in APA style.
+        labels : dict, optional
+            New text for columns, as in ``{"n_unpaired2": "Baseline only"}``.
+        caption : str, optional
+            Replaces the title.
+        notes : str or list of str, optional
+            Added below the table's own notes.
+        style : {"default", "apa"}, optional
+            ``"apa"`` is for a paper.
 
         Returns
         -------
         Summary
             The counts and the power, with the test and the assumptions.
         """
-        with styled() as style:
-            return as_summary(recruitment_document(self.summary_frame(), self._plan, style))
+        with styled(digits, None, labels, caption, notes, style=style) as options:
+            return as_summary(recruitment_document(self.summary_frame(), self._plan, options))
 
     def report(self) -> str:
         """Write the sample size justification for a protocol.
@@ -152,6 +173,7 @@ class SimulationResults(DisplayMixin):
         labels: Mapping[Any, str] | None = None,
         caption: str | None = None,
         notes: str | Sequence[str] | None = None,
+        style: str | None = None,
     ) -> Summary:
         """Format the rates as a table, to print or to save.
 
@@ -167,15 +189,17 @@ class SimulationResults(DisplayMixin):
             Replaces the title.
         notes : str or list of str, optional
             Added below the table's own notes.
+        style : {"default", "apa"}, optional
+            ``"apa"`` is for a paper.
 
         Returns
         -------
         Summary
             A row for each design and method.
         """
-        with styled(digits, columns, labels, caption, notes) as style:
+        with styled(digits, columns, labels, caption, notes, style=style) as options:
             settings = self._reps, self._alpha, self._alternative
-            return as_summary(simulation_document(self._frame, *settings, style))
+            return as_summary(simulation_document(self._frame, *settings, options))
 
     def plot(self, ax: Axes | None = None, *, x: str | None = None) -> Figure:
         """Plot the Type I error rates if every null hypothesis is true, or else power curves.

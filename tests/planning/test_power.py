@@ -206,6 +206,16 @@ def test_a_recruitment_names_its_test_and_prints_rounded():
     assert "proportions of 0.5 and 0.3" in PROPORTIONS.solve_recruitment(0.5, 0.3).report()
 
 
+@pytest.mark.parametrize(
+    "result",
+    [lambda: MEANS.solve_recruitment(0.5), lambda: po.simulate("tnew2", n_pairs=9, reps=9, rng=0)],
+)
+def test_a_plan_has_a_table_in_apa_style(result):
+    labels = {"n_units": "Patients", "method": "Patients"}
+    text = result().summary(style="apa", caption="Table 1\nOur plan", labels=labels).as_text()
+    assert all(part in text for part in ("Our plan", "Patients", "Note. "))
+
+
 def test_threads_leave_the_warning_filters_alone():
     MEANS.power(0.5, 10)  # importing scipy.stats adds filters
     before = list(warnings.filters)

@@ -292,3 +292,10 @@ def test_unequal_dropout_biases_the_comparison_of_arms():
 def test_the_dropout_columns_appear_only_with_dropout():
     assert run(reps=10).filter(like="dropout").empty
     assert list(run(reps=10, dropout=0.2).filter(like="dropout")) == ["dropout", "dropout_slope"]
+
+
+def test_each_row_shows_the_dropout_of_the_second_arm():
+    frame = run("did_t", reps=10, dropout=0.2, dropout_arm2=[None, 0.4])
+    assert frame["dropout_arm2"].tolist() == [0.2, 0.4]
+    with pytest.raises(ValueError, match="dropout_arm2 is for two-arm methods"):
+        run("tnew2", dropout_arm2=0.4)

@@ -25,7 +25,7 @@ class RecruitmentPlan:
 
 def recruitment_document(frame: pd.DataFrame, plan: RecruitmentPlan, style: Style) -> Document:
     """Build the table of the number to recruit, the expected counts and the power."""
-    count = partial(numbers.fixed, digits=1)
+    count = "{:.1f}".format
     formats: dict[str, tuple[str, Callable[[float], str]]] = {
         "n_units": ("Recruit", numbers.whole),
         "n_pairs": ("Pairs", count),
