@@ -1,17 +1,50 @@
-"""Sphinx settings. Build with: sphinx-build -W docs docs/_build."""
+"""Sphinx settings. Build with: sphinx-build -W docs docs/_build.
+
+Neither the build nor the pages need a network.
+"""
+
+import sys
+from pathlib import Path
 
 import partoverlap
+
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
 
 project = "partoverlap"
 author = copyright = "the partoverlap developers"
 release = partoverlap.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
-default_role = "literal"
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "links",
+    "mathml",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "py:obj"
+
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-autodoc_default_options = {"members": True, "inherited-members": True}
-autodoc_member_order = "bysource"
+
+autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
-napoleon_use_param = False
-html_theme_options = {"page_width": "1150px"}
+numpydoc_show_class_members = False  # the template lists them
+numpydoc_xref_param_type = True
+numpydoc_xref_aliases = {
+    "DataFrame": "pandas.DataFrame",
+    "ndarray": "numpy.ndarray",
+    # numpydoc would look these up with intersphinx.
+    **{name: name for name in ("array_like", "bool", "callable")},
+}
+numpydoc_xref_ignore = {"default", "of", "optional", "or"}
+toc_object_entries_show_parents = "hide"
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"partoverlap {release}"
+html_theme_options = {"show_toc_level": 2, "secondary_sidebar_items": ["page-toc"]}
+html_sidebars = {page: [] for page in ("index", "getting-started", "contributing")}
+html_math_renderer = "mathml"
+html_static_path = ["_static"]
+html_css_files = ["custom.css"]

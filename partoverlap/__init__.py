@@ -1,7 +1,7 @@
 """Compare two samples in which some units were measured in both conditions and some in one.
 
-The names in ``__all__`` are the public interface. Modules that start with an underscore are
-private and may change.
+The public interface is the names in ``__all__``, and the classes in ``partoverlap.results`` that
+they return. Modules that start with an underscore are private and may change.
 """
 
 from partoverlap import datasets
