@@ -12,7 +12,8 @@ from tests.helpers import flat
 
 @pytest.fixture(scope="module")
 def table():
-    values = np.random.default_rng(0).normal(size=(2, 12, 60)) + [[[0.4]], [[0]]]
+    values = np.random.default_rng(0).normal(size=(2, 12, 60))
+    values[0] += 0.4
     names = [f"g{number}" for number in range(60)]
     return po.PartOverMultiTest(*(pd.DataFrame(x, columns=names) for x in values)).fit(
         adjust="fdr_bh"
