@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from partoverlap._samples.study import Study
 from partoverlap._twosample.fit import Fit, TestOptions, fit_study
 from partoverlap._twosample.method import Method
 from partoverlap._twosample.tabulation import FRAME_COLUMNS, estimate_rows, fit_columns
+
+_USE_Z8 = Note('For a yes/no outcome, fit("z8") is the test of proportions.')
 
 
 def fit_many(
@@ -89,7 +92,19 @@ class BatchFits:
         return {text: np.concatenate(rows) for text, rows in found.items()}
 
     def _describe(self, row: int) -> tuple[Labels, tuple[Note, ...]]:
-        return self.studies.labels(row), self.studies.notes_on(row)
+        advice = (_USE_Z8,) if self._needs_proportion_test[row] else ()
+        return self.studies.labels(row), self.studies.notes_on(row) + advice
+
+    @cached_property
+    def _needs_proportion_test(self) -> Array:
+        """Where a yes/no outcome was given to a method for measurements."""
+        found = np.zeros(self.studies.shape, dtype=bool)
+        for rows, fit in self.fits:
+            found.flat[rows] = fit.is_binary & (not fit.family.is_binary)
+        for name, outcome in self.studies.details.items():
+            if outcome.event is not None and not self.model._family.is_binary:
+                found[self.studies.outcomes.get_loc(name)] = True
+        return found.ravel()
 
     def _joined_notes(self) -> pd.Index:
         """Join each row's notes, building each distinct combination only once."""
@@ -101,6 +116,7 @@ class BatchFits:
             for note in outcome.notes
         ]
         notes += [(note.text, numbers.ravel()) for note in studies.notes]
+        notes.append((_USE_Z8.text, np.flatnonzero(self._needs_proportion_test)))
         texts, chosen = [""], np.zeros(numbers.size, dtype=int)
         for text, rows in (*notes, *self.method_notes().items()):
             before, position = np.unique(chosen[rows], return_inverse=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from partoverlap._models.proportions import PartOverProportionTest
 from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, PartOverVarianceTest
 from partoverlap._results.table import ResultsTable
 from partoverlap._results.two_sample import PartOverResults
+from partoverlap._twosample.analyses.intervals import check_ci_method
 from partoverlap._twosample.fit import check_value, validate_options
 from partoverlap._twosample.registry import find_method, get_family
 from partoverlap._twosample.tabulation import FRAME_COLUMNS
@@ -165,18 +167,21 @@ class PartOverMultiTest:
         adjust: str | None = "holm",
         value: float = 0.0,
         alternative: str = "two-sided",
+        ci_method: str | None = None,
     ) -> ResultsTable[PartOverResults]:
         """Run one method on every outcome, group and contrast.
 
         Parameters
         ----------
         method : str
-            The key of any two-sample method.
+            The key of any two-sample method. For yes/no outcomes, use ``"z8"``.
         adjust : str or None
             A method of statsmodels' ``multipletests``, applied over the whole table. A row
             that cannot be tested is NaN, gives its reason, and leaves the family.
         value, alternative
             As for `PartOverTTest.fit`.
+        ci_method : {"mover"}, optional
+            For a test of proportions, the interval to show in place of the test's own.
 
         Returns
         -------
@@ -187,6 +192,12 @@ class PartOverMultiTest:
         chosen = find_method(method, *(model._family for model in _MODELS))
         options, adjust = validate_options(value, alternative), check_adjust(adjust)
         check_value(chosen, options.value)
+        if ci_method is not None and not get_family(chosen).intervals:
+            raise ValueError(
+                f"ci_method is for tests of proportions, and {method!r} is not one. For yes/no "
+                'outcomes, use fit("z8", ci_method="mover").'
+            )
+        options = replace(options, ci_method=check_ci_method(get_family(chosen), ci_method))
         model = next(model for model in _MODELS if model._family is get_family(chosen))
         return fit_many(self._studies, chosen, options, adjust, model)
 

@@ -117,7 +117,7 @@ def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
 
 def _as_list(name: str, value: Any) -> Any:
     is_single = isinstance(value, str) or (name == "distribution" and isinstance(value, tuple))
-    if is_single or not np.iterable(value):
+    if is_single or callable(value) or not np.iterable(value):
         return [value]
     axis = value if isinstance(value, Sized) else list(value)
     if not len(axis):

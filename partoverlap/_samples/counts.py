@@ -38,7 +38,7 @@ def has_binary_values(arms: Sequence[Data]) -> Array:
             with np.errstate(all="ignore"):
                 yes = events(m, sample)
                 ss = divide(yes * (sample.n - yes), sample.n)
-                is_binary = is_binary & np.isclose(sample.ss * m.scale**2, ss, rtol=1e-9)
+                is_binary = is_binary & np.isclose(sample.ss * np.square(m.scale), ss, rtol=1e-9)
                 is_binary &= np.isclose(
                     sample.n * (m.centre + m.scale * sample.mean), yes, rtol=1e-9
                 )

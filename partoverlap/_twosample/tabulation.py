@@ -64,10 +64,9 @@ def estimate_rows(
     numbers = _by_study(fit_columns(fit, alpha))
     n_used = np.int64(count_used(method, fit.study.arms))
     details = _by_study({**fit.counts, "n_used": n_used, "corr": fit.corr})
-    is_binary, estimands = (
-        np.ravel(fit.is_binary).tolist(),
-        (fit.estimand, for_proportions(fit.estimand)),
-    )
+    has_event = [labels.event is not None for labels, _ in studies]
+    is_binary = (np.ravel(fit.is_binary) | has_event).tolist()
+    estimands = fit.estimand, for_proportions(fit.estimand)
     descriptives = _descriptives(fit, is_binary) if contents.descriptives else [{}] * len(studies)
     if contents.means:
         means = np.column_stack(describe(fit, "mean")).tolist()

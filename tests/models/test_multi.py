@@ -7,7 +7,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 import partoverlap as po
-from tests.helpers import NUMBERS, assert_same, model_of, quietly
+from tests.helpers import NUMBERS, assert_same, long, model_of, parts, quietly, wide
 
 Multi = po.PartOverMultiTest
 
@@ -211,3 +211,75 @@ def test_ragged_rows_and_a_column_in_place_of_its_name(sleep):
         po.PartOverMultiTest([[1, 2], [3]], [[1, 2], [3, 4]])
     with pytest.raises(TypeError, match="by must name columns"):
         po.PartOverMultiTest.from_formula("score ~ group", sleep, "subject", by=sleep["group"])
+
+
+@pytest.fixture
+def answers():
+    data = long(*parts(0, 20, 20, 30, key="z8"))
+    return data.assign(a=np.where(data["y"], "yes", "no"), b=np.where(data["id"] % 3, "no", "yes"))
+
+
+def test_the_interval_method_reaches_every_row(answers):
+    model = po.PartOverMultiTest.from_formula("a + b ~ time", answers, "id", event="yes")
+    table = quietly(model.fit, "z8", ci_method="mover").summary_frame()
+    for name in "ab":
+        single = po.PartOverProportionTest.from_formula(
+            f"{name} ~ time", answers, "id", event="yes"
+        )
+        expected = quietly(single.fit).conf_int(method="mover").iloc[0]
+        np.testing.assert_allclose(table.loc[name, ["ci_lower", "ci_upper"]].tolist(), expected)
+    with pytest.raises(ValueError, match="z8"):
+        model.fit(ci_method="mover")
+    with pytest.raises(ValueError, match="no interval method"):
+        model.fit("z8", ci_method="wilson")
+
+
+def test_only_yes_no_outcomes_point_to_the_test_of_proportions(answers):
+    data = answers.assign(score=np.sin(np.arange(len(answers))))
+    table = po.PartOverMultiTest.from_formula("y + score ~ time", data, "id").fit()
+    assert table.summary_frame()["note"].str.contains("z8").tolist() == [True, False]
+    assert "z8" in str(table.summary())
+    assert "z8" in " ".join(table["y"].notes)
+    table = po.PartOverMultiTest.from_formula("y ~ time", data, "id").fit("z8")
+    assert "z8" not in " ".join(table["y"].notes)
+
+
+def test_an_event_that_never_occurs_is_still_a_proportion(answers):
+    data = answers.assign(b="no")
+    model = po.PartOverMultiTest.from_formula("a + b ~ time", data, "id", event="yes")
+    assert "0 (0.0%)" in str(quietly(model.fit).summary())
+
+
+def test_pairs_of_columns_give_the_single_fits():
+    (a1, a2), (b1, b2) = wide(*parts(0)), wide(*parts(1))
+    data = pd.DataFrame({"b_pre": b2, "a_post": a1, "a_pre": a2, "b_post": b1, "note": "text"})
+    pairs = {"a": ("a_post", "a_pre"), "b": ("b_post", "b_pre")}
+    table = po.PartOverMultiTest.from_wide(data, pairs).fit()
+    assert_same(table["a"], po.PartOverTTest(a1, a2).fit())
+    assert_same(table["b"], po.PartOverTTest(b1, b2).fit())
+    assert table["a"].contrast == ("post", "pre")
+
+
+def test_every_constructor_takes_an_event():
+    x1, x2 = wide(*parts(0, 20, 20, 30, key="z8"))
+    words = pd.DataFrame({"post": x1, "pre": x2}).apply(lambda x: x.map({0: "ill", 1: "well"}))
+    rows = words.reset_index().melt("index", var_name="time", value_name="y")
+    models = [
+        po.PartOverMultiTest(words[["post"]].to_numpy(), words[["pre"]].to_numpy(), event="well"),
+        po.PartOverMultiTest.from_wide(words, {"y": ("post", "pre")}, event="well"),
+        po.PartOverMultiTest.from_formula(
+            "y ~ time", rows, "index", contrasts=[("post", "pre")], event="well"
+        ),
+    ]
+    for model in models:
+        estimate = model.fit("z8").summary_frame()["estimate"].item()
+        assert estimate == pytest.approx(np.nanmean(x1) - np.nanmean(x2))
+
+
+def test_a_transform_over_all_visits_says_so():
+    data = pd.DataFrame({"id": np.repeat(range(8), 3), "visit": [1, 2, 3] * 8})
+    data["y"] = np.sin(np.arange(24)) + data["visit"] ** 2
+    table = po.PartOverMultiTest.from_formula("standardize(y) ~ visit", data, "id").fit()
+    means, row = data.groupby("visit")["y"].mean(), table["standardize(y)", 2, 1]
+    assert row.estimate == pytest.approx((means[2] - means[1]) / data["y"].std(ddof=0))
+    assert "over all the levels" in " ".join(row.notes)

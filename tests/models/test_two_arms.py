@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.iolib.summary2 import summary_col
@@ -78,3 +79,12 @@ def test_bad_requests():
         fit(trial().query("arm != 'drug' or time != 'post'"))
     with pytest.raises(TypeError, match="from_formula"):
         po.PartOverDiffInDiff([1], [2])
+
+
+def test_an_event_gives_the_difference_between_changes_in_proportion():
+    data = trial(n_c=30).assign(answer=lambda d: np.where(d["y"] > 0, "well", "ill"))
+    options = {"contrast": ("post", "pre"), "arms": ("drug", "placebo"), "event": "ill"}
+    res = po.PartOverDiffInDiff.from_formula("answer ~ time * arm", data, "id", **options).fit()
+    shares = (data["y"] <= 0).groupby([data["arm"], data["time"]]).mean()
+    assert res.estimate == pytest.approx(shares @ np.array([1, -1, -1, 1]))
+    assert "answer = ill" in res.report()

@@ -86,7 +86,8 @@ def read_labels(
     spelling = spellings(values, keys) | spellings(*used)
 
     notes = []
-    if merged := [pair for pair in pairs_with_same_key(*used) if pair[0] != pair[1]]:
+    pairs = (pair for pair in pairs_with_same_key(*used) if pair[0] != pair[1])
+    if merged := [(a, b) if len(str(a)) <= len(str(b)) else (b, a) for a, b in pairs]:
         text = f"Labels of {name} were cleaned so that these match: {format_pairs(merged)}."
         notes.append(Note(text))
     if variants := _case_variants(keys, counts, named):

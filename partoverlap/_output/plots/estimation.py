@@ -90,7 +90,7 @@ def estimation_plot(row: EstimateRow, data: SampleData, style: Style, ax: Any) -
         wrapped(alternative, 24),
     )
     ax.set_xticks([1, 0, _ESTIMATE_X], [*ticks, "\n".join(filter(None, lines))], **PLAIN)
-    ax.get_xticklabels()[-1].set_fontsize("small")
+    ax.xaxis.get_major_ticks()[-1].label1.set_fontsize("small")
     ax.set_xlim(-0.6, _RIGHT_X)
     return ax.figure
 
