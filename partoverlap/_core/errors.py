@@ -35,6 +35,7 @@ class PartOverWarning(UserWarning):
 class Severity(enum.IntEnum):
     """How serious a note is."""
 
+    HINT = enum.auto()  # advice to the analyst, which a table in APA style leaves out
     NOTE = enum.auto()  # shown under a summary
     CAUTION = enum.auto()  # also stated by report()
     WARNING = enum.auto()  # also issued as a PartOverWarning

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+import patsy.builtins
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, format_list, plural, quote, shorten
@@ -51,14 +52,10 @@ class Design:
 
     def info(self) -> patsy.DesignInfo:
         """Let patsy choose the columns and the coding of each term."""
-        factors = {
-            code: patsy.LookupFactor(code, True, self.codings[code], range(each.width))
-            if each.factor
-            else patsy.LookupFactor(code)
-            for code, each in self.predictors.items()
-        }
-        terms = [patsy.Term([factors[code] for code in term]) for term in self.terms]
+        terms = [patsy.Term([patsy.LookupFactor(code) for code in term]) for term in self.terms]
         example = {code: each.values[:1] for code, each in self.predictors.items()}
+        for code, coding in self.codings.items():
+            example[code] = patsy.builtins.C([0], coding, range(self.predictors[code].width))
         environment = patsy.EvalEnvironment([])
         return patsy.design_matrix_builders([terms], lambda: iter([example]), environment)[0]
 

@@ -148,7 +148,9 @@ def _is_numeric(column: pd.Series, name: str) -> bool:
     kind = pd.api.types.infer_dtype(column)
     if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
         return True
-    distinct = pd.Series(column.astype(object).unique())
+    distinct = pd.Series(column.unique(), dtype=object)
+    if len(distinct) <= _MAX_NUMERIC_LEVELS:
+        return False
     numbers, texts = parse_numbers(distinct, name)
     if (n_numbers := np.count_nonzero(~np.isnan(numbers))) > _MAX_NUMERIC_LEVELS:
         others = f" and {format_list(texts)}" if texts else ""

@@ -153,7 +153,7 @@ def _read_visits(request: FormulaInput, table: Table, within: Any, codes: Sequen
     column = table.column(within)
     if (n_values := column.nunique()) > 10 * MAX_VISITS:  # spelling variants merge only later
         check_visit_count(n_values, within)
-    visit = code_factor(column, str(within))
+    visit = replace(code_factor(column, str(within)), column=str(within))
     check_visit_count(len(visit.levels), within)
     for code in codes:
         if code.startswith("C(") and str(within) in code:
@@ -216,7 +216,8 @@ def _move_baseline(
                 f"{quote(label)}. Rename that column, or leave out baseline= to use it."
             )
     text = (
-        f"baseline is the value at {visit.name} {level_name(label)}, which is not modelled as an "
+        f"The baseline is the value at {visit.name} {level_name(label)}, which is not modelled as "
+        f"an "
         f"outcome."
     )
     if n_lost := len(
@@ -291,7 +292,7 @@ def _visit_notes(
             f"{visit.name} is numeric, so it is fitted as a slope. For a mean at each visit, write "
             f"C({visit.name})."
         )
-        notes.append(Note(text))
+        notes.append(Note(text, Severity.HINT))
     baseline = None if columns.baseline is None else visit.find(columns.baseline)
     if unused := [x for index, x in enumerate(visit.levels) if index not in (*order, baseline)]:
         notes.append(

@@ -156,7 +156,7 @@ class Factor:
             f"{format_list(texts, 20, shorten)}. To change that, use an ordered categorical or "
             f"C({self.column or '...'}, levels=[...])."
         )
-        return (Note(text),)
+        return (Note(text, Severity.HINT),)
 
     def _texts(self, levels: Sequence[int]) -> list[str]:
         """Return the levels as text, or nothing if their type has an order of its own."""

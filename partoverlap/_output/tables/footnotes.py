@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from string import ascii_lowercase
 
-from partoverlap._core.errors import format_list, plural
+from partoverlap._core.errors import Severity, format_list, plural
 from partoverlap._core.estimates import EstimateRow, EstimateTable, MethodDescription
 from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column, Table
@@ -92,7 +92,8 @@ def remarks(row: EstimateRow, style: Style) -> Iterator[str]:
         yield prose.fill("The event is {event}.", row, style)
     if alternative := prose.describe_alternative(row):
         yield f"The test is {alternative}."
-    yield from (note.text for note in row.all_notes)
+    lowest = Severity.NOTE if style.is_apa else Severity.HINT
+    yield from (note.text for note in row.all_notes if note.severity >= lowest)
 
 
 def counts_note(table: EstimateTable, columns: Table, style: Style) -> Iterator[str]:

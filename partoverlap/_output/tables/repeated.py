@@ -55,6 +55,8 @@ def _estimates(
     first, keys = table.rows[0], _keys(table, style)
     names = [", ".join(cells) for cells in zip(*(key.cells for key in keys), strict=True)]
     shown = {column.key for column in columns} & {"contrast"}
+    if style.is_apa and len(keys) > 1 and "level1" in table.keys and len(set(keys[-1].cells)) == 1:
+        shown, note = {"contrast"}, "The difference is {first} - {second}."
     columns = [key for key in keys if key.key not in shown] + columns
     columns = fit_page(columns, [["df"], ["statistic"], ["std_error"]], style)
     remarks = (footnotes.remarks(row, style) for row in table.rows)
@@ -63,7 +65,9 @@ def _estimates(
     )
     method = common_text((symbols(f"{row.method.label}.") for row in table.rows), "")
     opening = (
-        prose.define_estimate(first, style) if note is None else prose.fill(note, first, style)
+        prose.define_estimate(first, style)
+        if note is None
+        else prose.fill(symbols(note), first, style)
     )
     notes = [opening, method, *texts]
     notes += footnotes.pvalue_notes(table, columns, style)
