@@ -18,15 +18,14 @@ from partoverlap._results.repeated.anova import PartOverAnovaResults
 class PartOverAnova:
     """Test whether several levels have the same mean, when units have only some of them.
 
-    The methods of `fit` are:
+    Most users start from a long table, with `from_formula`. The methods of `fit` are:
 
-    - ``"anova_type"`` (the default): an F-test of means. With two levels it is ``"tnew2"``, and
-      with complete data it is repeated-measures ANOVA with the Greenhouse-Geisser correction.
-    - ``"anova_type_ranks"``: the same on the pooled ranks, for skewed or ordinal data.
-    - ``"hotelling"``: a multivariate test of means, which needs more units.
-    - ``"block_centred"``: one-way ANOVA of each value minus its unit's mean.
-    - ``"skillings_mack"``: Friedman's rank test for incomplete units.
-    - ``"mmrm_f"``: the F-test of an unstructured mixed model, for outcome-related dropout.
+    - ``"anova_type"`` (default, extension): an F-test of means that uses every value [1]_.
+    - ``"anova_type_ranks"`` (extension): the same on pooled ranks, for skewed or ordinal data [1]_.
+    - ``"hotelling"`` (extension): a multivariate test of means, which needs more units [1]_.
+    - ``"block_centred"`` (extension): one-way ANOVA of each value minus its unit's mean [1]_.
+    - ``"skillings_mack"``: Friedman's rank test for incomplete units [2]_.
+    - ``"mmrm_f"``: the F-test of an unstructured mixed model, for outcome-related dropout [3]_.
 
     Parameters
     ----------
@@ -39,19 +38,24 @@ class PartOverAnova:
     --------
     PartOverMMRM : Several visits with covariates or groups.
     PartOverMultiTest : Each pair of levels, for one or many outcomes.
+    statsmodels.stats.anova.AnovaRM : Repeated-measures ANOVA, which needs complete data.
 
     Notes
     -----
-    The first four methods are this library's extensions of ideas in Derrick (2020), section
-    11.2.3. They are supported by simulation, and not yet by peer review.
+    With two levels ``anova_type`` is ``tnew2``, and with complete data it is repeated-measures
+    ANOVA with the Greenhouse-Geisser correction.
+
+    The extensions are this library's own, from ideas in section 11.2.3 of [1]_. They are supported
+    by simulation and not by peer review.
 
     References
     ----------
-    Derrick, B. (2020). *Statistical inference with paired observations and independent
-    observations in two samples* [Doctoral thesis]. University of the West of England, Bristol.
-
-    Skillings, J. H., & Mack, G. A. (1981). On the use of a Friedman-type statistic in balanced
-    and unbalanced block designs. *Technometrics*, 23(2), 171-177.
+    .. [1] Derrick, B. (2020). Statistical inference with paired observations and independent
+       observations in two samples [Doctoral thesis]. University of the West of England, Bristol.
+    .. [2] Skillings, J. H., & Mack, G. A. (1981). On the use of a Friedman-type statistic in
+       balanced and unbalanced block designs. Technometrics, 23(2), 171-177.
+    .. [3] Kenward, M. G., & Roger, J. H. (1997). Small sample inference for fixed effects from
+       restricted maximum likelihood. Biometrics, 53(3), 983-997.
 
     Examples
     --------
@@ -92,22 +96,35 @@ class PartOverAnova:
             each row.
         subset : array_like, optional
             A boolean for each row, or labels of the index.
-        duplicates : {"raise", "mean", "median", "first", "last"}
+        duplicates : {"raise", "mean", "median", "first", "last"}, default "raise"
             What to do with an id that has several values within one level.
         id_match : {"loose", "exact"}, optional
             Whether ids that differ only in letter case or leading zeros are one unit or two.
             By default they are an error.
-        eval_env : int or patsy.EvalEnvironment
+        eval_env : int or patsy.EvalEnvironment, default 0
             Where the formula's functions and constants are found; 0 is the caller.
 
         Returns
         -------
         PartOverAnova
+            The model, ready to fit.
 
         Raises
         ------
         DataError
             If the table cannot be analysed as it is. The message gives the remedy.
+
+        See Also
+        --------
+        PartOverAnova : For a table with a row for each unit.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverAnova, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> model = PartOverAnova.from_formula("distance ~ age", data, id="subject")
+        >>> model.fit().n_units
+        27
         """
         environment = capture_environment(eval_env)
         model = cls.__new__(cls)
@@ -126,17 +143,30 @@ class PartOverAnova:
 
         Parameters
         ----------
-        method : str
+        method : str, default "anova_type"
             One of the keys that the class lists.
 
         Returns
         -------
         PartOverAnovaResults
+            The statistic, its degrees of freedom and its p-value.
 
         Warns
         -----
         PartOverWarning
             If the test is undefined for these values. It is then NaN.
+
+        See Also
+        --------
+        PartOverAnovaResults.pairwise : Find which levels differ.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverAnova, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> model = PartOverAnova.from_formula("distance ~ age", data, id="subject")
+        >>> round(model.fit("skillings_mack").statistic, 2)
+        46.12
         """
         result = PartOverAnovaResults(self, find_overall_method(method))
         issue_warnings(note for note in result._row.notes if note not in self._input.samples.notes)

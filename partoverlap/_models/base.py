@@ -118,22 +118,38 @@ class TwoSampleModel(Model):
             the reference level (the first category, or the first in sorted order) is subtracted.
         subset : array_like, optional
             A boolean for each row, or labels of the index.
-        duplicates : {"raise", "mean", "median", "first", "last"}
+        duplicates : {"raise", "mean", "median", "first", "last"}, default "raise"
             What to do with an id that has several values within one level.
         id_match : {"loose", "exact"}, optional
             Whether ids that differ only in letter case or leading zeros are one unit or two.
             By default they are an error.
-        eval_env : int or patsy.EvalEnvironment
+        eval_env : int or patsy.EvalEnvironment, default 0
             Where the formula's functions and constants are found; 0 is the caller.
 
         Returns
         -------
         model
+            An instance of this class, ready to fit.
 
         Raises
         ------
         DataError
             If the table cannot be analysed as it is. The message gives the remedy.
+
+        See Also
+        --------
+        from_samples : For paired and unpaired values that are already separate.
+        fit : Run a test.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> model = PartOverTTest.from_formula(
+        ...     "score ~ group", data, id="subject", contrast=("feel good", "horror")
+        ... )
+        >>> round(model.fit().estimate, 2)
+        -2.0
         """
         environment = capture_environment(eval_env)
         request = FormulaInput(
@@ -174,6 +190,18 @@ class TwoSampleModel(Model):
         Returns
         -------
         model
+            An instance of this class, ready to fit.
+
+        See Also
+        --------
+        from_formula : For a table with a row for each unit and condition.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest
+        >>> res = PartOverTTest.from_samples([8], [4], [7, 9, 6, 9], [5, 8, 6, 6]).fit()
+        >>> round(res.estimate, 2), res.n_pairs
+        (2.0, 4)
         """
         samples = unpaired1, unpaired2, paired1, paired2
         return cls._from_study(read_four_samples(samples, code_numbers, labels))
@@ -191,23 +219,42 @@ class TwoSampleModel(Model):
         Parameters
         ----------
         method : str, optional
-            One of the keys that the class lists.
+            One of the keys that the class lists; by default the first.
         usevar : {"pooled", "unequal"}, optional
             Picks the method by its assumption on the variances, in place of `method`.
-        value : float
+        value : float, default 0
             The null value, on the estimate's scale.
-        alternative : {"two-sided", "larger", "smaller"}
+        alternative : {"two-sided", "larger", "smaller"}, default "two-sided"
             How the difference compares with `value`. scipy's ``"greater"`` and ``"less"`` work.
 
         Returns
         -------
         PartOverResults
+            The estimate, its test and its interval.
 
         Raises
         ------
         DataError
             If the design lacks what the method needs, such as pairs. A method that suits the
             design but breaks down on these values gives NaN and a warning.
+
+        Warns
+        -----
+        PartOverWarning
+            If the result needs care. The same text is in its ``notes``.
+
+        See Also
+        --------
+        PartOverResults.compare : Run several methods side by side.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> model = PartOverTTest.from_formula("score ~ group", datasets.load_sleep(), "subject")
+        >>> round(model.fit().pvalue, 3), round(model.fit("mmrm").pvalue, 3)
+        (0.026, 0.041)
+        >>> round(model.fit(value=0.5, alternative="larger").pvalue, 3)
+        0.043
         """
         return self._fit(self._select_method(method, usevar), validate_options(value, alternative))
 

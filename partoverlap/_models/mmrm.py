@@ -23,10 +23,26 @@ class PartOverMMRM:
     values are missing at random, which allows dropout to depend on earlier values. Build the
     model with `from_formula`.
 
+    The covariance structures of ``from_formula(cov=...)`` are:
+
+    - ``"unstructured"`` (default): a variance for each visit, and a correlation for each pair.
+    - ``"compound_symmetry"``: one variance and one correlation.
+    - ``"heterogeneous_compound_symmetry"``: the same with a variance for each visit.
+    - ``"ar1"``: one variance, and a correlation that decays geometrically with the lag.
+    - ``"heterogeneous_ar1"``: the same with a variance for each visit.
+    - ``"toeplitz"``: one variance, and a correlation for each lag.
+    - ``"heterogeneous_toeplitz"``: the same with a variance for each visit.
+
+    The methods of ``fit(df_method=...)`` are:
+
+    - ``"kenward_roger"`` (default): adjusted standard errors and degrees of freedom [1]_.
+    - ``"satterthwaite"``: approximate degrees of freedom, with unadjusted standard errors [2]_.
+
     See Also
     --------
     PartOverAnova : A test of several levels without covariates.
     PartOverDiffInDiff : Two arms measured at two times.
+    statsmodels.regression.mixed_linear_model.MixedLM : Models with random effects.
 
     Notes
     -----
@@ -39,8 +55,10 @@ class PartOverMMRM:
 
     References
     ----------
-    Kenward, M. G., & Roger, J. H. (1997). Small sample inference for fixed effects from
-    restricted maximum likelihood. *Biometrics*, 53(3), 983-997.
+    .. [1] Kenward, M. G., & Roger, J. H. (1997). Small sample inference for fixed effects from
+       restricted maximum likelihood. Biometrics, 53(3), 983-997.
+    .. [2] Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance
+       components. Biometrics Bulletin, 2(6), 110-114.
 
     Examples
     --------
@@ -92,15 +110,11 @@ class PartOverMMRM:
         within : str
             The column that says which visit a row is. It need not be in the formula. The visits
             are in their declared order, or else in the order of the numbers in their labels.
-        cov : str
-            The structure of the covariance between visits. A lag counts visits, and not time.
-
-            - ``"unstructured"``: a variance for each visit, and a correlation for each pair.
-            - ``"compound_symmetry"``: one variance and one correlation.
-            - ``"ar1"``: one variance, and a correlation that decays geometrically with the lag.
-            - ``"toeplitz"``: one variance, and a correlation for each lag.
-            - ``"heterogeneous_compound_symmetry"``, ``"heterogeneous_ar1"`` and
-              ``"heterogeneous_toeplitz"``: the same with a variance for each visit.
+        cov : str, default "unstructured"
+            The structure of the covariance between visits: ``"unstructured"``,
+            ``"compound_symmetry"``, ``"ar1"``, ``"toeplitz"``, or one of the last three with the
+            prefix ``"heterogeneous_"``. The class describes them. A lag counts visits, and not
+            time.
         cov_by : str, optional
             A column that is constant within each id. Each of its groups gets its own covariance.
         baseline : label, optional
@@ -108,22 +122,39 @@ class PartOverMMRM:
             ``baseline``, and those rows stop being outcomes.
         subset : array_like, optional
             A boolean for each row, or labels of the index.
-        duplicates : {"raise", "mean", "median", "first", "last"}
+        duplicates : {"raise", "mean", "median", "first", "last"}, default "raise"
             What to do with an id that has several values at one visit.
         id_match : {"loose", "exact"}, optional
             Whether ids that differ only in letter case or leading zeros are one unit or two.
             By default they are an error.
-        eval_env : int or patsy.EvalEnvironment
+        eval_env : int or patsy.EvalEnvironment, default 0
             Where the formula's functions and constants are found; 0 is the caller.
 
         Returns
         -------
         PartOverMMRM
+            The model, ready to fit.
 
         Raises
         ------
         DataError
             If the table cannot be analysed as it is. The message gives the remedy.
+
+        See Also
+        --------
+        PartOverMMRMResults.compare : Fit other covariance structures.
+
+        Examples
+        --------
+        Adjust the later ages for the measurement at the age of 8:
+
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth()
+        >>> model = PartOverMMRM.from_formula(
+        ...     "distance ~ baseline + sex * C(age)", data, id="subject", within="age", baseline=8
+        ... )
+        >>> model.fit().nobs
+        81
         """
         environment = capture_environment(eval_env)
         request = FormulaInput(
@@ -159,15 +190,16 @@ class PartOverMMRM:
         df_method : {"kenward_roger", "satterthwaite"}, optional
             The method for standard errors and degrees of freedom. The default is Kenward-Roger
             under REML, and Satterthwaite, the only choice, under maximum likelihood.
-        reml : bool
+        reml : bool, default True
             Whether to use restricted maximum likelihood. Pass False to compare formulas by AIC.
-        information : {"observed", "expected"}
+        information : {"observed", "expected"}, default "observed"
             The information matrix of the covariance parameters: observed as in SAS and R's mmrm,
             or expected as in R's pbkrtest and the two-sample key ``"mmrm"``.
 
         Returns
         -------
         PartOverMMRMResults
+            The coefficients and the covariance, with methods for means, contrasts and tests.
 
         Raises
         ------
@@ -178,6 +210,19 @@ class PartOverMMRM:
         -----
         PartOverWarning
             If the fit did not converge.
+
+        See Also
+        --------
+        PartOverMMRMResults.contrasts : Test differences between marginal means.
+        PartOverMMRMResults.anova : Test each term.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth()
+        >>> model = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age")
+        >>> round(model.fit(reml=False).aic, 1)
+        447.5
         """
         options = validate_fit_options(self._cov, df_method, reml, information)
         data = self._input.data

@@ -37,6 +37,9 @@ _RESERVED = {*FRAME_COLUMNS, "outcome", "level1", "level2", "pvalue_adj"}
 class PartOverMultiTest:
     """Test many outcomes, groups or contrasts in one batch, and adjust over them all.
 
+    `fit` takes the key of any method of `PartOverTTest`, `PartOverRankTest`,
+    `PartOverProportionTest` or `PartOverVarianceTest`. ``help()`` on those classes describes them.
+
     Missing values are handled for each outcome alone, so every row of the result equals the
     single fit of that outcome. A transform that depends on other rows, such as
     ``standardize(y)``, is the exception: it is computed once over all the levels and groups that
@@ -51,6 +54,25 @@ class PartOverMultiTest:
         For tests of proportions, the value that counts as the event, if not True or 1.
     labels : pair of str, optional
         Names for the two samples.
+
+    See Also
+    --------
+    summary_table : Combine results that were fitted separately.
+    PartOverAnova : One overall test of several levels.
+    statsmodels.stats.multitest.multipletests : The adjustments for multiplicity.
+
+    Notes
+    -----
+    The default adjustment is Holm's [1]_, which controls the familywise error rate. For thousands
+    of outcomes, ``"fdr_bh"`` [2]_ controls the false discovery rate and has more power.
+
+    References
+    ----------
+    .. [1] Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian
+       Journal of Statistics, 6(2), 65-70.
+    .. [2] Benjamini, Y., & Hochberg, Y. (1995). Controlling the false discovery rate: A practical
+       and powerful approach to multiple testing. Journal of the Royal Statistical Society B, 57(1),
+       289-300.
 
     Examples
     --------
@@ -89,20 +111,53 @@ class PartOverMultiTest:
         Parameters
         ----------
         formula : str
-            ``"y1 + y2 ~ time"``, where each term on the left is an outcome of its own.
-        data, id, subset, duplicates, id_match, eval_env
-            As for `PartOverTTest.from_formula`.
+            ``"y1 + y2 ~ time"``, where each term on the left is an outcome of its own. It is Python
+            code, so never take one from a source that you do not trust.
+        data : DataFrame
+            A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
+        id : str, list of str or array_like
+            What identifies a unit: a column or index level, several together, or one id for
+            each row.
         by : str or list of str, optional
             Columns whose groups are each tested apart.
-        contrasts : {"pairwise", "reference", "consecutive"} or list of pairs
+        contrasts : {"pairwise", "reference", "consecutive"} or list of pairs, default "pairwise"
             Each later level minus each earlier one; each level minus the reference; each
             minus the one before; or the listed pairs, the first minus the second.
         event : label, optional
             For tests of proportions, the value that counts as the event, if not True or 1.
+        subset : array_like, optional
+            A boolean for each row, or labels of the index.
+        duplicates : {"raise", "mean", "median", "first", "last"}, default "raise"
+            What to do with an id that has several values within one level.
+        id_match : {"loose", "exact"}, optional
+            Whether ids that differ only in letter case or leading zeros are one unit or two.
+            By default they are an error.
+        eval_env : int or patsy.EvalEnvironment, default 0
+            Where the formula's functions and constants are found; 0 is the caller.
 
         Returns
         -------
         PartOverMultiTest
+            The model, ready to fit.
+
+        Raises
+        ------
+        DataError
+            If the table cannot be analysed as it is. The message gives the remedy.
+
+        See Also
+        --------
+        from_wide : For a table with a row for each unit.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMultiTest, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> model = PartOverMultiTest.from_formula(
+        ...     "distance ~ age", data, id="subject", by="sex", contrasts=[(14, 8)]
+        ... )
+        >>> model.fit().keys()
+        [('distance', 'Female'), ('distance', 'Male')]
         """
         environment = capture_environment(eval_env)
         request = FormulaInput(
@@ -143,6 +198,7 @@ class PartOverMultiTest:
         Returns
         -------
         PartOverMultiTest
+            The model, ready to fit.
 
         See Also
         --------
@@ -173,13 +229,15 @@ class PartOverMultiTest:
 
         Parameters
         ----------
-        method : str
+        method : str, default "tnew2"
             The key of any two-sample method. For yes/no outcomes, use ``"z8"``.
-        adjust : str or None
+        adjust : str or None, default "holm"
             A method of statsmodels' ``multipletests``, applied over the whole table. A row
             that cannot be tested is NaN, gives its reason, and leaves the family.
-        value, alternative
-            As for `PartOverTTest.fit`.
+        value : float, default 0
+            The null value, on the estimate's scale.
+        alternative : {"two-sided", "larger", "smaller"}, default "two-sided"
+            How the difference compares with `value`. scipy's ``"greater"`` and ``"less"`` work.
         ci_method : {"mover"}, optional
             For a test of proportions, the interval to show in place of the test's own.
 
@@ -188,6 +246,25 @@ class PartOverMultiTest:
         ResultsTable
             Keyed by outcome, then by the `by` values, then, if there are several contrasts,
             by their two levels.
+
+        Warns
+        -----
+        PartOverWarning
+            Once for the table, if some rows cannot be tested or need care.
+
+        See Also
+        --------
+        ResultsTable.sort : Sort the rows.
+        ResultsTable.plot : Draw a forest or volcano plot.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMultiTest, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> model = PartOverMultiTest.from_formula("distance ~ age", data, id="subject")
+        >>> frame = model.fit("trnk1", adjust="fdr_bh").summary_frame()
+        >>> len(frame), int((frame["pvalue_adj"] < 0.05).sum())
+        (6, 5)
         """
         chosen = find_method(method, *(model._family for model in _MODELS))
         options, adjust = validate_options(value, alternative), check_adjust(adjust)
