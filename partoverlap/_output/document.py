@@ -6,10 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import groupby, takewhile
+from operator import or_
 
 from partoverlap._output.markup import GLYPHS, is_lettered, italic, plain
+from partoverlap._output.numbers import MISSING
 
 _MAX_KEY_COLUMNS = 3
 _INTEGER_PART = re.compile(r"[\[<> \u2212-]*(?:[0-9]+|[A-Za-z]+|\u221e)?")
@@ -35,19 +37,17 @@ class Column:
     def padding(self) -> list[tuple[str, str]]:
         """The padding before and after each cell that aligns the decimal points.
 
-        The padding is text rather than a count, so that a proportional font can measure it.
+        The padding is text rather than a count, so that a proportional font can measure it. A
+        missing value gets none, and so is centred.
         """
-        if not self.is_number:
-            return [("", "")] * len(self.cells)
-        halves = [re.sub("[0-9]", "0", half) for cell in self.cells for half in split_number(cell)]
+        numeric = {c for c in self.cells if self.is_number and c not in (MISSING, GLYPHS[MISSING])}
+        shapes = {cell: split_number(re.sub("[0-9]", "0", cell)) for cell in numeric}
         lacking = []
-        for texts in (halves[::2], halves[1::2]):
-            widest: Counter[str] = Counter()
-            for text in set(texts):
-                widest |= Counter(text)
-            lacks = {text: "".join((widest - Counter(text)).elements()) for text in set(texts)}
-            lacking.append([lacks[text] for text in texts])
-        return list(zip(*lacking, strict=True))
+        for texts in map(set, zip(*shapes.values(), strict=True)):
+            widest: Counter[str] = reduce(or_, map(Counter, texts))
+            lacking.append({text: "".join((widest - Counter(text)).elements()) for text in texts})
+        pads = {cell: (lacking[0][head], lacking[1][tail]) for cell, (head, tail) in shapes.items()}
+        return [pads.get(cell, ("", "")) for cell in self.cells]
 
     def map_text(self, convert: Callable[[str], str]) -> Column:
         """Convert the headers, and the cells unless they are numbers."""
@@ -100,10 +100,13 @@ class Document:
         return replace(self, notes=self.paragraphs, is_apa=False).map_text(plain)
 
     def with_glyphs(self) -> Document:
-        """In APA style, write numbers with a true minus sign and infinity symbol."""
+        """In APA style, use a true minus sign, an infinity symbol, and a dash for no value."""
 
         def typeset(column: Column) -> Column:
-            cells = [re.sub("-|inf", lambda match: GLYPHS[match[0]], c) for c in column.cells]
+            cells = [
+                re.sub(f"-|inf|^{MISSING}$", lambda match: GLYPHS[match[0]], c)
+                for c in column.cells
+            ]
             return replace(column, cells=cells) if column.is_number else column
 
         if not self.is_apa:

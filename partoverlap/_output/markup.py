@@ -18,7 +18,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]
 _SYMBOL = re.compile(
     r"(?<![\w'{])(?:chi2|Mdn|SD|SE|df|OR|RR|PS|[FMNdghnprtz])(?![\w'}])|(?<= )-(?= )"
 )
-GLYPHS = {"-": "\u2212", " ": "\u00a0", "inf": "\u221e", "chi2": "\u03c7\u00b2"}
+GLYPHS = {"-": "\u2212", " ": "\u00a0", "inf": "\u221e", "NA": "\u2014", "chi2": "\u03c7\u00b2"}
 
 
 def symbols(text: str) -> str:

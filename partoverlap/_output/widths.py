@@ -67,8 +67,11 @@ def fit_widths(table: Table, room: float) -> list[float]:
 def _cell_width(column: Column) -> float:
     if not column.is_number:
         return 1.05 * max(map(ems, column.cells)) + 0.1
-    before, after = column.padding[0]
-    return ems(before + column.cells[0] + after) + 0.15
+    # All padded numbers are equally wide, so measuring the longest is enough.
+    cell, (before, after) = max(
+        zip(column.cells, column.padding, strict=True), key=lambda x: len(x[0])
+    )
+    return ems(before + cell + after) + 0.15
 
 
 def _wrapped_width(text: str) -> float:

@@ -190,7 +190,7 @@ class ResultsTable(Results, Generic[Member]):
         )
         family = self._source.frame(alpha, ["pvalue"])["pvalue"].to_numpy()
         volcano = VolcanoOptions(
-            rejection_threshold(family, self._adjust, alpha), check_count("top", top)
+            alpha, rejection_threshold(family, self._adjust, alpha), check_count("top", top)
         )
         with styled(labels=labels) as style:
             return table_plot(table, kind, bool(effect_size), style, ax, samples, volcano)

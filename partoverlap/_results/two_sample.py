@@ -136,14 +136,16 @@ class PartOverResults(ResultAttributes):
 
     def _sample_data(self, alpha: float) -> SampleData:
         fit, (arm, *others) = self._fit, self._fit.used
+        bar_kind, bars = error_bars(fit, alpha)
         return SampleData(
-            arm.sorted().parts if isinstance(arm, Samples) and not others else None,
-            *error_bars(fit, alpha),
-            describe(fit, "paired_mean"),
-            describe(fit, "unpaired_mean"),
             describe(fit, "n"),
-            describe(fit, "events"),
             count_answers(fit),
+            bar_kind=bar_kind,
+            bars=bars,
+            values=arm.sorted().parts if isinstance(arm, Samples) and not others else None,
+            paired_means=describe(fit, "paired_mean"),
+            unpaired_means=describe(fit, "unpaired_mean"),
+            events=describe(fit, "events"),
         )
 
     def compare(self, methods: str | Iterable[str] | None = None) -> ResultsTable[PartOverResults]:

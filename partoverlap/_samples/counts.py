@@ -1,15 +1,19 @@
-"""Convert between the eight counts of a binary outcome and its moments or values."""
+"""Count the answers on a scale, and convert a binary outcome to and from its eight counts."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from partoverlap._core.arrays import Array
+from partoverlap._core.labels import Labels
 from partoverlap._samples.moments import GroupMoments, Moments, divide
 from partoverlap._samples.samples import Data, Samples
+
+_MAX_POINTS = 11  # of a scale that has no labels, such as 0 to 10
 
 
 class Counts(NamedTuple):
@@ -28,6 +32,13 @@ class Counts(NamedTuple):
 def events(m: Moments, part: GroupMoments) -> Array:
     """Count the ones in a group of 0/1 values."""
     return np.abs(np.rint(part.n * (m.centre + m.scale * part.mean)))
+
+
+def count_scores(samples: Sequence[Array], labels: Labels) -> list[Counter[float]] | None:
+    """Count each sample's values, if they are all points of a scale."""
+    values, labelled = np.concatenate(samples), [score for _, score in labels.answers]
+    scores = labelled or np.floor(values.min(initial=np.inf)) + np.arange(_MAX_POINTS)
+    return [Counter(each.tolist()) for each in samples] if np.isin(values, scores).all() else None
 
 
 def has_binary_values(arms: Sequence[Data]) -> Array:

@@ -247,3 +247,14 @@ def test_no_markup_is_left_in_an_apa_table(tmp_path, suffix):
     text = " ".join(from_word(path)) if suffix == ".docx" else path.read_text("utf-8")
     assert "mine" in text
     assert not re.search("[\ufdd0\ufdd1]", text)
+
+
+def test_apa_style_shows_the_reference_level_first_and_a_dash_for_no_value():
+    res = sleep_fit()
+    results = {"t": res, "permuted": res.permutation_test(99, rng=0)}
+    summary = po.summary_table(results).summary(style="apa", columns=["descriptives", "ci"])
+    lines = summary.as_text().splitlines()
+    assert lines[2].split() == ["feel", "good", "horror"]
+    assert re.search(r"14\.12 .* 16\.12", summary.as_text())  # the means are 113 / 8 and 129 / 8
+    assert r"& --- \\" in summary.as_latex()
+    assert ">\u2014</td>" in summary.as_html()

@@ -135,3 +135,25 @@ def test_plots_leave_the_settings_of_matplotlib_alone(any_result):
     assert not plt.get_fignums()
     any_result.plot().canvas.draw()
     assert dict(plt.rcParams) == before
+
+
+def test_a_forest_plot_marks_an_equivalence_test_and_its_narrower_interval():
+    res = sleep_fit()
+    shown = texts(po.summary_table({"a": res.tost(-4, 4), "b": res, "c": res}).plot())
+    assert "Estimate [95% CI]" in shown
+    assert "between -4 and 4, 90% CI" in shown
+
+
+def test_tests_without_estimates_are_drawn_as_p_values():
+    table = fit("trnk1", *parts()).compare(["wilcoxon", "pratt"])
+    ax = table.plot().axes[0]
+    np.testing.assert_allclose(ax.lines[-1].get_xdata(), table.summary_frame()["pvalue"])
+    assert ax.get_xlabel().startswith("p-value (log scale)")
+
+
+def test_marginal_means_are_drawn_without_a_test():
+    growth = po.datasets.load_growth()
+    model = po.PartOverMMRM.from_formula("distance ~ C(age)", growth, "subject", within="age")
+    figure = model.fit().means("age").plot()
+    assert "no result" not in texts(figure)
+    assert figure.axes[0].get_xlim()[0] > 15

@@ -104,3 +104,15 @@ def test_the_legend_lists_only_the_values_that_the_method_uses():
     model = po.PartOverProportionTest.from_formula("often ~ time", survey(), "id")
     assert "unpaired (10)" in texts(quietly(model.fit).plot())
     assert "unpaired" not in texts(quietly(model.fit, "z3").plot())
+
+
+def test_an_overall_test_gets_a_bar_for_each_level():
+    data = survey()
+    data = pd.concat(
+        [data, data[:20].assign(time="never again", q1=data["q2"][:20])], ignore_index=True
+    )
+    res = po.PartOverAnova.from_formula("q1 ~ time", data, "id").fit()
+    widths = segments(res.plot().axes[0])[1]
+    assert_allclose(widths, [[40, 30, 20, 10], [0, 20, 30, 50], [10, 20, 30, 40]])
+    assert "never again (n = 20)" in texts(res.plot())
+    assert_allclose(res.plot(kind="means").axes[0].lines[0].get_ydata(), [2, 3.3, 3])

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from partoverlap._core.errors import quote
 from partoverlap._output.document import Column, Document, Table, spans
 from partoverlap._output.markup import convert, italic
+from partoverlap._output.numbers import MISSING
 from partoverlap._output.widths import GAP, ems, fit_widths, min_total
 
 _MAX_FLOAT_ROWS = 45  # rows that fit on a page
@@ -17,7 +18,7 @@ _LINE_WIDTH = 42  # ems, past which headers and text wrap
 _WIDER_THAN_TIMES = 1.08  # Computer Modern
 # The widest table, in ems, that fits between one-inch margins at each size.
 _SIZES = ((45, ""), (49, r"\small"), (53, r"\footnotesize"), (57, r"\scriptsize"))
-_GAPS = r"\setlength{\tabcolsep}{.35em}"
+_GAPS, _WIDE_GAPS = r"\setlength{\tabcolsep}{.35em}", r"\setlength{\tabcolsep}{.6em}"
 # Without graphicx the table still compiles, centred across the margins.
 _FALLBACK = r"\providecommand{\resizebox}[3]{\makebox[#1]{\tiny #3}}"
 
@@ -106,7 +107,13 @@ def _float(document: Document, caption: list[str]) -> list[str]:
         if document.is_apa:
             specification = r"@{\extracolsep{\fill}}" + _specification(table) + "@{}"
             begin, end = rf"\begin{{tabular*}}{{\linewidth}}{{{specification}}}", r"\end{tabular*}"
-        lines += [rf"\medskip\noindent{box}{{{_GAPS}%", begin, *_header(table), *_body(table)]
+        gaps = _GAPS if _total_width(table) + GAP * len(table) > _LINE_WIDTH else _WIDE_GAPS
+        lines += [
+            rf"\medskip\noindent{box}{{{gaps}%",
+            begin,
+            *_header(table),
+            *_body(table, document.is_apa),
+        ]
         lines += [end + r"}\par"]
     return [*lines, *_prose(document.paragraphs), r"\end{table}"]
 
@@ -118,7 +125,7 @@ def _longtable(document: Document, caption: list[str]) -> list[str]:
     for table in document.tables:
         lines += [rf"\begin{{longtable}}{{{_specification(table)}}}"]
         lines += [line + r"\\" for line in caption] + [*_header(table), r"\endfirsthead"]
-        lines += [*_header(table), r"\endhead", *_body(table), r"\end{longtable}"]
+        lines += [*_header(table), r"\endhead", *_body(table, document.is_apa), r"\end{longtable}"]
         caption = []
     return [*lines, *_prose([*document.lines, *document.paragraphs]), r"\endgroup"]
 
@@ -161,8 +168,11 @@ def _header(table: Table) -> list[str]:
     return [r"\toprule", *above, _row(headers), r"\midrule"]
 
 
-def _body(table: Table) -> list[str]:
-    rows = zip(*map(_cells, table, _widths(table)), strict=True)
+def _body(table: Table, is_apa: bool) -> list[str]:
+    missing = "---" if is_apa else MISSING
+    rows = zip(
+        *(_cells(*each, missing) for each in zip(table, _widths(table), strict=True)), strict=True
+    )
     return [*map(_row, rows), r"\bottomrule"]
 
 
@@ -170,12 +180,12 @@ def _row(cells: Sequence[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _cells(column: Column, width: float) -> list[str]:
+def _cells(column: Column, width: float, missing: str) -> list[str]:
     if not column.is_number:
         box = rf"\parbox[t]{{{width:.1f}em}}{{\raggedright\hangindent=.7em %s\strut}}"
         return [box % escape(c) if _wraps(c, width) else escape(c) for c in column.cells]
     return [
-        _phantom(before) + _number(cell) + _phantom(after)
+        missing if cell == MISSING else _phantom(before) + _number(cell) + _phantom(after)
         for cell, (before, after) in zip(column.cells, column.padding, strict=True)
     ]
 

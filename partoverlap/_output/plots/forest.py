@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.estimates import EstimateTable
-from partoverlap._output import numbers
 from partoverlap._output.plots.canvas import (
     BLUE,
     GREY,
@@ -16,12 +15,14 @@ from partoverlap._output.plots.canvas import (
     PLAIN,
     axes,
     draw_intervals,
+    use_log_scale,
     wrapped,
     write_margin,
 )
 from partoverlap._output.plots.shown import (
     Shown,
     comparison_text,
+    confidence_level,
     estimate_texts,
     estimate_values,
     is_ratio,
@@ -31,6 +32,7 @@ from partoverlap._output.plots.shown import (
 from partoverlap._output.row_labels import common_text, row_names
 from partoverlap._output.style import Style
 
+_MIN_PVALUE = 1e-30  # smaller ones are drawn here
 _CHARACTER_WIDTH = 4.9  # points, of a number in the margin
 
 
@@ -41,21 +43,29 @@ def forest_plot(table: EstimateTable, shown: Sequence[Shown], style: Style, ax: 
     if len(set(comparisons)) > 1 and "level1" not in table.keys:
         names = [f"{name} ({text})" for name, text in zip(names, comparisons, strict=True)]
     names, texts = [wrapped(name, 40) for name in names], estimate_texts(shown)
-    row_height = 0.28 + 0.17 * max(name.count("\n") for name in names)
+    tests = [wrapped(text, 28) for text in pvalue_texts(table)]
+    row_height = 0.28 + 0.17 * max(text.count("\n") for text in names + tests)
     width = 6.6 + 0.08 * max(len(line) for name in names for line in name.split("\n"))
     ax = axes(ax, width, min(1.3 + row_height * len(rows), MAX_HEIGHT))
 
     at, (estimate, lower, upper, null) = np.arange(len(rows)), estimate_values(shown)
-    ax.vlines(null, at - 0.5, at + 0.5, color=GREY, linewidth=0.8)
-    draw_intervals(ax, at, lower, upper, vertical=False, include=[estimate, null], log=log)
+    pvalues = np.array([row.pvalue_adj if table.adjustment else row.pvalue for row in rows])
+    if np.isnan(estimate).all() and not np.isnan(pvalues).all():
+        label = "Adjusted p-value" if table.adjustment else "p-value"
+        estimate, log = np.maximum(pvalues, _MIN_PVALUE), True
+        use_log_scale(ax, False, np.nanmin([*estimate, rows[0].alpha]) / 2, 1.2)
+        ax.axvline(rows[0].alpha, color=GREY, linestyle="--", linewidth=0.8)
+    else:
+        label = quantity_name(shown)
+        if np.isnan(pvalues).all():  # marginal means are not compared with any value
+            null[:] = np.nan
+        ax.vlines(null, at - 0.5, at + 0.5, color=GREY, linewidth=0.8)
+        draw_intervals(ax, at, lower, upper, vertical=False, include=[estimate, null], log=log)
     ax.plot(np.where(log & (estimate == 0), np.nan, estimate), at, "s", color=BLUE, markersize=5.5)
     ax.set_yticks(at, names, **PLAIN)
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    level = numbers.confidence(rows[0].alpha)
-    write_margin(ax, at, texts, f"Estimate [{level}]" if any(texts) else "")
-    write_margin(ax, at, pvalue_texts(table), offset=18 + _CHARACTER_WIDTH * max(map(len, texts)))
-    label = quantity_name(shown) + (" (log scale)" if log else "")
-    ax.set_xlabel(
-        f"{wrapped(label, 50)}\n{wrapped(common_text(comparisons, ''), 50)}".strip(), **PLAIN
-    )
+    write_margin(ax, at, texts, f"Estimate [{confidence_level(table)}]" if any(texts) else "")
+    write_margin(ax, at, tests, offset=18 + _CHARACTER_WIDTH * max(map(len, texts)))
+    lines = label + (" (log scale)" if log else ""), common_text(comparisons, "")
+    ax.set_xlabel(wrapped("\n".join(filter(None, lines)), 50), **PLAIN)
     return ax.figure

@@ -9,6 +9,7 @@ from partoverlap._core.arguments import check_choice
 from partoverlap._core.estimates import EstimateTable
 from partoverlap._output.plots.estimation import estimation_plot
 from partoverlap._output.plots.forest import forest_plot
+from partoverlap._output.plots.means import means_plot
 from partoverlap._output.plots.samples import SampleData, likert_plot, proportions_plot
 from partoverlap._output.plots.volcano import VolcanoOptions, volcano_plot
 from partoverlap._output.style import Style
@@ -20,18 +21,23 @@ _MIN_TIED_VALUES = 20  # from here on, the values of a short scale hide each oth
 
 
 def result_plot(
-    table: EstimateTable, data: SampleData, kind: str | None, style: Style, ax: Any
+    table: EstimateTable,
+    data: SampleData,
+    kind: str | None,
+    style: Style,
+    ax: Any,
+    means: EstimateTable | None = None,
 ) -> Any:
-    """Draw the samples and the estimate of a table of one row, and return the figure."""
-    (row,) = table.rows
+    """Draw a table of one row, and return the figure. `means` is for a test of several levels."""
+    (row,), usual = table.rows, "means" if means else "estimation"
     if kind is None:
         is_short_scale = any(data.scores <= scale for scale in _SHORT_SCALES)
         is_crowded = is_short_scale and sum(data.sizes) >= _MIN_TIED_VALUES
-        is_likert = data.scores and (row.labels.answers or is_crowded)
-        kind = "likert" if is_likert and not data.is_binary else "estimation"
-    if check_choice("kind", kind, ("estimation", "likert")) == "likert":
+        is_likert = not data.scores <= {0, 1} and (row.labels.answers or is_crowded)
+        kind = "likert" if is_likert else usual
+    if check_choice("kind", kind, (usual, "likert")) == "likert":
         return likert_plot(table, _require_answers([data]), style, ax)
-    return estimation_plot(row, data, style, ax)
+    return means_plot(means, style, ax) if means else estimation_plot(row, data, style, ax)
 
 
 def table_plot(

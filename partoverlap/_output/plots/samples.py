@@ -24,6 +24,7 @@ from partoverlap._output.plots.canvas import (
 )
 from partoverlap._output.plots.shown import (
     comparison_text,
+    confidence_level,
     estimate_texts,
     pvalue_texts,
     quantity_name,
@@ -38,14 +39,15 @@ _MIN_LABELLED_PERCENT = 7  # a narrower segment has no room for its number
 class SampleData(NamedTuple):
     """What plots show of the samples of one result, in the order of `Labels.sample_names`."""
 
-    values: Sequence[Array] | None  # unpaired in Sample 1 and 2, then paired in Sample 1 and 2
-    bar_kind: str
-    bars: Array  # the centres, the lower ends and the upper ends
-    paired_means: Sequence[Array]
-    unpaired_means: Sequence[Array]
-    sizes: Sequence[Array]
-    events: Sequence[Array]
+    sizes: Sequence[Any]
     answer_counts: Sequence[Counter[float]] | None  # by score
+    levels: Sequence[Any] = ()  # of an overall test, which has only the fields above
+    bar_kind: str = ""
+    bars: Array = np.empty((3, 0))  # the centres, the lower ends and the upper ends
+    values: Sequence[Array] | None = None  # unpaired in Sample 1 and 2, then paired in each
+    paired_means: Sequence[Array] = ()
+    unpaired_means: Sequence[Array] = ()
+    events: Sequence[Array] = ()
 
     @property
     def is_binary(self) -> bool:
@@ -66,7 +68,7 @@ def likert_plot(table: EstimateTable, data: Sequence[SampleData], style: Style, 
     """Draw diverging stacked bars, centred on the middle of the scale, and return the figure."""
     answers = _common_scale(table, data)
     sizes = [[f"n = {n:,.0f}" for n in each.sizes] for each in data]
-    ax, positions = _draw_rows(table, sizes, style, ax)
+    ax, positions = _draw_rows(table, data, sizes, style, ax)
     at, samples = np.concatenate(positions), [c for each in data for c in each.answer_counts or ()]
     counts = np.array([[sample[score] for _, score in answers] for sample in samples])
     percents = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
@@ -97,7 +99,7 @@ def proportions_plot(
     table: EstimateTable, data: Sequence[SampleData], style: Style, ax: Any
 ) -> Any:
     """Draw each sample's proportion with its interval, and return the figure."""
-    ax, positions = _draw_rows(table, [each.fractions() for each in data], style, ax)
+    ax, positions = _draw_rows(table, data, [each.fractions() for each in data], style, ax)
     for each, at in zip(data, positions, strict=True):
         for sample, (centre, lower, upper) in enumerate(each.bars.T):
             look = series_style(1 - sample % 2) | {"linestyle": "", "clip_on": False}
@@ -133,7 +135,11 @@ def _common_scale(table: EstimateTable, data: Sequence[SampleData]) -> Sequence[
 
 
 def _draw_rows(
-    table: EstimateTable, sizes: Sequence[Sequence[str]], style: Style, ax: Any
+    table: EstimateTable,
+    data: Sequence[SampleData],
+    sizes: Sequence[Sequence[str]],
+    style: Style,
+    ax: Any,
 ) -> tuple[Any, list[Array]]:
     """Label each result and its samples; return the axes and the positions of the samples."""
     rows, names = table.rows, row_names(table, style)
@@ -145,12 +151,14 @@ def _draw_rows(
         for name, row in zip(names, rows, strict=True)
     ]
     positions, ticks, bottom = [], [], 0.0
-    for row, heading, counts in zip(rows, headings, sizes, strict=True):
+    for row, each, heading, counts in zip(rows, data, headings, sizes, strict=True):
         bottom += 1.2 + 0.65 * heading.count("\n")
         # Sample 2 is the earlier one, so it goes above Sample 1.
-        positions.append(bottom + np.array([1, 0, 3.3, 2.3])[: len(counts)])
+        order = range(len(counts)) if each.levels else [1, 0, 3.3, 2.3][: len(counts)]
+        positions.append(bottom + np.array(order))
         bottom = positions[-1].max() + 1
-        samples = zip(row.labels.sample_names(style.levels), counts, strict=True)
+        levels = list(map(style.name, each.levels)) or row.labels.sample_names(style.levels)
+        samples = zip(levels, counts, strict=True)
         ticks += [f"{shorten(name, 40)} ({count})" for name, count in samples]
     width = 6.4 + 0.07 * max(map(len, ticks))
     ax = axes(ax, width, min(1.7 + 0.25 * bottom, MAX_HEIGHT))
@@ -161,16 +169,20 @@ def _draw_rows(
     for heading, at in zip(headings, positions, strict=True):
         place = {"transform": ax.get_yaxis_transform(), "va": "bottom", "in_layout": False}
         ax.text(0, at.min() - 0.62, heading, weight="bold", fontsize="small", **place, **PLAIN)
-    comparison = common_text((comparison_text(row, row, style) for row in rows), "")
-    title = [
-        f"{quantity_name(rows)} [{numbers.confidence(rows[0].alpha)}]".replace("% ", "%\u00a0"),
-        comparison,
-    ]
-    texts = map("\n".join, zip(estimate_texts(rows), pvalue_texts(table), strict=True))
-    write_margin(
-        ax, [at.mean() for at in positions], texts, "\n".join(wrapped(x, 32) for x in title if x)
-    )
+    _write_results(ax, table, [at.mean() for at in positions], style)
     return ax, positions
+
+
+def _write_results(ax: Any, table: EstimateTable, at: Sequence[float], style: Style) -> None:
+    """Write each row's estimate and p-value in the right margin."""
+    rows, title = table.rows, ""
+    estimates = estimate_texts(rows)
+    if any(estimates):
+        level = confidence_level(table).replace(" ", "\u00a0")
+        comparison = common_text((comparison_text(row, row, style) for row in rows), "")
+        title = wrapped(f"{quantity_name(rows)} [{level}]\n{comparison}".strip(), 32)
+    texts = ("\n".join(each).strip() for each in zip(estimates, pvalue_texts(table), strict=True))
+    write_margin(ax, at, texts, title)
 
 
 def _cividis(shade: float) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from statistics import mode
 
 import numpy as np
 
@@ -56,14 +57,23 @@ def estimate_texts(shown: Sequence[Shown]) -> list[str]:
 
 
 def pvalue_texts(table: EstimateTable) -> list[str]:
-    """Write each row's p-value, after any adjustment."""
-    texts = []
+    """Write each row's p-value, after any adjustment, and any confidence level of its own."""
+    texts, level = [], confidence_level(table)
     for row in table.rows:
-        text = numbers.p_equals(row.pvalue_adj if table.adjustment else row.pvalue, 3)
-        text = f"adj. {text}" if table.adjustment else text
-        text += "" if row.alternative == "two-sided" else ", one-sided"
-        texts.append("no result" if math.isnan(row.pvalue) else text)
+        parts = ["no result"] if math.isnan(row.estimate) else []
+        if not math.isnan(row.pvalue):
+            p = numbers.p_equals(row.pvalue_adj if table.adjustment else row.pvalue, 3)
+            sides = "" if row.alternative == "two-sided" else "one-sided"
+            parts = [f"adj. {p}" if table.adjustment else p, row.hypothesis or sides]
+        if numbers.confidence(row.alpha) != level:
+            parts.append(numbers.confidence(row.alpha))
+        texts.append(", ".join(filter(None, parts)))
     return texts
+
+
+def confidence_level(table: EstimateTable) -> str:
+    """Name the interval of most rows; that of an equivalence test is narrower."""
+    return numbers.confidence(mode(row.alpha for row in table.rows))
 
 
 def estimate_values(shown: Sequence[Shown]) -> Array:

@@ -34,9 +34,10 @@ _LABEL_SIZE = 8  # points
 
 
 class VolcanoOptions(NamedTuple):
-    """The unadjusted p-value at which to draw the line, and the number of points to label."""
+    """The significance level, and the number of points to label."""
 
-    threshold: float
+    alpha: float
+    threshold: float  # the unadjusted p-value that corresponds to `alpha`
     n_labels: int
 
 
@@ -44,7 +45,7 @@ def volcano_plot(
     table: EstimateTable, shown: Sequence[Shown], options: VolcanoOptions, style: Style, ax: Any
 ) -> Any:
     """Draw the estimates or effect sizes in `shown`, and return the figure."""
-    rows, log, (threshold, n_labels) = table.rows, is_ratio(shown), options
+    rows, log, (alpha, threshold, n_labels) = table.rows, is_ratio(shown), options
     x, _, _, null = estimate_values(shown)
     pvalues, adjusted = np.array([(row.pvalue, row.pvalue_adj) for row in rows]).T
     y = -np.log10(np.maximum(pvalues, np.finfo(float).tiny))
@@ -56,7 +57,7 @@ def volcano_plot(
             "These results have no estimates to put in a volcano plot. Use a method that has "
             "them, or kind='forest'."
         )
-    ax, alpha = axes(ax, 6.8, 5.2), rows[0].alpha
+    ax = axes(ax, 6.8, 5.2)
     low, high = position[is_finite].min(), position[is_finite].max()
     low, high = min(low, np.nanmin(centre)), max(high, np.nanmax(centre))
     margin = 0.05 * ((high - low) or 1.0)

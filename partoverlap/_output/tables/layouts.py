@@ -11,7 +11,7 @@ from typing import NamedTuple
 from partoverlap._core.estimates import EstimateRow, EstimateTable, Scale
 from partoverlap._core.labels import Contrast
 from partoverlap._output import numbers, prose
-from partoverlap._output.document import Column, Document
+from partoverlap._output.document import Column, Document, spans
 from partoverlap._output.markup import symbols
 from partoverlap._output.row_labels import common_text, key_columns, row_names
 from partoverlap._output.style import Style
@@ -155,7 +155,7 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
     notes += texts
     if style.is_apa:
         notes += footnotes.counts_note(table, columns, style)
-        shown = _stack_arms(table, shown, style)
+        shown = _reference_first(table, _stack_arms(table, shown, style))
     notes += footnotes.pvalue_notes(table, columns, style)
     return style.document(caption, [], [shown], notes)
 
@@ -206,6 +206,16 @@ def _stack_arms(table: EstimateTable, columns: list[Column], style: Style) -> li
     start = columns.index(by_sample[0])
     others = [stack(column) for column in columns if not column.spanner]
     return [*others[:start], *stacked, *others[start:]]
+
+
+def _reference_first(table: EstimateTable, columns: list[Column]) -> list[Column]:
+    """Put the reference level of a formula first, so that a baseline precedes its follow-up."""
+    contrast, *others = {row.labels.contrast for row in table.rows}
+    if others or contrast.factor is None or len(found := spans(columns)) != 2:
+        return columns
+    (_, first), (_, second) = found
+    before, between = columns[: first.start], columns[first.stop : second.start]
+    return [*before, *columns[second], *between, *columns[first], *columns[second.stop :]]
 
 
 def comparison_text(row: EstimateRow, style: Style) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from partoverlap._anova.methods import OVERALL_METHODS, OverallMethod, find_overall_method
@@ -15,12 +16,14 @@ from partoverlap._anova.tabulation import describe_levels, mean_rows, overall_ro
 from partoverlap._core.arguments import check_alpha
 from partoverlap._core.errors import DataError
 from partoverlap._core.estimates import EstimateTable, TableContents
-from partoverlap._output.plots.means import means_plot
+from partoverlap._output.plots.kinds import result_plot
+from partoverlap._output.plots.samples import SampleData
 from partoverlap._output.style import styled
 from partoverlap._output.tables.layouts import COMPARISON, Layout
 from partoverlap._output.tables.repeated import levels_layout
 from partoverlap._results.base import Results
 from partoverlap._results.table import ResultList, ResultsTable
+from partoverlap._samples.counts import count_scores
 from partoverlap._samples.repeated import LevelSamples
 
 if TYPE_CHECKING:
@@ -168,6 +171,7 @@ class PartOverAnovaResults(Results):
         ax: Axes | None = None,
         *,
         alpha: float = 0.05,
+        kind: str | None = None,
         labels: Mapping[Any, str] | None = None,
     ) -> Figure:
         """Draw the observed mean of each level with its interval. This needs the ``plot`` extra.
@@ -178,6 +182,8 @@ class PartOverAnovaResults(Results):
             Where to draw; a new figure by default.
         alpha : float
             One minus the confidence level.
+        kind : {"means", "likert"}, optional
+            ``"likert"`` draws diverging stacked bars, and is the default for ordered answers.
         labels : dict, optional
             New text for the outcome and the levels, as for `summary`.
 
@@ -185,9 +191,15 @@ class PartOverAnovaResults(Results):
         -------
         matplotlib.figure.Figure
         """
-        rows = mean_rows(self._study, self._method, check_alpha(alpha))
+        table = self._tabulate(TableContents(check_alpha(alpha)))
+        means = EstimateTable(mean_rows(self._study, self._method, alpha))
         with styled(labels=labels) as style:
-            return means_plot(EstimateTable(rows), style, ax)
+            return result_plot(table, self._sample_data(alpha), kind, style, ax, means)
+
+    def _sample_data(self, alpha: float) -> SampleData:
+        samples = [column[~np.isnan(column)] for column in self._study.values.T]
+        counts = count_scores(samples, self._study.labels)
+        return SampleData(list(map(len, samples)), counts, list(self._study.levels))
 
     @property
     def _layout(self) -> Layout:  # type: ignore[override]

@@ -10,7 +10,7 @@ import numpy as np
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import critical_value
-from partoverlap._samples.counts import events
+from partoverlap._samples.counts import count_scores, events
 from partoverlap._samples.moments import GroupMoments, Subsample
 from partoverlap._samples.samples import Data, Samples, quantile
 from partoverlap._twosample.fit import Fit
@@ -18,7 +18,6 @@ from partoverlap._twosample.methods.proportions import wilson_limits
 from partoverlap._twosample.methods.spread import median_deviations
 
 _OF_ALL_DATA = "paired", "unpaired", "corr"
-_MAX_POINTS = 11  # of a scale that has no labels, such as 0 to 10
 
 
 def describe(fit: Fit, key: str) -> list[Array]:
@@ -47,10 +46,7 @@ def count_answers(fit: Fit) -> list[Counter[float]] | None:
     if not isinstance(fit.used[0], Samples):
         return None
     samples = [sample_values(arm, side) for arm in fit.used for side in (0, 1)]
-    values = np.concatenate(samples)
-    labelled = [score for _, score in fit.study.labels.answers]
-    scores = labelled or np.floor(values.min(initial=np.inf)) + np.arange(_MAX_POINTS)
-    return [Counter(each.tolist()) for each in samples] if np.isin(values, scores).all() else None
+    return count_scores(samples, fit.study.labels)
 
 
 def sample_moments(arm: Data, side: int) -> GroupMoments:
