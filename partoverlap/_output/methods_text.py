@@ -98,12 +98,14 @@ def _inference(table: EstimateTable) -> Iterator[str]:
     for name in dict.fromkeys(row.ci_method for row in with_interval if row.ci_method):
         yield f"Intervals were computed by the {name} method."
     if table.adjustment:
-        name, n_tests, _ = table.adjustment
+        name, n_tests, n_undefined = table.adjustment
         source = f" ({ADJUSTMENT_CITATIONS[name]})" if name in ADJUSTMENT_CITATIONS else ""
         yield (
             f"The p-values were adjusted for {plural(n_tests, 'test')} by the {name} method"
             f"{source}; the confidence intervals were not adjusted."
         )
+        if len(table.rows) < (total := n_tests + n_undefined):
+            yield f"We report a selection of {len(table.rows):,} of the {total:,} results."
     elif len(tested) > 1:
         yield "The p-values were not adjusted for multiple testing."
 

@@ -176,7 +176,8 @@ def test_outcomes_on_separate_rows_are_not_repeats(survey):
 
 def test_a_long_table_prints_its_head_and_saves_every_row():
     summary = Multi(*genes(500)).fit().summary()
-    assert len(str(summary).splitlines()) < 40
+    first_words = [line.partition(" ")[0] for line in str(summary).splitlines()]
+    assert {int(word) for word in first_words if word.isdigit()} == set(range(20))
     assert "first 20 of 500 rows" in str(summary)
     assert "first 20 of 500 rows" in summary._repr_html_()
     assert summary.as_csv().count("\n") > 500

@@ -1,8 +1,10 @@
 import re
 
+import numpy as np
 import pytest
 
 import partoverlap as po
+from partoverlap import PartOverMultiTest
 from tests.helpers import fit, parts, sleep_fit
 
 
@@ -47,3 +49,9 @@ def test_labels_reach_the_sentence_and_the_plot():
 def test_no_result_has_no_sentence():
     with pytest.raises(po.DataError, match="no result.*singular"):
         fit("mmrm", *parts(n_c=2)).report()
+
+
+def test_the_methods_text_of_a_slice_says_that_it_is_a_selection():
+    table = PartOverMultiTest(*np.random.default_rng(0).normal(size=(2, 9, 30))).fit()
+    assert "a selection of 10 of the 30 results" in table[:10].methods_text()
+    assert "selection" not in table.methods_text()

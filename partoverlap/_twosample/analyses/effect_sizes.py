@@ -203,7 +203,7 @@ def _superiority(fit: Fit, alpha: float) -> Sequence[Array]:
     return _wald_interval(result.estimate + 0.5, np.asarray(result.std_error), result.df, alpha)
 
 
-_STANDARDISED = "the estimate divided by the pooled SD of the samples"
+_STANDARDISED = "the difference divided by the pooled SD of the samples"
 _POOLED_SD = "the square root of the mean of the samples' variances"
 KINDS = {
     "hedges_g": EffectSizeKind(
