@@ -118,7 +118,7 @@ def fit_repeated_measures(data: RepeatedMeasures, options: FitOptions) -> Repeat
     projection = basis.T @ data.endog
     residuals = data.endog - basis @ projection
     scale = float(np.sqrt(np.mean(residuals**2)))
-    if scale <= 1e-13 * np.abs(data.endog).max():
+    if scale <= max(1e-13 * np.abs(data.endog).max(), data.tolerance):
         raise DataError(
             f"The outcome {quote(data.outcome)} is constant, or the formula's terms determine it "
             "exactly, so there is no residual variance. Check that it is not also a predictor."

@@ -30,6 +30,7 @@ class RepeatedMeasures:
     cov_by: str | None = None
     notes: tuple[Note, ...] = ()
     formula: str = ""
+    tolerance: float = 0.0  # the rounding error of a value, if it exceeds that of float64
 
     @property
     def outcome(self) -> str:

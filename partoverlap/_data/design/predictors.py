@@ -6,6 +6,7 @@ import importlib
 import pickle
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from numbers import Real
 from types import ModuleType
 from typing import Any
 
@@ -14,15 +15,19 @@ import pandas as pd
 import patsy
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, format_list, plural, quote
+from partoverlap._core.errors import DataError, Note, format_list, plural, quote
 from partoverlap._data.formula.expressions import Coded, Expression
+from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.formula.transforms import numeric_inputs
 from partoverlap._data.frames.columns import recode
 from partoverlap._data.frames.table import Table
 from partoverlap._data.values.factors import Factor, code_factor, read_factor
+from partoverlap._data.values.markers import classify
 from partoverlap._data.values.outcomes import parse_numbers
+from partoverlap._data.values.spelling import label_key
 
 _MAX_NUMERIC_LEVELS = 12  # numbers stored as text are categories up to this many
+_NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,43 @@ def has_value(column: pd.Series, name: Hashable) -> Array:
     if column.dtype.kind in "biuf":
         return ~np.isnan(parse_numbers(column, str(name))[0])
     return code_factor(column, str(name)).codes >= 0
+
+
+def answered_rows(expression: Expression) -> tuple[dict[Hashable, Array], tuple[Note, ...]]:
+    """Find the rows in which each input of a computed term is an answer, unlike "Refused"."""
+    found: dict[Hashable, Array] = {}
+    notes: tuple[Note, ...] = ()
+    if expression.keeps_labels:
+        return found, notes
+    for key, column in expression.read().items():
+        cleaned, more = clean_input(column, key, expression)
+        found[expression.inputs[key]] = cleaned.notna().to_numpy()
+        notes += more
+    return found, notes
+
+
+def check_stored_numbers(column: pd.Series, name: str) -> tuple[Note, ...]:
+    """Raise or note if a covariate would be categorical only because of how it was stored."""
+    if column.dtype.kind not in "OUS" or pd.api.types.infer_dtype(column) in _NUMERIC_KINDS:
+        return ()
+    distinct = pd.Series(column.astype(object).unique())
+    values, labels = parse_numbers(distinct, name)
+    numbers = distinct[~np.isnan(values)].tolist()
+    # Text such as "0", "1", "2+" is a scale, but "NA" or a stored number points to a measurement.
+    are_markers = all(classify(label_key(label)) for label in labels)
+    if labels and len(numbers) > 1 and (are_markers or isinstance(numbers[0], Real)):
+        raise DataError(
+            f"{quote(name)} mixes numbers with the labels {format_list(labels)}. If it is a "
+            "measurement, replace each label by its number or set it to missing, and convert it "
+            f"with pandas.to_numeric(column.astype(object)). If not, write C({name})."
+        )
+    if labels or len(numbers) < 3:
+        return ()
+    text = (
+        f"{name} holds numbers, but is stored as text or categories, so each value has its own "
+        "coefficient. For a slope, convert it with pandas.to_numeric(column.astype(object))."
+    )
+    return (Note(text),)
 
 
 def read_predictor(expression: Expression) -> Predictor:
@@ -145,8 +187,7 @@ def _is_numeric(column: pd.Series, name: str) -> bool:
     """Decide as patsy does, but raise for a measurement that would become many categories."""
     if column.dtype.kind in "biuf":
         return column.dtype.kind != "b"
-    kind = pd.api.types.infer_dtype(column)
-    if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
+    if pd.api.types.infer_dtype(column) in _NUMERIC_KINDS:
         return True
     distinct = pd.Series(column.unique(), dtype=object)
     if len(distinct) <= _MAX_NUMERIC_LEVELS:

@@ -86,6 +86,14 @@ class Expression(ast.NodeTransformer):
         """The column's name if the term is just a column, otherwise None."""
         return self.inputs.get(self._source)
 
+    @property
+    def keeps_labels(self) -> bool:
+        """Whether the term is a column, or ``C()`` of one, so that its labels stay as they are."""
+        node = self._tree
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args:
+            node = node.args[0]
+        return isinstance(node, ast.Name)
+
     @cached_property
     def texts(self) -> list[str | bytes]:
         """The text in the term's literals and variables, including that in lists and dicts."""

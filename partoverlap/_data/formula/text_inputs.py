@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -37,10 +38,16 @@ def clean_input(
         raw = dict(zip(labels, factorize(column, name)[1], strict=True))  # the term expects bytes
         labels = [None if label is None else raw[label] for label in labels]
     values = pd.Series([*labels, None], dtype=object).take(read.codes)
+    if is_scale and "cat" not in expression.words and all(map(_is_number, read.declared)):
+        return values.astype(float), read.notes  # as when Stata's only label was "Refused"
     if column.dtype == "category":
         categories = [label for label in dict.fromkeys(labels) if label is not None]
         values = values.astype(pd.CategoricalDtype(categories, is_scale))
     return values, read.notes
+
+
+def _is_number(label: Any) -> bool:
+    return isinstance(label, Real) and not isinstance(label, bool)
 
 
 def _check_near_matches(labels: list[Any], named: set[Any], expression: Expression) -> None:

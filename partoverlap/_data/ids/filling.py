@@ -20,12 +20,17 @@ from partoverlap._data.values.spelling import first_with_key
 
 
 def fill_within_units(
-    table: Table, names: Iterable[Hashable], id: Any, id_match: str | None, only_once: bool = False
+    table: Table,
+    names: Iterable[Hashable],
+    id: Any,
+    id_match: str | None,
+    visits: Array | None = None,
 ) -> tuple[Table, tuple[Note, ...]]:
     """Fill the gaps in each named column that has at most one value for each unit.
 
-    The values may come from rows outside ``subset=``. With `only_once`, a column is filled only
-    if no unit has it on two rows, since a covariate can be constant by chance.
+    The values may come from rows outside ``subset=``. A covariate can be constant by chance, so
+    if each row's visit is given, a column is filled only if no unit has it on two rows, or if
+    some visit never has it.
     """
     notes, units = [], None
     whole, selected = table.unselected()
@@ -43,6 +48,9 @@ def fill_within_units(
         source[units.codes[filled]] = filled
         source = source[units.codes]
         is_carried = (levels < 0) & (source >= 0)
+        only_once = visits is not None and bool(
+            np.isin(visits[is_carried[selected]], visits[levels[selected] >= 0]).all()
+        )
         is_other = (
             source[filled] != filled if only_once else levels[source[filled]] != levels[filled]
         )
@@ -52,7 +60,7 @@ def fill_within_units(
             rows = np.where(is_carried, source, np.arange(len(levels)))[selected]
             table = table.assign(name, column.take(rows))
             notes.append(filled_note(name, n_rows))
-        elif not only_once:
+        elif visits is None:
             ids = units.name(np.unique(units.codes[filled[is_other]])[:5])
             notes.append(not_filled_note(name, ids))
     return table, tuple(notes)

@@ -21,7 +21,7 @@ from partoverlap._core.errors import (
 )
 from partoverlap._core.labels import Contrast, level_name
 from partoverlap._data.design.matrix import Design, build_design
-from partoverlap._data.design.predictors import has_value
+from partoverlap._data.design.predictors import answered_rows, check_stored_numbers, has_value
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.parser import parse_model, quoting_hint
 from partoverlap._data.formula.transforms import read_outcome
@@ -81,13 +81,14 @@ def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput
         )
     needed = list(dict.fromkeys(inputs if columns.cov_by is None else [*inputs, columns.cov_by]))
     covariates = [name for name in needed if name != columns.within]
-    table, filled = fill_within_units(
-        table, covariates, request.id, request.id_match, only_once=True
-    )
+    table, filled = fill_within_units(table, covariates, request.id, request.id_match, visit.codes)
     notes += filled
 
     rows = read_rows(request, table, [outcome], [visit], [None])
-    keep = _complete_rows(rows.table, needed, notes)
+    variables = [Expression(code, rows.table, request.environment) for code in codes]
+    for name in (each.column for each in variables if each.column in covariates):
+        notes += check_stored_numbers(rows.table.column(name), str(name))
+    keep = _complete_rows(rows.table, needed, variables, notes)
     table, visit, values = rows.table.where(keep), rows.factors[0].where(keep), rows.values[keep]
     units = read_units({name: column[keep] for name, column in rows.ids.items()}, request.id_match)
     order = visit.time_order(np.unique(visit.codes).tolist())
@@ -111,6 +112,8 @@ def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput
     )
     groups = _covariance_groups(table, columns.cov_by, units)
     ((name, described),) = rows.outcomes.items()
+    if columns.baseline is not None:  # its warnings were given for all visits together
+        described = described._replace(notes=tuple(x for x in described.notes if not x.is_warning))
     notes += [*rows.notes, *units.notes, *merged, *visit.order_notes(order)]
     notes += [
         note for each in design.predictors.values() if each.factor for note in each.factor.notes
@@ -129,6 +132,7 @@ def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput
         None if columns.cov_by is None else str(columns.cov_by),
         tuple(dict.fromkeys([*described.notes, *notes])),
         " ".join(request.formula.split()),
+        described.tolerance,
     )
     return RepeatedInput(data, design, table.index, units.without_rows())
 
@@ -195,9 +199,11 @@ def _move_baseline(
                 "An outcome that uses baseline must use one other column, as in I(y - baseline)."
             )
         inputs.remove("baseline")
-        values = request.coder(table.column(inputs[0]), str(inputs[0])).values
+        read = request.coder(table.column(inputs[0]), str(inputs[0]))
     else:
-        values = read_outcome(expression, request.coder).values
+        read = read_outcome(expression, request.coder)
+    values = read.values
+    notes += [note for note in read.notes if note.is_warning]
     units = read_units(id_columns(table, request.id), request.id_match)
     rows = np.flatnonzero(is_baseline & ~np.isnan(values))
     if not len(rows) or is_baseline.all():
@@ -230,11 +236,16 @@ def _move_baseline(
     )
 
 
-def _complete_rows(table: Table, names: Sequence[Hashable], notes: list[Note]) -> Array:
+def _complete_rows(
+    table: Table, names: Sequence[Hashable], variables: Sequence[Expression], notes: list[Note]
+) -> Array:
     """Find the rows that have every covariate, and count the others in a note."""
     keep, incomplete = np.ones(len(table.index), dtype=bool), []
-    for name in names:
-        is_filled = has_value(table.column(name), name)
+    filled = {name: has_value(table.column(name), name) for name in names}
+    for answered, found in map(answered_rows, variables):
+        filled |= {name: filled[name] & rows for name, rows in answered.items()}
+        notes += found
+    for name, is_filled in filled.items():
         keep &= is_filled
         if n_missing := np.count_nonzero(~is_filled):
             incomplete.append(f"{name} in {n_missing:,}")

@@ -175,7 +175,7 @@ def read_factor(
         factor = code_factor(expression.evaluate(columns).data, expression.code, weights)
         return replace(factor, column=column)
     notes: tuple[Note, ...] = ()
-    if not expression.words <= {"C", "Treatment"}:  # these leave the labels unchanged
+    if not expression.keeps_labels:
         for key in columns:
             columns[key], found = clean_input(columns[key], key, expression)
             notes += found
