@@ -79,7 +79,7 @@ def mean_rows(study: LevelSamples, method: OverallMethod, alpha: float) -> list[
         EstimateRow(
             method.description,
             _PROPORTION if is_binary else _MEAN,
-            replace(study.labels, group=((*study.labels.term, level),)),
+            replace(study.labels, group=((study.labels.term[0], level),)),
             alpha=alpha,
             estimate=mean[index],
             ci_lower=lower[index],

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, triangular_factor
 from partoverlap._repeated.covariance import Covariance
 from partoverlap._repeated.patterns import Patterns
 
@@ -53,7 +53,7 @@ class Likelihood:
 
         n_coefs = groups[0].values.shape[-1] - 1
         rows = [each.reshape(len(theta), -1, n_coefs + 1) for each in self._whitened]
-        triangle = np.linalg.qr(np.concatenate(rows, axis=1), mode="r")
+        triangle = triangular_factor(np.concatenate(rows, axis=1))
         self.cov_root = np.linalg.inv(triangle[:, :-1, :-1])  # Phi = cov_root @ cov_root.T
         self.coefs = (self.cov_root @ triangle[:, :-1, -1:])[..., 0]
         if reml:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, triangular_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def group_by_pattern(columns: Array, units: Array, visits: Array, n_visits: int)
     n_units = np.bincount(pattern)
     blocks = np.split(wide, np.cumsum(n_units)[:-1])
     for index in np.flatnonzero(n_units > 2 * wide[0].size):
-        factor = np.linalg.qr(blocks[index].reshape(n_units[index], -1), mode="r")
+        factor = triangular_factor(blocks[index].reshape(n_units[index], -1))
         blocks[index] = factor.reshape(-1, *wide.shape[1:])
     row_pattern = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
     return Patterns(observed, n_units[None], np.concatenate(blocks)[None], row_pattern)

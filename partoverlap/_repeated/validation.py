@@ -44,7 +44,7 @@ def check_group(
             f"at least {needed}, and the data have {n_units}. {_simpler_model(data, key)}"
         )
     if (is_sparse := covariance.visits @ (group.n_units[0] @ group.observed) < 2).any():
-        visits = [data.visit_levels[index] for index in np.flatnonzero(is_sparse)]
+        visits = [data.visit_levels[index] for index in np.flatnonzero(is_sparse).tolist()]
         raise DataError(
             f"There are too few units{where} to estimate a variance at {data.within} "
             f"{format_list(visits)}: each needs at least 2 values. Leave those visits out with "

@@ -239,7 +239,7 @@ class Results(DisplayMixin):
 
 def table_contents(alpha: Any, effect_size: Any, log_base: Any) -> TableContents:
     """Validate the arguments that choose the intervals and the effect size."""
-    if not isinstance(effect_size, str | bool | np.bool_ | None):
+    if not isinstance(effect_size, str | bool | None):
         raise TypeError(
             f'effect_size must be a bool or a name such as "cohen_d", not {quote(effect_size)}.'
         )

@@ -103,7 +103,7 @@ class ResultsTable(Results, Generic[Member]):
         return len(self._find(key)) == 1
 
     @overload
-    def __getitem__(self, key: slice | list[Any] | Array | pd.Series) -> ResultsTable[Member]: ...  # type: ignore[overload-overlap]
+    def __getitem__(self, key: slice | list[Any] | Array | pd.Series) -> ResultsTable[Member]: ...
 
     @overload
     def __getitem__(self, key: Hashable) -> Member: ...

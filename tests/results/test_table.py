@@ -52,3 +52,10 @@ def test_bad_selections_say_why(table):
         table.sort("pvalue")[table.summary_frame()["pvalue"] < 0.1]
     with pytest.raises(ValueError, match="Did you mean 'pvalue'"):
         table.sort("p_value")
+
+
+def test_a_sentence_names_its_group():
+    data = po.datasets.load_growth().query("age < 12")
+    table = po.PartOverMultiTest.from_formula("distance ~ age", data, "subject", by="sex").fit()
+    subjects = [line.split(",")[0] for line in table.report().splitlines()]
+    assert subjects == ["For distance where sex is Female", "For distance where sex is Male"]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, triangular_factor
 from partoverlap._core.errors import format_list, quote, shorten
 from partoverlap._data.design.matrix import Coding, Design
 
@@ -99,7 +99,7 @@ def _change_of_basis(new: Array, old: Array) -> Array | None:
     if new.shape != old.shape:
         return None
     size = new.shape[1]
-    triangle = np.linalg.qr(np.hstack([new, old]), mode="r")
+    triangle = triangular_factor(np.hstack([new, old]))
     length, distance = (np.linalg.norm(x[:, size:], axis=0) for x in (triangle, triangle[size:]))
     if np.any(distance > 1e-11 * length):
         return None

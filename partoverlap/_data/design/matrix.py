@@ -13,7 +13,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, triangular_factor
 from partoverlap._core.errors import DataError, format_list, plural, quote, shorten
 from partoverlap._data.design.predictors import (
     Predictor,
@@ -164,7 +164,7 @@ def _check_rank(design: Design) -> None:
             f"{plural(len(names), 'coefficient')} and a variance. Remove terms from the formula."
         )
     largest = np.abs(matrix).max(axis=0)
-    triangle = np.linalg.qr(matrix / np.where(largest > 0, largest, 1), mode="r")
+    triangle = triangular_factor(matrix / np.where(largest > 0, largest, 1))
     is_dependent = np.abs(np.diag(triangle)) <= _COLLINEAR * np.linalg.norm(triangle, axis=0)
     if not is_dependent.any():
         return

@@ -133,7 +133,7 @@ def evaluate_on_new_data(
                 f"{quote(predictor.code)} was numeric in the fit, so its new values must be too."
             )
         tolerance = 1e-9 * predictor.values.std(axis=0) + 1e-14 * np.abs(predictor.values)
-        is_unchanged = np.all(np.abs(values[:n_fitted] - predictor.values) <= tolerance)
+        is_unchanged = bool(np.all(np.abs(values[:n_fitted] - predictor.values) <= tolerance))
     else:
         factor = read_factor(expression, any_coding=True)
         fitted_level = np.full(len(factor.levels), -1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, pairwise
 from typing import Any
@@ -58,7 +58,9 @@ class Studies:
     def labels(self, number: int) -> Labels:
         """Return the labels of one study."""
         name, detail = self._outcome(number)
-        return detail.labels(self.contrasts[number % len(self.contrasts)], str(name))
+        labels = detail.labels(self.contrasts[number % len(self.contrasts)], str(name))
+        group = self._groups[number // len(self.contrasts) % len(self.groups)]
+        return replace(labels, group=group) if group else labels
 
     def notes_on(self, number: int) -> tuple[Note, ...]:
         """Return the notes on one study's data."""
@@ -71,6 +73,10 @@ class Studies:
     @cached_property
     def _names(self) -> list[Hashable]:
         return self.outcomes.tolist()
+
+    @cached_property
+    def _groups(self) -> list[tuple[tuple[Any, Any], ...]]:
+        return [tuple(row.items()) for row in self.groups.to_dict("index").values()]
 
 
 def read_many(request: FormulaInput, by: Any, contrasts: Any) -> Studies:
