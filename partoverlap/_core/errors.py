@@ -25,11 +25,40 @@ HOW_TO_COLLECT = (
 
 
 class DataError(ValueError):
-    """The data cannot be analysed as they are. The message gives the cause and the remedy."""
+    """The data cannot be analysed as they are. The message gives the cause and the remedy.
+
+    See Also
+    --------
+    PartOverWarning : For a result that can be computed, but needs care.
+
+    Examples
+    --------
+    >>> from partoverlap import DataError, PartOverTTest
+    >>> try:
+    ...     PartOverTTest([1, 2, 3], [4, None, None])
+    ... except DataError as error:
+    ...     print(error)
+    Each sample needs at least 2 values, but 'Sample 2' has 1 value. Check its rows for missing values, and any subset= or filter.
+    """
 
 
 class PartOverWarning(UserWarning):
-    """A result needs care. The same text is in the result's ``notes`` and summary."""
+    """A result needs care. The same text is in the result's ``notes`` and summary.
+
+    See Also
+    --------
+    DataError : For data that cannot be analysed.
+
+    Examples
+    --------
+    To make a script stop at any such result:
+
+    >>> import warnings
+    >>> from partoverlap import PartOverTTest, PartOverWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", PartOverWarning)
+    ...     res = PartOverTTest([7, 9, 6, 8], [5, 8, 6, None]).fit()
+    """
 
 
 class Severity(enum.IntEnum):

@@ -118,13 +118,17 @@ def simulate(
     --------
     PartOverTTestPower : Power and sample size for normal data, without simulation.
 
+    Notes
+    -----
+    The named distributions and the robustness score follow [1]_. The limits for an acceptable Type
+    I error rate are those of [2]_.
+
     References
     ----------
-    Bradley, J. V. (1978). Robustness? British Journal of Mathematical and Statistical
-    Psychology 31(2), 144-152.
-
-    Derrick, B. (2020). Statistical inference with paired observations and independent
-    observations in two samples. PhD thesis, University of the West of England.
+    .. [1] Derrick, B. (2020). Statistical inference with paired observations and independent
+       observations in two samples [Doctoral thesis]. University of the West of England, Bristol.
+    .. [2] Bradley, J. V. (1978). Robustness? British Journal of Mathematical and Statistical
+       Psychology, 31(2), 144-152.
 
     Examples
     --------

@@ -65,6 +65,19 @@ class EffectSize(_Analysis):
         The effect size and its two-sided limits.
     denominator : str
         What the effect is measured against, in words.
+
+    See Also
+    --------
+    PartOverResults.effect_size : Compute an effect size.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverTTest, datasets
+    >>> data = datasets.load_sleep()
+    >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+    >>> d = res.effect_size("cohen_d")
+    >>> round(d.estimate, 2), round(d.ci_lower, 2), round(d.ci_upper, 2)
+    (0.69, 0.06, 1.33)
     """
 
     kind: str
@@ -112,6 +125,19 @@ class Equivalence(_Analysis):
         is below `alpha`. Each finite limit excludes a probability of `alpha`.
     alpha : float
         The significance level.
+
+    See Also
+    --------
+    PartOverResults.tost : Run the test.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverTTest, datasets
+    >>> data = datasets.load_sleep()
+    >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+    >>> test = res.tost(-4, 4)
+    >>> round(test.pvalue, 3), round(test.ci_lower, 2), round(test.ci_upper, 2)
+    (0.013, 0.57, 3.43)
     """
 
     pvalue: float
@@ -172,6 +198,19 @@ class Permutation(_Analysis):
         The Monte Carlo standard error of `pvalue`; 0 when exact.
     n_undefined : int
         Permutations with no statistic. They count as extreme, which can only raise `pvalue`.
+
+    See Also
+    --------
+    PartOverResults.permutation_test : Run the test.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverTTest, datasets
+    >>> data = datasets.load_sleep()
+    >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+    >>> test = res.permutation_test(rng=1)
+    >>> round(test.pvalue, 2), test.exact
+    (0.02, False)
     """
 
     pvalue: float
@@ -229,6 +268,19 @@ class Bootstrap(_Analysis):
         The Monte Carlo standard error of `pvalue`.
     n_undefined : int
         Resamples with no statistic. They count as extreme, which can only raise `pvalue`.
+
+    See Also
+    --------
+    PartOverResults.bootstrap_test : Run the test.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverTTest, datasets
+    >>> data = datasets.load_sleep()
+    >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+    >>> test = res.bootstrap_test(rng=1)
+    >>> round(test.pvalue, 2), test.n_resamples
+    (0.02, 9999)
     """
 
     pvalue: float

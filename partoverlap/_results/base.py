@@ -86,14 +86,14 @@ class Results(DisplayMixin):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level. Intervals are not adjusted for multiplicity.
-        effect_size : str or bool, optional
+        effect_size : str or bool, default False
             Add the columns ``effect_size effect_ci_lower effect_ci_upper effect_name``, for a
             kind that `PartOverResults.effect_size` takes, or with True for the default one.
         log_base : float, optional
             For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
-        means : bool
+        means : bool, default False
             Add the observed means of the two samples, ``mean1 mean2``; for two arms,
             ``arm1_mean1 arm1_mean2 arm2_mean1 arm2_mean2``.
 
@@ -104,6 +104,19 @@ class Results(DisplayMixin):
             std_error statistic df pvalue ci_lower ci_upper n_pairs n_unpaired1 n_unpaired2
             note``. A table of outcomes adds the columns that identify each row, and
             ``pvalue_adj``, which equals ``pvalue`` if there was no adjustment.
+
+        See Also
+        --------
+        summary : Format the results as a table.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> res.summary_frame(effect_size=True)[["estimate", "pvalue", "effect_size"]].round(3)
+                         estimate  pvalue  effect_size
+        group[T.horror]       2.0   0.026        0.672
         """
         contents = table_contents(alpha, effect_size, log_base)._replace(means=bool(means))
         frame = self._frame(contents.alpha)
@@ -133,7 +146,7 @@ class Results(DisplayMixin):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
         digits : int
             The number of decimals; by default 3, or 2 in APA style. A column of small values
@@ -149,7 +162,7 @@ class Results(DisplayMixin):
             Replaces the title.
         notes : str or list of str, optional
             Added below the result's own notes.
-        stars : bool
+        stars : bool, default False
             Mark p-values below .05, .01 and .001, after any adjustment. If that p-value is not
             shown, the stars go on the estimate.
         style : {"default", "apa"}, optional
@@ -164,6 +177,21 @@ class Results(DisplayMixin):
         Returns
         -------
         Summary
+            The table, with its caption and notes.
+
+        See Also
+        --------
+        summary_frame : The unrounded numbers.
+        Summary.save : Write the table to a Word, LaTeX or other file.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> table = res.summary(style="apa", caption="Sleep after a film")
+        >>> table.as_text().splitlines()[0]
+        'Sleep after a film'
         """
         with styled(digits, columns, labels, caption, notes, stars, style) as options:
             default = self._layout.default_columns(options)
@@ -191,9 +219,9 @@ class Results(DisplayMixin):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
-        digits : int
+        digits : int, default 2
             The number of decimals.
         labels : dict, optional
             New text for the outcome and the levels, as in ``{"pre": "Baseline"}``.
@@ -207,6 +235,18 @@ class Results(DisplayMixin):
         -------
         str
             A line for each result.
+
+        See Also
+        --------
+        methods_text : Write the paragraph on the statistical analysis.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> res.report()
+        'For score, the difference in means ... was 2.00, 95% CI [0.27, 3.73], t(18.42) = 2.42, ...'
         """
         contents = table_contents(alpha, True if effect_size is None else effect_size, log_base)
         with styled(digits, labels=labels) as style:
@@ -221,7 +261,7 @@ class Results(DisplayMixin):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
         labels : dict, optional
             New text for the outcome and the levels, as in ``{"pre": "Baseline"}``.
@@ -229,6 +269,22 @@ class Results(DisplayMixin):
         Returns
         -------
         str
+            The paragraph, followed by its references.
+
+        See Also
+        --------
+        report : Write each result as a sentence.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> print(res.methods_text())
+        We compared score between horror and feel good with the partially overlapping samples t-test (unequal variances; Derrick, Russ, Toher and White, 2017). This method uses both the paired and the unpaired values, and allows for the correlation within pairs. The data were 8 pairs, 8 with horror only, 8 with feel good only. No values were imputed, and they were assumed to be missing completely at random. The test was two-sided. The confidence level was 95%. The analysis used the Python library partoverlap, version 0.1.0.
+        <BLANKLINE>
+        References
+        Derrick, B., Russ, B., Toher, D., & White, P. (2017). Test statistics for the comparison of means for two samples that include both paired and independent observations. Journal of Modern Applied Statistical Methods, 16(1), 137-157.
         """
         with styled(labels=labels) as style:
             return methods_paragraph(self._tabulate(TableContents(check_alpha(alpha))), style)

@@ -22,7 +22,20 @@ if TYPE_CHECKING:
 
 
 class Diagnostics(DisplayMixin):
-    """Statistics for checking the assumptions of a test, with their interpretation."""
+    """Statistics for checking the assumptions of a test, with their interpretation.
+
+    See Also
+    --------
+    PartOverResults.diagnostics : Compute them.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverTTest, datasets
+    >>> data = datasets.load_sleep()
+    >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+    >>> res.diagnostics().summary_frame()["skewness"].round(2).to_dict()
+    {'horror': 0.06, 'feel good': -0.04}
+    """
 
     def __init__(self, frame: pd.DataFrame, notes: Sequence[str]) -> None:
         self._frame, self._notes = frame, tuple(notes)
@@ -47,12 +60,31 @@ class Diagnostics(DisplayMixin):
         return self._frame.copy()
 
     def summary(self) -> Summary:
-        """Format the statistics and the findings as a table."""
+        """Format the statistics and the findings as a table.
+
+        Returns
+        -------
+        Summary
+            A row for each sample, with the findings below.
+        """
         return as_summary(diagnostics_document(self._frame, self._notes, Style()))
 
 
 class ModelDiagnostics(Diagnostics):
-    """The patterns of missing values and the residuals of a repeated-measures model."""
+    """The patterns of missing values and the residuals of a repeated-measures model.
+
+    See Also
+    --------
+    PartOverMMRMResults.diagnostics : Compute them.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverMMRM, datasets
+    >>> data = datasets.load_growth(missing=True)
+    >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+    >>> res.diagnostics().summary_frame()["n_missing"].to_dict()
+    {8: 8, 10: 6, 12: 7, 14: 1}
+    """
 
     def __init__(
         self,
@@ -92,6 +124,7 @@ class ModelDiagnostics(Diagnostics):
         Returns
         -------
         Summary
+            The two tables, with the findings below.
         """
         return as_summary(residuals_document(self._frame, self._patterns, self._notes, Style()))
 
@@ -106,5 +139,17 @@ class ModelDiagnostics(Diagnostics):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure with the plot.
+
+        See Also
+        --------
+        PartOverMMRMResults.plot : Draw the marginal means.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> figure = res.diagnostics().plot()
         """
         return quantile_plot(normal_quantiles(len(self._residuals)), np.sort(self._residuals), ax)

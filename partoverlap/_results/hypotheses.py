@@ -21,6 +21,19 @@ class TTestResults(Results):
     """The t-tests of one or more linear combinations, with the attribute names of statsmodels.
 
     The p-values are two-sided, and are not adjusted for multiplicity.
+
+    See Also
+    --------
+    PartOverMMRMResults.t_test : Test combinations of a model's coefficients.
+    PartOverResults.t_test : Test hypotheses on a two-sample estimate.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverMMRM, datasets
+    >>> data = datasets.load_growth(missing=True)
+    >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+    >>> res.t_test("age, age + sex[T.Male]:age").effect.round(2)  # the slopes of girls and boys
+    array([0.51, 0.94])
     """
 
     _layout = estimates_layout("Tests of linear hypotheses on {outcome}", TEST_COLUMNS)
@@ -61,13 +74,25 @@ class TTestResults(Results):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
 
         Returns
         -------
         numpy.ndarray
             A row for each combination, with its lower and upper limit.
+
+        See Also
+        --------
+        summary_frame : The intervals beside the estimates and tests.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> res.t_test("age").conf_int().round(2)
+        array([[0.27, 0.75]])
         """
         return self.summary_frame(alpha)[["ci_lower", "ci_upper"]].to_numpy()
 
@@ -86,7 +111,22 @@ class TTestResults(Results):
 
 
 class FTestResults(Results):
-    """The F-test of a joint hypothesis, with the attribute names of statsmodels."""
+    """The F-test of a joint hypothesis, with the attribute names of statsmodels.
+
+    See Also
+    --------
+    PartOverMMRMResults.f_test : Test a joint hypothesis.
+    PartOverMMRMResults.anova : Test each term.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverMMRM, datasets
+    >>> data = datasets.load_growth(missing=True)
+    >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+    >>> test = res.anova()["sex:age"]
+    >>> round(test.fvalue, 2), test.df_num
+    (8.57, 1.0)
+    """
 
     _layout = estimates_layout("Test of a linear hypothesis on {outcome}", F_COLUMNS)
     _frame_columns = "statistic", "df_num", "df_denom", "pvalue"

@@ -196,6 +196,18 @@ class SimulationResults(DisplayMixin):
         -------
         Summary
             A row for each design and method.
+
+        See Also
+        --------
+        summary_frame : The unrounded rates.
+
+        Examples
+        --------
+        >>> from partoverlap import simulate
+        >>> sim = simulate("tnew2", n_pairs=20, shift=[0, 0.5, 1], reps=100, rng=0)
+        >>> table = sim.summary(columns=["rejection_rate"], caption="Power with 20 pairs")
+        >>> table.as_text().splitlines()[0]
+        'Power with 20 pairs'
         """
         with styled(digits, columns, labels, caption, notes, style=style) as options:
             settings = self._reps, self._alpha, self._alternative
@@ -216,6 +228,16 @@ class SimulationResults(DisplayMixin):
         -------
         matplotlib.figure.Figure
             The figure with the plot.
+
+        See Also
+        --------
+        PartOverTTestPower.plot_power : Power curves without simulation.
+
+        Examples
+        --------
+        >>> from partoverlap import simulate
+        >>> sim = simulate("tnew2", n_pairs=20, shift=[0, 0.5, 1], reps=100, rng=0)
+        >>> figure = sim.plot()
         """
         frame, varying = self._frame, varying_columns(self._frame)
         if x is None and frame["is_null"].all():

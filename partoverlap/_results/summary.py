@@ -34,6 +34,26 @@ class Summary(summary.Summary):
 
     Every format keeps your labels as text. On the screen a long table shows its first rows
     and its size; every other format holds all rows.
+
+    See Also
+    --------
+    PartOverResults.summary : Choose the contents and style of a table.
+    statsmodels.iolib.summary.Summary : The base class.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverTTest, datasets, summary_table
+    >>> data = datasets.load_sleep()
+    >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+    >>> print(summary_table({"Sleep": res}).summary(columns=["estimate", "ci", "pvalue"]))
+    Results
+    ===============================================================================
+    Outcome  Estimate          95% CI     p
+    -------------------------------------------------------------------------------
+    Sleep       2.000  [0.266, 3.734]  .026
+    ===============================================================================
+    Partially overlapping samples t-test, unequal variances.
+    The estimate is the difference in means, horror - feel good.
     """
 
     def __init__(self, document: Document) -> None:
@@ -85,11 +105,30 @@ class Summary(summary.Summary):
         Returns
         -------
         str
+            The text that ``print`` shows.
+
+        See Also
+        --------
+        save : Write the table to a file.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> res.summary().as_text().splitlines()[2]
+        'horror - feel good = 2.000, t(18.42) = 2.419, p = .026'
         """
         return text.render(self._document.head(max_rows))
 
     def as_html(self) -> str:
-        """Render as a fragment of HTML."""
+        """Render as a fragment of HTML.
+
+        Returns
+        -------
+        str
+            The table with inline styles, so that it can be pasted.
+        """
         return html.render(self._document)
 
     def as_latex(self, label: str | None = None) -> str:
@@ -103,15 +142,40 @@ class Summary(summary.Summary):
         Returns
         -------
         str
+            The source of the table.
+
+        See Also
+        --------
+        save : Write the table to a file.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> "label{tab:sleep}" in res.summary().as_latex(label="tab:sleep")
+        True
         """
         return latex.render(self._document, label)
 
     def as_markdown(self) -> str:
-        """Render as GitHub-flavoured Markdown."""
+        """Render as GitHub-flavoured Markdown.
+
+        Returns
+        -------
+        str
+            The caption, the table and the notes.
+        """
         return markdown.render(self._document)
 
     def as_csv(self) -> str:
-        """Render as CSV, with an apostrophe before any text that could run as a formula."""
+        """Render as CSV, with an apostrophe before any text that could run as a formula.
+
+        Returns
+        -------
+        str
+            The rounded values, followed by the caption and the notes.
+        """
         return csv.render(self._document)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -122,6 +186,19 @@ class Summary(summary.Summary):
         path : str or path-like
             Ends in ``.docx``, ``.tex``, ``.html``, ``.md``, ``.csv`` or ``.txt``. Word needs
             the ``docx`` extra.
+
+        See Also
+        --------
+        PartOverResults.summary_frame : The unrounded numbers.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     res.summary(style="apa").save(f"{folder}/sleep.tex")
         """
         path = Path(path).expanduser()
         suffix = check_choice("file extension", path.suffix.lower(), [".docx", *_RENDERERS])

@@ -34,6 +34,11 @@ def summary_table(
     ResultsTable
         Keyed by the labels. Its ``summary()`` prints and saves the table.
 
+    See Also
+    --------
+    PartOverMultiTest : Fit many outcomes in one call.
+    statsmodels.stats.multitest.multipletests : The adjustments for multiplicity.
+
     Examples
     --------
     >>> from partoverlap import PartOverTTest, datasets, summary_table

@@ -77,6 +77,21 @@ class ResultsTable(Results, Generic[Member]):
 
     ``table[:10]``, ``table[["a", "b"]]`` and a boolean for each row select rows. They and `sort`
     return a table whose p-values are still adjusted over all the original rows.
+
+    See Also
+    --------
+    summary_table : Combine results in a table.
+    PartOverMultiTest : Test many outcomes, groups or contrasts.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverMultiTest, datasets
+    >>> data = datasets.load_growth(missing=True)
+    >>> table = PartOverMultiTest.from_formula("distance ~ age", data, id="subject").fit()
+    >>> len(table), round(table["distance", 14, 8].estimate, 2)
+    (6, 4.4)
+    >>> len(table[table.summary_frame()["pvalue_adj"] < 0.05])
+    5
     """
 
     def __init__(
@@ -120,7 +135,13 @@ class ResultsTable(Results, Generic[Member]):
         return self._source.member(int(self._positions[found[0]]))
 
     def keys(self) -> list[Any]:
-        """Return the key of each row."""
+        """Return the key of each row.
+
+        Returns
+        -------
+        list
+            The keys, in the order of the rows.
+        """
         return list(self)
 
     def sort(self, by: Any, *, ascending: bool | Sequence[bool] = True) -> ResultsTable[Member]:
@@ -130,13 +151,25 @@ class ResultsTable(Results, Generic[Member]):
         ----------
         by : str or list of str
             Columns of `summary_frame`, or ``"effect_size"``.
-        ascending : bool or list of bool
+        ascending : bool or list of bool, default True
             Whether the smallest value comes first.
 
         Returns
         -------
         ResultsTable
             With the same adjusted p-values.
+
+        See Also
+        --------
+        summary_frame : The columns to sort by.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMultiTest, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> table = PartOverMultiTest.from_formula("distance ~ age", data, id="subject").fit()
+        >>> table.sort("pvalue")[:2].keys()
+        [('distance', 14, 10), ('distance', 14, 8)]
         """
         names = by if isinstance(by, list) else [by]
         frame = self.summary_frame(effect_size="effect_size" in names).reset_index(drop=True)
@@ -162,15 +195,15 @@ class ResultsTable(Results, Generic[Member]):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level, and the volcano plot's threshold.
         kind : {"forest", "volcano", "likert", "proportions"}, optional
             By default a forest plot for up to 50 rows, and a volcano plot for more. Up to 20
             outcomes get diverging stacked bars (``"likert"``) if they are ordered categoricals
             with the same answers, and ``"proportions"`` if they are all yes/no.
-        top : int
+        top : int, default 10
             The number of smallest p-values that a volcano plot labels, as far as they fit.
-        effect_size : bool or str
+        effect_size : bool or str, default False
             Draw the effect sizes instead, which suits outcomes in different units: the default
             kind, or one that `PartOverResults.effect_size` takes. Ratios get a log axis.
         log_base : float, optional
@@ -181,6 +214,18 @@ class ResultsTable(Results, Generic[Member]):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure with the plot.
+
+        See Also
+        --------
+        PartOverResults.plot : Draw one result beside its data.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMultiTest, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> table = PartOverMultiTest.from_formula("distance ~ age", data, id="subject").fit()
+        >>> figure = table.plot(effect_size=True)
         """
         contents = table_contents(alpha, effect_size, log_base)
         table = check_effect_size(self._tabulate(contents), effect_size)

@@ -45,6 +45,11 @@ class PartOverResults(ResultAttributes):
     Every estimate, statistic, interval and effect size is Sample 1 minus Sample 2, as
     `contrast` names them; only ``f_test`` divides. What a method does not define is NaN.
 
+    See Also
+    --------
+    PartOverTTest.fit : One of the methods that return it.
+    summary_table : Combine several results in one table.
+
     Examples
     --------
     >>> from partoverlap import PartOverTTest, datasets
@@ -62,7 +67,7 @@ class PartOverResults(ResultAttributes):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
         method : {"mover"}, optional
             By default the test's own interval, which agrees with its p-value. For proportions,
@@ -72,6 +77,19 @@ class PartOverResults(ResultAttributes):
         -------
         pandas.DataFrame
             One row, with the lower limit in column 0 and the upper in column 1.
+
+        See Also
+        --------
+        bootstrap_test : An interval for skewed data.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> res.conf_int(alpha=0.1).round(3)
+                             0      1
+        group[T.horror]  0.568  3.432
         """
         limits = self._fit.interval(check_alpha(alpha), check_ci_method(self._fit.family, method))
         return pd.DataFrame([[float(limit) for limit in limits]], index=self.params.index)
@@ -98,6 +116,19 @@ class PartOverResults(ResultAttributes):
         Returns
         -------
         TTestResults
+            A test of each hypothesis.
+
+        See Also
+        --------
+        tost : Test that the difference lies between two bounds.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> print(res.t_test("group[T.horror] = 1").pvalue.round(3))
+        0.242
         """
         names = list(self.params.index)
         weights, values = linear_constraints(names, r_matrix)
@@ -118,7 +149,7 @@ class PartOverResults(ResultAttributes):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
         kind : {"estimation", "likert"}, optional
             ``"likert"`` draws diverging stacked bars. It is the default for an ordered
@@ -129,6 +160,18 @@ class PartOverResults(ResultAttributes):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure with the plot.
+
+        See Also
+        --------
+        ResultsTable.plot : Draw several results.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> figure = res.plot(labels={"score": "Sleep fragmentation"})
         """
         table = self._tabulate(TableContents(check_alpha(alpha)))
         with styled(labels=labels) as style:
@@ -161,6 +204,18 @@ class PartOverResults(ResultAttributes):
         -------
         ResultsTable
             Keyed by method.
+
+        See Also
+        --------
+        mixedlm : The full results of statsmodels' mixed model.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> res.compare(["tnew2", "mmrm"]).summary_frame()["pvalue"].round(3).to_dict()
+        {'tnew2': 0.026, 'mmrm': 0.041}
         """
         members = [
             PartOverResults(self.model, fit) for fit in fit_other_methods(self._fit, methods)
@@ -176,6 +231,18 @@ class PartOverResults(ResultAttributes):
         statsmodels.regression.mixed_linear_model.MixedLMResults
             Its parameter has this result's name and sign, so ``summary_col`` puts the two on
             one row.
+
+        See Also
+        --------
+        compare : Set its test beside those of other methods.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> print(res.mixedlm().params["group[T.horror]"].round(2))
+        1.74
         """
         return mixedlm_results(self._fit.study)
 
@@ -192,7 +259,7 @@ class PartOverResults(ResultAttributes):
             ``"cohen_h"``. For ranks, ``"superiority"``, which is 0.5 when nothing differs.
             The ratios are Sample 1 over Sample 2: ``"risk_ratio"`` and ``"odds_ratio"`` for a
             yes/no outcome, and ``"geometric_mean_ratio"`` for one such as ``np.log(y)``.
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
         log_base : float, optional
             For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
@@ -200,6 +267,20 @@ class PartOverResults(ResultAttributes):
         Returns
         -------
         EffectSize
+            The effect size and its limits.
+
+        See Also
+        --------
+        summary : Show an effect size in a table, with ``effect_size=``.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> g = res.effect_size()
+        >>> g.kind, round(g.estimate, 2)
+        ('hedges_g', 0.67)
         """
         kind = check_kind(self._fit, kind)
         self._fit.require_result("effect size")
@@ -211,18 +292,38 @@ class PartOverResults(ResultAttributes):
     def tost(self, low: float, upp: float, *, alpha: float = 0.05) -> Equivalence:
         """Test for equivalence: that the difference lies between two bounds.
 
-        After ``fit(ci_method="mover")``, the p-values are those that go with that interval.
+        It makes two one-sided tests [1]_. After ``fit(ci_method="mover")``, the p-values are those
+        that go with that interval.
 
         Parameters
         ----------
         low, upp : float
             The bounds, on the estimate's scale. With one infinite, this tests non-inferiority.
-        alpha : float
+        alpha : float, default 0.05
             The significance level, for the matching interval.
 
         Returns
         -------
         Equivalence
+            The p-value, and the interval that goes with it.
+
+        See Also
+        --------
+        statsmodels.stats.weightstats.ttost_paired : The same test for complete pairs.
+
+        References
+        ----------
+        .. [1] Schuirmann, D. J. (1987). A comparison of the two one-sided tests procedure and the
+           power approach for assessing the equivalence of average bioavailability. Journal of
+           Pharmacokinetics and Biopharmaceutics, 15(6), 657-680.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> round(res.tost(-4, 4).pvalue, 3)
+        0.013
         """
         return Equivalence(*equivalence.tost(self._fit, low, upp, alpha))._of(self)
 
@@ -241,18 +342,38 @@ class PartOverResults(ResultAttributes):
 
         Parameters
         ----------
-        n_resamples : int
+        n_resamples : int, default 9999
             The number of random permutations. If there are no more than this, all are used.
         rng : int or numpy.random.Generator, optional
             A seed, to repeat the result exactly.
         statistic : {"amro_pauly"}, optional
-            For means, Amro and Pauly's statistic in place of the method's.
+            For means, Amro and Pauly's statistic [1]_ in place of the method's.
         progress : bool, optional
             Whether to show a progress bar; by default only on a long run.
 
         Returns
         -------
         Permutation
+            The p-value and its Monte Carlo error.
+
+        See Also
+        --------
+        bootstrap_test : For skewed data with unequal spread.
+        scipy.stats.permutation_test : For complete pairs, or independent samples.
+
+        References
+        ----------
+        .. [1] Amro, L., & Pauly, M. (2017). Permuting incomplete paired data: A novel exact and
+           asymptotic correct randomization test. Journal of Statistical Computation and Simulation,
+           87(6), 1148-1159.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> round(res.permutation_test(rng=1).pvalue, 2)
+        0.02
         """
         found = permutation.permutation_test(self._fit, n_resamples, rng, statistic, progress)
         return Permutation(*found)._of(self)
@@ -273,11 +394,11 @@ class PartOverResults(ResultAttributes):
 
         Parameters
         ----------
-        n_resamples : int
+        n_resamples : int, default 9999
             The number of resamples.
         rng : int or numpy.random.Generator, optional
             A seed, to repeat the result exactly.
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
         progress : bool, optional
             Whether to show a progress bar; by default only on a long run.
@@ -285,6 +406,20 @@ class PartOverResults(ResultAttributes):
         Returns
         -------
         Bootstrap
+            The p-value and the interval.
+
+        See Also
+        --------
+        permutation_test : An exact test for exchangeable samples.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> test = res.bootstrap_test(rng=1)
+        >>> round(test.ci_lower, 1), round(test.ci_upper, 1)
+        (0.3, 3.7)
         """
         found = bootstrap.bootstrap_test(self._fit, n_resamples, rng, alpha, progress)
         return Bootstrap(**found)._of(self)
@@ -297,6 +432,19 @@ class PartOverResults(ResultAttributes):
         Returns
         -------
         Diagnostics
+            Statistics for each sample, and the findings in words.
+
+        See Also
+        --------
+        compare : See whether the conclusion depends on the method.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> res.diagnostics().notes[0]
+        'horror: there is no clear difference between paired and unpaired units.'
         """
         frame = diagnose(self._fit)
         return Diagnostics(frame, interpret_diagnostics(frame, self._fit))

@@ -263,6 +263,7 @@ class PartOverTTestPower(MeansPowerCalculator):
     --------
     PartOverDiffInDiffPower : Power for two arms.
     simulate : Power for any method, for non-normal data, and with dropout.
+    statsmodels.stats.power.TTestPower : Power for complete pairs.
 
     Notes
     -----

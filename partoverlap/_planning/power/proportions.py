@@ -26,14 +26,15 @@ class PartOverProportionPower(PowerCalculator):
 
     Notes
     -----
-    The correlation is phi, that of the paired 0/1 values, as in a result's ``corr``. It is
-    smaller than the ``corr`` of `simulate`, which is that of the latent normal values.
+    The test is that of [1]_. The correlation is phi, that of the paired 0/1 values, as in a
+    result's ``corr``. It is smaller than the ``corr`` of `simulate`, which is that of the latent
+    normal values.
 
     References
     ----------
-    Derrick, B., Dobson-McKittrick, A., Toher, D. and White, P. (2015). Test statistics for
-    comparing two proportions with partially overlapping samples. Journal of Applied
-    Quantitative Methods 10(3), 1-14.
+    .. [1] Derrick, B., Dobson-McKittrick, A., Toher, D., & White, P. (2015). Test statistics for
+       comparing two proportions with partially overlapping samples. Journal of Applied Quantitative
+       Methods, 10(3), 1-14.
 
     Examples
     --------

@@ -128,16 +128,28 @@ class PartOverAnovaResults(Results):
         method : str, optional
             The key of a two-sample method. The default is ``"trnk2"`` after a rank test,
             ``"mmrm"`` after ``"mmrm_f"``, and otherwise ``"tnew2"``.
-        contrasts : {"pairwise", "reference", "consecutive"} or list of pairs
+        contrasts : {"pairwise", "reference", "consecutive"} or list of pairs, default "pairwise"
             Every pair, each level against the first, each against the one before, or pairs such
             as ``[("post", "pre")]`` for the first minus the second.
-        adjust : str or None
+        adjust : str or None, default "holm"
             A method of statsmodels' ``multipletests``.
 
         Returns
         -------
         ResultsTable
             Keyed by the outcome and, if there are several contrasts, their two levels.
+
+        See Also
+        --------
+        PartOverMultiTest : The same comparisons for many outcomes.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverAnova, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverAnova.from_formula("distance ~ age", data, id="subject").fit()
+        >>> res.pairwise(contrasts="reference").summary_frame()["estimate"].round(2).tolist()
+        [1.23, 2.68, 4.4]
         """
         key = self._method.pairwise if method is None else method
         return self._model._pairs(contrasts).fit(key, adjust=adjust)
@@ -156,6 +168,18 @@ class PartOverAnovaResults(Results):
         -------
         ResultsTable
             Keyed by method.
+
+        See Also
+        --------
+        PartOverAnova : Describes the methods.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverAnova, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverAnova.from_formula("distance ~ age", data, id="subject").fit()
+        >>> res.compare(["anova_type", "mmrm_f"]).summary_frame()["statistic"].round(1).to_dict()
+        {'anova_type': 24.7, 'mmrm_f': 31.4}
         """
         if methods is None or isinstance(methods, str):
             methods = OVERALL_METHODS if methods in (None, "all") else [str(methods)]
@@ -180,7 +204,7 @@ class PartOverAnovaResults(Results):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
         kind : {"means", "likert"}, optional
             ``"likert"`` draws diverging stacked bars, and is the default for ordered answers.
@@ -190,6 +214,18 @@ class PartOverAnovaResults(Results):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure with the plot.
+
+        See Also
+        --------
+        PartOverMMRMResults.plot : Draw means that allow for dropout.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverAnova, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverAnova.from_formula("distance ~ age", data, id="subject").fit()
+        >>> figure = res.plot(labels={"distance": "Distance (mm)"})
         """
         table = self._tabulate(TableContents(check_alpha(alpha)))
         means = EstimateTable(mean_rows(self._study, self._method, alpha))

@@ -79,13 +79,25 @@ class PartOverMMRMResults(ModelAttributes):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
 
         Returns
         -------
         pandas.DataFrame
             The lower limits in column 0 and the upper in column 1.
+
+        See Also
+        --------
+        summary_frame : The intervals beside the estimates and tests.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> res.conf_int().loc["age"].round(2).tolist()
+        [0.27, 0.75]
         """
         return self.summary_frame(alpha)[["ci_lower", "ci_upper"]].set_axis([0, 1], axis=1)
 
@@ -113,6 +125,18 @@ class PartOverMMRMResults(ModelAttributes):
         -------
         pandas.Series
             NaN where a covariate is missing.
+
+        See Also
+        --------
+        means : Marginal means, with their intervals.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> res.predict({"sex": ["Female", "Male"], "age": [11, 11]}).round(1).tolist()
+        [22.5, 24.8]
         """
         if data is None:
             return self.fittedvalues
@@ -130,6 +154,19 @@ class PartOverMMRMResults(ModelAttributes):
         Returns
         -------
         TTestResults
+            A test of each hypothesis.
+
+        See Also
+        --------
+        contrasts : Compare the levels of a factor by name.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> res.t_test("age + sex[T.Male]:age = 0").effect.round(2)  # the slope of the boys
+        array([0.94])
         """
         weights, values = linear_constraints(self._names, r_matrix)
         labels = [self._fit.data.labels] * len(weights)
@@ -150,6 +187,19 @@ class PartOverMMRMResults(ModelAttributes):
         Returns
         -------
         FTestResults
+            The test of all the hypotheses together.
+
+        See Also
+        --------
+        anova : Test each term of the formula.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> round(res.f_test("sex[T.Male] = 0, sex[T.Male]:age = 0").pvalue, 3)
+        0.006
         """
         weights, values = independent_constraints(*linear_constraints(self._names, r_matrix))
         pairs = zip(weights, values, strict=True)
@@ -168,6 +218,18 @@ class PartOverMMRMResults(ModelAttributes):
         -------
         ResultsTable
             Keyed by term. Its frame has the columns ``statistic df_num df_denom pvalue``.
+
+        See Also
+        --------
+        f_test : Test any joint hypothesis.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> round(res.anova()["sex:age"].pvalue, 3)
+        0.008
         """
         return anova_table(self._fit, self._input.design)
 
@@ -191,6 +253,18 @@ class PartOverMMRMResults(ModelAttributes):
         ResultsTable
             Its frame has a column for each factor, then ``estimate std_error df ci_lower
             ci_upper``.
+
+        See Also
+        --------
+        contrasts : Test the differences between them.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> res.means("sex", at={"age": 14}).summary_frame()["estimate"].round(1).tolist()
+        [24.1, 27.6]
         """
         return means_table(self._fit, self._input.design, factors, at)
 
@@ -211,10 +285,10 @@ class PartOverMMRMResults(ModelAttributes):
             The column whose levels are compared: a later level minus an earlier one.
         by : str or list of str, optional
             Compare them within each level of these columns, such as the visit.
-        contrasts : {"pairwise", "reference", "consecutive"} or list of pairs
+        contrasts : {"pairwise", "reference", "consecutive"} or list of pairs, default "pairwise"
             Every pair, each level against the first, each against the one before, or pairs such
             as ``[("drug", "placebo")]`` for the first minus the second.
-        adjust : str or None
+        adjust : str or None, default "holm"
             A method of statsmodels' ``multipletests``, applied over the whole table.
         at : dict, optional
             Values of covariates, as in ``{"baseline": 20}``; by default their means over the rows
@@ -225,6 +299,18 @@ class PartOverMMRMResults(ModelAttributes):
         ResultsTable
             Its frame has the `by` columns, then ``level1 level2 estimate std_error statistic df
             pvalue pvalue_adj ci_lower ci_upper``.
+
+        See Also
+        --------
+        means : The means that are compared.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> res.contrasts("sex", at={"age": 14}).summary_frame()["estimate"].round(1).tolist()
+        [3.5]
         """
         return contrasts_table(self._fit, self._input.design, factor, by, contrasts, adjust, at)
 
@@ -243,6 +329,18 @@ class PartOverMMRMResults(ModelAttributes):
         ResultsTable
             Keyed by structure, with AIC, BIC and the test of the formula's last term. A structure
             that cannot be fitted is a row of NaN, whose note states the reason.
+
+        See Also
+        --------
+        PartOverMMRM : Describes the structures.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> res.compare(["unstructured", "ar1"]).summary_frame()["aic"].round(1).to_dict()
+        {'unstructured': 353.2, 'ar1': 354.4}
         """
         return compare_structures(self, covs)
 
@@ -262,6 +360,19 @@ class PartOverMMRMResults(ModelAttributes):
         Returns
         -------
         ModelDiagnostics
+            The patterns, the residuals, and the findings in words.
+
+        See Also
+        --------
+        ModelDiagnostics.plot : Draw a normal quantile plot of the residuals.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> res.diagnostics().summary_frame()["n"].tolist()
+        [19, 21, 20, 26]
         """
         data, residuals = self._fit.data, self._fit.normalized_residuals()
         by_visit, patterns = residuals_by_visit(data, residuals), missing_patterns(data)
@@ -284,7 +395,7 @@ class PartOverMMRMResults(ModelAttributes):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
-        alpha : float
+        alpha : float, default 0.05
             One minus the confidence level.
         x : str, optional
             The column along the x axis; by default the visit.
@@ -299,6 +410,18 @@ class PartOverMMRMResults(ModelAttributes):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure with the plot.
+
+        See Also
+        --------
+        means : The numbers that are drawn.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMMRM, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> res = PartOverMMRM.from_formula("distance ~ sex * age", data, "subject", "age").fit()
+        >>> figure = res.plot(labels={"distance": "Distance (mm)"})
         """
         design, data = self._input.design, self._fit.data
         time, groups = plotted_columns(design, data.visits, data.within)
