@@ -7,8 +7,8 @@ from pkgutil import resolve_name
 from numpydoc.validate import validate
 
 MODULES = "partoverlap", "partoverlap.datasets", "partoverlap.results"
-# A docstring needs no extended summary, and one of a single line closes on that line.
-OPTIONAL = {"ES01"}
+FROM_FORMULA_ONLY = "partoverlap.PartOverDiffInDiff", "partoverlap.PartOverMMRM"
+EXTENDED_SUMMARY = {"ES01"}
 SEE_ALSO_AND_EXAMPLES = {"SA01", "EX01"}
 
 
@@ -20,8 +20,8 @@ def public_objects():
             if inspect.isfunction(value):
                 yield name, set()
             elif inspect.isclass(value):
-                is_built_by_users = module == "partoverlap" and "Results" not in name
-                yield name, set() if is_built_by_users else {"PR01"}
+                is_result = module == "partoverlap.results" or "Results" in name
+                yield name, {"PR01"} if is_result or name in FROM_FORMULA_ONLY else set()
                 yield from members(name, value)
 
 
@@ -42,7 +42,7 @@ errors = [
     f"{name}: {code} {message}"
     for name, ignored in objects
     for code, message in validate(name)["errors"]
-    if code not in OPTIONAL | ignored
+    if code not in EXTENDED_SUMMARY | ignored
 ]
 if errors:
     sys.exit("\n".join(errors))

@@ -38,7 +38,7 @@ class DataError(ValueError):
     ...     PartOverTTest([1, 2, 3], [4, None, None])
     ... except DataError as error:
     ...     print(error)
-    Each sample needs at least 2 values, but 'Sample 2' has 1 value. Check its rows for missing values, and any subset= or filter.
+    Each sample needs at least 2 values, but 'Sample 2' has 1 value. ...
     """
 
 

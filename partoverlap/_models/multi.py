@@ -77,6 +77,7 @@ class PartOverMultiTest:
     Examples
     --------
     >>> import numpy as np
+    >>> from partoverlap import PartOverMultiTest
     >>> tumour = np.array([[5, 2], [6, 4], [8, 3], [7, np.nan], [np.nan, 5]])
     >>> normal = np.array([[3, 3], [5, 4], [5, 2], [np.nan, 4], [3, 6]])
     >>> table = PartOverMultiTest(tumour, normal).fit()
@@ -206,11 +207,12 @@ class PartOverMultiTest:
 
         Examples
         --------
+        >>> from partoverlap import PartOverMultiTest
         >>> data = {"stress_pre": [7, 6, 8, 5, None], "stress_post": [4, 5, 5, None, 2]}
         >>> model = PartOverMultiTest.from_wide(data, {"stress": ("stress_post", "stress_pre")})
-        >>> model.fit().summary_frame()[["outcome", "level1", "level2", "estimate"]]
-          outcome level1 level2  estimate
-        0  stress   post    pre      -2.5
+        >>> model.fit().summary_frame()[["level1", "level2", "estimate"]]
+               level1 level2  estimate
+        stress   post    pre      -2.5
         """
         model = cls.__new__(cls)
         model._studies = read_column_pairs(data, outcomes, _coder(event), labels)

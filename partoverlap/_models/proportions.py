@@ -86,7 +86,7 @@ class PartOverProportionTest(TwoSampleModel):
 
     Examples
     --------
-    >>> from partoverlap import datasets
+    >>> from partoverlap import PartOverProportionTest, datasets
     >>> model = PartOverProportionTest.from_formula(
     ...     "satisfied ~ time", datasets.load_support_group(), id="member", event="yes"
     ... )
@@ -257,6 +257,7 @@ class PartOverProportionTest(TwoSampleModel):
 
         Examples
         --------
+        >>> from partoverlap import PartOverProportionTest
         >>> model = PartOverProportionTest.from_counts(
         ...     yes_yes=8, yes_no=1, no_yes=3, no_no=3, yes_missing=5, no_missing=4, missing_yes=6
         ... )

@@ -59,6 +59,7 @@ class PartOverDiffInDiff(Model):
 
     Examples
     --------
+    >>> from partoverlap import PartOverDiffInDiff
     >>> trial = {
     ...     "unit": [1, 1, 2, 2, 3, 3, 4, 5, 5, 6, 6, 7, 7, 8],
     ...     "arm": ["drug"] * 7 + ["placebo"] * 7,

@@ -105,6 +105,7 @@ class PartOverTTest(TwoSampleModel):
 
     Examples
     --------
+    >>> from partoverlap import PartOverTTest
     >>> after = [7, 9, 6, 8, None, 9]
     >>> before = [5, 8, 6, None, 4, 6]
     >>> res = PartOverTTest(after, before).fit()
@@ -164,6 +165,7 @@ class PartOverTTest(TwoSampleModel):
 
         Examples
         --------
+        >>> from partoverlap import PartOverTTest
         >>> model = PartOverTTest.from_stats(16.125, 2.986, 16, 14.125, 2.778, 16, 8, 0.687)
         >>> round(model.fit().pvalue, 3)
         0.026
@@ -226,7 +228,7 @@ class PartOverRankTest(TwoSampleModel):
 
     Examples
     --------
-    >>> from partoverlap import datasets
+    >>> from partoverlap import PartOverRankTest, datasets
     >>> data = datasets.load_karnofsky()
     >>> res = PartOverRankTest.from_formula("score ~ day", data, id="patient").fit()
     >>> round(res.statistic, 3)
@@ -343,7 +345,7 @@ class PartOverVarianceTest(TwoSampleModel):
 
     Examples
     --------
-    >>> from partoverlap import datasets
+    >>> from partoverlap import PartOverVarianceTest, datasets
     >>> data = datasets.load_karnofsky()
     >>> res = PartOverVarianceTest.from_formula("score ~ day", data, id="patient").fit()
     >>> round(res.statistic, 3)

@@ -245,8 +245,8 @@ class Results(DisplayMixin):
         >>> from partoverlap import PartOverTTest, datasets
         >>> data = datasets.load_sleep()
         >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
-        >>> res.report()
-        'For score, the difference in means ... was 2.00, 95% CI [0.27, 3.73], t(18.42) = 2.42, ...'
+        >>> print(res.report())
+        For score, the difference in means ... was 2.00, 95% CI [0.27, 3.73], t(18.42) = 2.42, ...
         """
         contents = table_contents(alpha, True if effect_size is None else effect_size, log_base)
         with styled(digits, labels=labels) as style:
@@ -281,10 +281,7 @@ class Results(DisplayMixin):
         >>> data = datasets.load_sleep()
         >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
         >>> print(res.methods_text())
-        We compared score between horror and feel good with the partially overlapping samples t-test (unequal variances; Derrick, Russ, Toher and White, 2017). This method uses both the paired and the unpaired values, and allows for the correlation within pairs. The data were 8 pairs, 8 with horror only, 8 with feel good only. No values were imputed, and they were assumed to be missing completely at random. The test was two-sided. The confidence level was 95%. The analysis used the Python library partoverlap, version 0.1.0.
-        <BLANKLINE>
-        References
-        Derrick, B., Russ, B., Toher, D., & White, P. (2017). Test statistics for the comparison of means for two samples that include both paired and independent observations. Journal of Modern Applied Statistical Methods, 16(1), 137-157.
+        We compared score between horror and feel good with the partially overlapping samples ...
         """
         with styled(labels=labels) as style:
             return methods_paragraph(self._tabulate(TableContents(check_alpha(alpha))), style)

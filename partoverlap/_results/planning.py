@@ -107,6 +107,17 @@ class Recruitment(DisplayMixin):
         -------
         Summary
             The counts and the power, with the test and the assumptions.
+
+        See Also
+        --------
+        report : Write the sample size justification for a protocol.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTestPower
+        >>> plan = PartOverTTestPower().solve_recruitment(0.5, corr=0.5)
+        >>> plan.summary(style="apa", caption="Sample size").as_text().splitlines()[0]
+        'Sample size'
         """
         with styled(digits, None, labels, caption, notes, style=style) as options:
             return as_summary(recruitment_document(self.summary_frame(), self._plan, options))
