@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MISSING = "NA"
 
@@ -113,17 +113,16 @@ def stars_note(is_adjusted: bool = False) -> str:
     return "* p < .05, ** p < .01, *** p < .001" + (", after adjustment." if is_adjusted else ".")
 
 
-def limits(lower: float, upper: float, digits: int) -> tuple[str, str]:
-    """Format two limits to the same precision, without rounding a non-zero limit to zero."""
-    larger = magnitude(lower, upper)
-    if not _is_positional(larger):
-        return number(lower, digits), number(upper, digits)
-    decimals = len(number(larger, digits).partition(".")[2])
-    first, second = (
+def same_precision(values: Sequence[float], digits: int) -> list[str]:
+    """Format an estimate and its limits alike, without rounding a non-zero value to zero."""
+    largest = magnitude(*values)
+    if not _is_positional(largest):
+        return [number(x, digits) for x in values]
+    decimals = len(number(largest, digits).partition(".")[2])
+    return [
         f"{x:.{decimals}f}" if abs(x) >= 10**-decimals else number(x, 1 if x else decimals)
-        for x in (lower, upper)
-    )
-    return first, second
+        for x in values
+    ]
 
 
 def interval(lower: str, upper: str) -> str:

@@ -65,12 +65,12 @@ def _parenthesis(parts: Sequence[str]) -> str:
 
 
 def _estimate(row: EstimateRow, style: Style) -> Iterator[str]:
-    if math.isnan(row.estimate):
-        return
-    yield numbers.number(row.estimate, style.digits)
+    values = row.estimate, row.ci_lower, row.ci_upper
+    estimate, lower, upper = numbers.same_precision(values, style.digits)
+    if not math.isnan(row.estimate):
+        yield estimate
     if not math.isnan(row.ci_lower):
-        limits = numbers.limits(row.ci_lower, row.ci_upper, style.digits)
-        yield f"{numbers.confidence(row.alpha)} {numbers.interval(*limits)}"
+        yield f"{numbers.confidence(row.alpha)} {numbers.interval(lower, upper)}"
 
 
 def _test(row: EstimateRow, adjustment: Adjustment | None, style: Style) -> Iterator[str]:

@@ -129,3 +129,8 @@ def test_bad_input_names_its_cause(change, formula, options, message):
 def test_the_constructor_points_to_from_formula():
     with pytest.raises(TypeError, match="from_formula"):
         po.PartOverMMRM(np.ones(3))
+
+
+def test_a_yes_no_outcome_is_reported_as_a_linear_model():
+    res = mmrm(formula="I(y > 0) ~ arm", cov="ar1").fit()
+    assert "linear model of proportions" in res.report()

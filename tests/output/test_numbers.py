@@ -45,4 +45,4 @@ def test_small_and_large_values_keep_their_digits(value, text):
     ],
 )
 def test_limits_share_a_precision_but_never_round_to_zero(limits, texts):
-    assert numbers.limits(*limits, 3) == texts
+    assert tuple(numbers.same_precision(limits, 3)) == texts

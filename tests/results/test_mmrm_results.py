@@ -175,3 +175,14 @@ def test_every_table_exports_and_keeps_text_as_text(style):
         assert "&_%" not in summary.as_latex()
     assert res.anova().report(labels={"arm": "group"}).count("group") == 2
     assert "Kenward, M. G." in res.methods_text()
+
+
+def test_a_local_function_is_missed_only_on_new_data_after_pickling():
+    def square(x):
+        return x**2
+
+    res = po.PartOverMMRM.from_formula("y ~ square(x) + arm", visits(), "id", "visit").fit()
+    copy = pickle.loads(pickle.dumps(res))
+    assert str(copy.anova()) == str(res.anova())
+    with pytest.raises(po.DataError, match="lost when the result was pickled"):
+        copy.means("arm")

@@ -8,7 +8,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from numbers import Real
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,8 @@ class Variables(dict[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         modules = {key: x.__name__ for key, x in self.items() if isinstance(x, ModuleType)}
-        return _restore, (modules, {key: x for key, x in self.items() if _is_picklable(x)})
+        others = {key: x if _is_picklable(x) else _not_pickled for key, x in self.items()}
+        return _restore, (modules, others)
 
 
 def has_value(column: pd.Series, name: Hashable) -> Array:
@@ -232,6 +233,10 @@ def _is_picklable(value: Any) -> bool:
     except (pickle.PicklingError, AttributeError, TypeError):
         return False
     return True
+
+
+def _not_pickled(*args: Any, **kwargs: Any) -> NoReturn:
+    raise ValueError("it calls a local function, which was lost when the result was pickled")
 
 
 def _restore(modules: dict[str, str], others: dict[str, Any]) -> Variables:

@@ -119,6 +119,12 @@ def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput
         note for each in design.predictors.values() if each.factor for note in each.factor.notes
     ]
     notes += _visit_notes(design, visit, order, columns)
+    if np.isin(values, (0, 1)).all():
+        text = (
+            "The outcome is yes/no, so this is a linear model of proportions. It suits only large "
+            "samples with proportions well away from 0 and 1."
+        )
+        notes.append(Note(text, Severity.CAUTION))
     data = RepeatedMeasures(
         wide[visits, units.codes, 0],
         design.matrix.to_numpy(),

@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 
     from partoverlap._results.two_sample import PartOverResults
 
-_COMPARISON = Layout(("statistic", "reference", "pvalue", "n_used"), COMPARISON.arrange)
+_TEST = "statistic", "reference", "pvalue"
+_COMPARISON = Layout((*_TEST, "n_used"), COMPARISON.arrange, _TEST)
 
 
 class PartOverAnovaResults(Results):
