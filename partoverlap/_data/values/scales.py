@@ -6,7 +6,7 @@ import re
 from itertools import pairwise
 from typing import Any
 
-from partoverlap._core.errors import DataError, Note, format_list, quote
+from partoverlap._core.errors import DataError, Note, Severity, format_list, quote
 from partoverlap._core.labels import format_scores
 from partoverlap._data.values.spelling import parse_number
 
@@ -51,7 +51,8 @@ def scoring_notes(answers: tuple[tuple[str, float], ...]) -> tuple[Note, ...]:
             Note(f"The answers are scored in their order: {format_scores(answers)}."),
             Note(
                 "Scores are right only if the categories list every answer. pandas.read_stata "
-                "omits those that nobody chose; add them with column.cat.set_categories([...])."
+                "omits those that nobody chose; add them with column.cat.set_categories([...]).",
+                Severity.HINT,
             ),
         )
     return (Note(f"The answers are scored as follows: {format_scores(answers)}."),)

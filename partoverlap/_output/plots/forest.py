@@ -58,8 +58,9 @@ def forest_plot(table: EstimateTable, shown: Sequence[Shown], style: Style, ax: 
     else:
         label = quantity_name(shown)
         if np.isnan(pvalues).all():  # marginal means are not compared with any value
-            null[:] = np.nan
-        ax.vlines(null, at - 0.5, at + 0.5, color=GREY, linewidth=0.8)
+            null = np.full_like(null, np.nan)
+        if not np.isnan(null).all():
+            ax.vlines(null, at - 0.5, at + 0.5, color=GREY, linewidth=0.8)
         draw_intervals(ax, at, lower, upper, vertical=False, include=[estimate, null], log=log)
     ax.plot(np.where(log & (estimate == 0), np.nan, estimate), at, "s", color=BLUE, markersize=5.5)
     ax.set_yticks(at, names, **PLAIN)
