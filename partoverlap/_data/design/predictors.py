@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 import patsy
+import patsy.builtins
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, format_list, plural, quote
@@ -53,7 +54,11 @@ class Variables(dict[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         modules = {key: x.__name__ for key, x in self.items() if isinstance(x, ModuleType)}
-        others = {key: x if _is_picklable(x) else _not_pickled for key, x in self.items()}
+        others = {
+            key: x if _is_picklable(x) else _not_pickled
+            for key, x in self.items()
+            if x is not getattr(patsy.builtins, key, None)  # these are found again by name
+        }
         return _restore, (modules, others)
 
 
