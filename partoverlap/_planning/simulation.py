@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from partoverlap._anova.methods import OVERALL_METHODS
 from partoverlap._core.arguments import check_alpha, check_alternative, check_count
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import quote
@@ -65,8 +66,8 @@ def simulate(
     Parameters
     ----------
     methods : str or list of str
-        The keys of the methods. A two-arm method gets two arms of the design, with `shift`
-        (and `prop1`) in the first only.
+        The keys of the methods, of any model but `PartOverAnova`. A two-arm method gets two arms
+        of the design, with `shift` (and `prop1`) in the first only.
     n_pairs : int
         The number of units in both samples, before any dropout.
     n_unpaired1, n_unpaired2 : int, default 0
@@ -144,7 +145,7 @@ def simulate(
     1   mmrm             True
     """
     keys = [methods] if isinstance(methods, str) else list(methods)
-    chosen = list({method.key: method for method in map(find_method, keys)}.values())
+    chosen = list({method.key: method for method in map(_find_method, keys)}.values())
     sizes = {"n_pairs": n_pairs, "n_unpaired1": n_unpaired1, "n_unpaired2": n_unpaired2}
     shape = {"corr": corr, "shift": shift, "loc": loc, "std1": std1, "std2": std2}
     rest = {"distribution": distribution, "value": value, "prop1": prop1, "prop2": prop2}
@@ -190,6 +191,16 @@ class _Task:
     index: int
     start: int
     reps: int
+
+
+def _find_method(key: object) -> Method:
+    if isinstance(key, str) and key in OVERALL_METHODS:
+        raise ValueError(
+            f"simulate draws two samples, so it cannot run {key!r}, a test of several levels. To "
+            f"plan for one pair of levels, simulate {OVERALL_METHODS[key].pairwise!r}. The error "
+            'rates of the overall tests are on the manual\'s page "Which test to use".'
+        )
+    return find_method(key)
 
 
 def _check_methods(methods: Sequence[Method], designs: Sequence[Design]) -> None:

@@ -1,5 +1,6 @@
 import math
 import multiprocessing
+import re
 import tracemalloc
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from statsmodels.api import Logit, add_constant
 from statsmodels.stats.power import TTestPower
 
 import partoverlap as po
+from partoverlap._anova.methods import OVERALL_METHODS
 from partoverlap._planning.design import Design
 from partoverlap._planning.draws import draw_moments, draw_samples
 from partoverlap._planning.populations import Population
@@ -299,3 +301,11 @@ def test_each_row_shows_the_dropout_of_the_second_arm():
     assert frame["dropout_arm2"].tolist() == [0.2, 0.4]
     with pytest.raises(ValueError, match="dropout_arm2 is for two-arm methods"):
         run("tnew2", dropout_arm2=0.4)
+
+
+@pytest.mark.parametrize("key", OVERALL_METHODS)
+def test_a_test_of_several_levels_is_refused_with_a_remedy_that_works(key):
+    with pytest.raises(ValueError, match=f"cannot run '{key}'") as error:
+        run(["tnew2", key])
+    remedy = re.search(r"simulate '(\w+)'", str(error.value))[1]
+    assert run(remedy, reps=10)["n_undefined"][0] == 0
