@@ -15,7 +15,6 @@ import pandas as pd
 
 from partoverlap._core.errors import DataError, quote
 from partoverlap._data.frames.table import Table
-from partoverlap._data.values.markers import AMBIGUOUS_IDS, MISSING_IDS
 
 Frame: TypeAlias = nw.LazyFrame[Any]
 
@@ -38,14 +37,16 @@ def select_columns(frame: Frame, names: Mapping[str, Any]) -> Frame:
 
 def fetch(frame: Frame) -> pd.DataFrame:
     """Run a query with a small result, and convert that as an in-memory table would be."""
-    try:
-        result = frame.collect()
+    schema = frame.collect_schema()
+    try:  # Arrow returns DuckDB's durations as tuples
+        result = frame.collect(backend="pandas" if nw.Duration in schema.dtypes() else None)
     except ImportError:  # the default container of SQL engines needs pyarrow
         result = frame.collect(backend="pandas")
     table = Table(result.to_native())
     columns = {name: table.column(name).reset_index(drop=True) for name in table.names}
-    for name, dtype in frame.collect_schema().items():
-        if isinstance(dtype, nw.Enum):  # Arrow does not keep the order of DuckDB's ENUM
+    for name, dtype in schema.items():
+        # Arrow loses the order of DuckDB's ENUM, and Dask's schema may not know the categories.
+        if isinstance(dtype, nw.Enum) and columns[name].dtype != "category":
             labels = columns[name].astype(object)
             columns[name] = labels.astype(pd.CategoricalDtype(dtype.categories, ordered=True))
     return pd.DataFrame(columns)
@@ -53,27 +54,23 @@ def fetch(frame: Frame) -> pd.DataFrame:
 
 def lookup(name: str, keys: Sequence[Any], numbers: Sequence[float]) -> nw.Expr:
     """Replace each key in a column by its number, and anything else by null."""
-    result: Any = None
     groups: dict[float, list[Any]] = {}
     for key, number in dict(zip(keys, numbers, strict=True)).items():
         groups.setdefault(float(number), []).append(key)
-    for number, members in groups.items():
-        matches = reduce(operator.or_, (nw.col(name) == nw.lit(key) for key in members))
-        then = nw.when(matches).then(nw.lit(number))
-        result = then if result is None else then.otherwise(result)
-    return result
+    cases = (nw.when(equals_any(name, each)).then(nw.lit(x)) for x, each in groups.items())
+    return nw.coalesce(cases)
 
 
-def is_missing_id(frame: Frame, names: Sequence[str], id_match: str | None) -> nw.Expr:
-    """Check whether any part of an id is null, blank or a marker such as "NULL"."""
-    schema = frame.collect_schema()
-    conditions = []
-    for name in names:
-        is_missing = nw.col(name).is_null()
-        if schema[name] in (nw.String, nw.Categorical, nw.Enum):
-            text = nw.col(name).cast(nw.String).fill_null("").str.strip_chars()
-            markers = [""] if id_match == "exact" else ["", *sorted(MISSING_IDS)]
-            is_marker = text.str.to_lowercase().is_in(markers)
-            is_missing = is_missing | (is_marker & ~text.is_in(sorted(AMBIGUOUS_IDS)))
-        conditions.append(is_missing)
-    return reduce(operator.or_, conditions)
+def equals_any(name: str, keys: Sequence[Any]) -> nw.Expr:
+    """Compare a column with each of a few keys. Unlike `is_in`, this works for every type."""
+    return reduce(operator.or_, (nw.col(name) == nw.lit(key) for key in keys))
+
+
+def indicator(condition: nw.Expr) -> nw.Expr:
+    """Convert a condition to 0 or 1."""
+    return condition.cast(nw.Float64)
+
+
+def fetch_totals(frame: Frame, **terms: nw.Expr) -> pd.Series:
+    """Sum each term over the rows."""
+    return fetch(frame.select(**terms).select(nw.all().sum())).astype(float).fillna(0.0).iloc[0]

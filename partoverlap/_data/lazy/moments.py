@@ -13,7 +13,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from partoverlap._data.lazy.columns import Frame, fetch, lookup
+from partoverlap._data.lazy.columns import Frame, fetch, indicator, lookup
 from partoverlap._samples.counts import Counts
 from partoverlap._samples.moments import GroupMoments, Moments
 
@@ -51,15 +51,15 @@ def add_rows_without_id(units: Frame, rows: Frame) -> Frame:
 def sum_by_cell(units: Frame, centres: pd.DataFrame, scale: float) -> pd.DataFrame:
     """Sum the scaled deviations from `centres`, their squares and products, and the repeats."""
     x1, x2, n1, n2 = (nw.col(name) for name in ("x1", "x2", "n1", "n2"))
-    cell = _indicator(~x1.is_null()) + _indicator(~x2.is_null()) * 2
+    cell = indicator(~x1.is_null()) + indicator(~x2.is_null()) * 2
     terms = {
-        "repeated_ids": _indicator((n1 > 1) | (n2 > 1)),
-        "repeated_cases": _indicator(n1 > 1) + _indicator(n2 > 1),
-        "repeated_values": _indicator(n1 > 1) * n1 + _indicator(n2 > 1) * n2,
+        "repeated_ids": indicator((n1 > 1) | (n2 > 1)),
+        "repeated_cases": indicator(n1 > 1) + indicator(n2 > 1),
+        "repeated_values": indicator(n1 > 1) * n1 + indicator(n2 > 1) * n2,
     }
     if "arm" in units.collect_schema():
-        cell = cell + _indicator(nw.col("arm") == 1) * 4
-        terms["in_both_arms"] = _indicator(nw.col("arm") == 0.5)
+        cell = cell + indicator(nw.col("arm") == 1) * 4
+        terms["in_both_arms"] = indicator(nw.col("arm") == 0.5)
     units = units.select("x1", "x2", diff=x1 - x2, cell=cell, **terms)
 
     def deviation(name: str) -> nw.Expr:
@@ -80,6 +80,12 @@ def common_centres(centre: float, n_arms: int) -> pd.DataFrame:
     """Return the same centre for every cell, and 0 for the paired differences."""
     cells = [4.0 * arm + kind for arm in range(n_arms) for kind in (_ONLY1, _ONLY2, _PAIRED)]
     return pd.DataFrame({"x1": centre, "x2": centre, "diff": 0.0}, index=cells)
+
+
+def count_rows(sums: pd.DataFrame) -> float:
+    """Count the rows that went into the sums."""
+    n_pairs = sums["n"][sums.index % 4 == _PAIRED].sum()
+    return float((sums["n"] + sums["repeated_values"] - sums["repeated_cases"]).sum() + n_pairs)
 
 
 def to_moments(
@@ -105,7 +111,9 @@ def to_moments(
             for n, at in zip(sizes, cells, strict=True)
         )
         pairs = first + _PAIRED
-        return Moments(a, b, x, y, cross[pairs], ss.at[pairs, "diff"], centre, scale, tolerance)
+        return Moments(
+            a, b, x, y, cross[pairs], ss.at[pairs, "diff"], centre, np.float64(scale), tolerance
+        )
 
     return tuple(arm_moments(4 * arm) for arm in range(len(sums) // 3))
 
@@ -128,7 +136,3 @@ def _centred(sums: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFra
     squares = pd.DataFrame({name: sums[f"{name}_squared"] for name in _VARIABLES})
     means = totals.div(sums["n"].clip(lower=1), axis=0)
     return means, squares - totals * means, squares
-
-
-def _indicator(condition: nw.Expr) -> nw.Expr:
-    return condition.cast(nw.Float64)

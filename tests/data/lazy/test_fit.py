@@ -1,84 +1,36 @@
 """A lazy table gives the answer, the notes and the errors of the same table in memory."""
 
 import datetime
+import os
 import pickle
 from decimal import Decimal
 from functools import partial
 
 import dask.dataframe as dd
-import duckdb
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import partoverlap as po
-from partoverlap._samples.moments import InputLevel
-from tests.helpers import COUNTS, NUMBERS, long, parts, quietly, trial
-
-T, P, D = po.PartOverTTest, po.PartOverProportionTest, po.PartOverDiffInDiff
-ENGINES = {
-    "duckdb": lambda data: duckdb.connect().from_arrow(as_arrow(data)),
-    "polars": lambda data: pl.from_arrow(as_arrow(data)).lazy(),
-    "dask": lambda data: dd.from_pandas(as_pandas(data), npartitions=2),
-}
-
-
-def as_arrow(data):
-    is_arrow = isinstance(data, pa.Table)
-    return data if is_arrow else pa.Table.from_pandas(data, preserve_index=False)
-
-
-def as_pandas(data):
-    return data.to_pandas() if isinstance(data, pa.Table) else data
+from tests.data.lazy.engines import (
+    ENGINES,
+    D,
+    P,
+    T,
+    as_arrow,
+    assert_same_results,
+    check,
+    check_error,
+    keys_of,
+    on_dask_too,
+)
+from tests.helpers import long, parts, quietly, trial
 
 
-@pytest.fixture(params=ENGINES)
-def lazy(request):
-    return ENGINES[request.param]
-
-
-@pytest.fixture
-def data():
-    return long(*parts(0, 30, 25, 40))
-
-
-def assert_same_results(found, expected):
-    """Compare every method that has a result from moments, and the notes."""
-    ours, theirs = (
-        quietly(res.compare, keys_of(found)).summary_frame() for res in (found, expected)
-    )
-    assert_allclose(ours[NUMBERS + COUNTS], theirs[NUMBERS + COUNTS], rtol=1e-9, atol=1e-13)
-    assert found.contrast == expected.contrast
-    assert [note for note in found.notes if "ids exactly" not in note] == list(expected.notes)
-
-
-def keys_of(res):
-    return [each.key for each in res.model._family.methods if each.requires < InputLevel.VALUES]
-
-
-def check(lazy, data, formula="y ~ time", id="id", model=T, **options):
-    found, expected = (
-        quietly(quietly(model.from_formula, formula, table, id, **options).fit)
-        for table in (lazy(data), data)
-    )
-    assert_same_results(found, expected)
-    return found
-
-
-def check_error(lazy, data, formula="y ~ time", id="id", model=T, **options):
-    """Check for the in-memory error, up to its remedy."""
-    messages = []
-    for table in (lazy(data), data):
-        with pytest.raises(po.DataError) as error:
-            model.from_formula(formula, table, id, **options)
-        messages.append(str(error.value).split(". ")[0])
-    assert messages[0] == messages[1]
-
-
+@on_dask_too
 def test_every_output_works_and_no_values_are_kept(lazy, data):
     res, expected = check(lazy, data), T.from_formula("y ~ time", data, "id").fit()
     assert res.report() == expected.report()
@@ -94,27 +46,50 @@ def test_a_dask_cluster_with_two_worker_processes(tmp_path):
     data = trial().assign(y=lambda d: d["y"] + 1e9).sample(frac=1, random_state=0)
     for number in range(3):  # each file's index starts at 0
         data[number::3].to_parquet(tmp_path / f"{number}.parquet", index=False)
+    free_port = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster,
-        Client(cluster),
+        LocalCluster(n_workers=2, threads_per_worker=1, **free_port) as cluster,
+        Client(cluster) as client,
     ):
-        check(lambda _: dd.read_parquet(tmp_path), data, "y ~ time * arm", model=D)
+        assert len(set(client.run(os.getpid).values()) - {os.getpid()}) == 2
+        res = check(lambda _: dd.read_parquet(tmp_path), data, "y ~ time * arm", model=D)
+    assert {"did_weighted", "did_clda", "did_mmrm"} <= set(keys_of(res))
+
+
+def test_the_note_on_dropout_and_its_remedies(lazy):
+    a, b, x, y = parts(0, 30, 25, 40)
+    res = check(lazy, long(a, b + 2, x, y))
+    assert any("missing completely at random" in note for note in res.notes)
+    assert {"weighted_t", "bhoj", "mmrm"} <= set(keys_of(res))
+    assert quietly(res.compare, keys_of(res)).summary_frame()["pvalue"].notna().all()
+
+
+@on_dask_too
+def test_narrow_integers_do_not_overflow(lazy, data):
+    check(lazy, data.assign(y=(data["y"] * 80).clip(-128, 127).astype("int8")))
+
+
+def test_a_table_that_changes_between_reads_is_refused(data):
+    sizes = iter([135, 120])
+    shrinking = ENGINES["polars"](data).map_batches(lambda rows: rows.head(next(sizes)))
+    with pytest.raises(po.DataError, match="135 values when its labels were read, and 120"):
+        T.from_formula("y ~ time", shrinking, "id")
 
 
 @pytest.mark.parametrize(
     "convert",
     [
-        lambda y: (y * 40).clip(-128, 127).astype("int8"),
+        lambda y: (y * 1e4).clip(-32768, 32767).astype("int16"),
         lambda y: (y * 60 + 128).clip(0, 255).astype("uint8"),
         lambda y: (y * 1e18 + 1e19).astype("uint64"),
-        lambda y: y.astype("float32"),
+        lambda y: (y * 1e18).astype("int64"),
         lambda y: y > 0,
         lambda y: y.map(lambda x: Decimal(f"{x:.3f}")),
         lambda y: y.round().astype(str),
         lambda y: y + 1e9,
         lambda y: y * 1e200,
     ],
-    ids=["int8", "uint8", "uint64", "float32", "bool", "decimal", "text", "1e9", "1e200"],
+    ids=["int16", "uint8", "uint64", "int64", "bool", "decimal", "text", "1e9", "1e200"],
 )
 def test_outcome_types(lazy, data, convert):
     check(lazy, data.assign(y=convert(data["y"])))
@@ -144,9 +119,11 @@ def test_empty_constant_and_distant_groups(lazy, change):
         (True, False),
         (datetime.date(2021, 5, 1), datetime.date(2020, 1, 1)),
         (pd.Timestamp("2021-05-01 12:00"), pd.Timestamp("2020-01-01")),
+        (pd.Timedelta(days=7), pd.Timedelta(0)),
+        (Decimal("2.5"), Decimal("0.1")),
         ("it's'; DROP TABLE t; --", "id"),
     ],
-    ids=["int", "float32", "bool", "date", "timestamp", "quotes"],
+    ids=["int", "float32", "bool", "date", "timestamp", "duration", "decimal", "quotes"],
 )
 def test_level_types(lazy, data, levels):
     time = pd.Series(levels).take((data["time"] == "pre").astype(int)).to_numpy()
@@ -155,18 +132,13 @@ def test_level_types(lazy, data, levels):
     assert_allclose([res.statistic, res.df], [expected.statistic, expected.df], rtol=1e-9)
 
 
-def test_declared_orders_set_the_sign_and_the_scores(data):
-    answers = ["never", "at times", "often"]
+@on_dask_too
+def test_declared_orders_set_the_sign_and_the_scores(lazy, data):
     data = data.assign(
         time=pd.Categorical(data["time"], ["pre", "post", "unused"]),
-        y=pd.cut(data["y"], [-9, -0.5, 0.5, 9], labels=answers),
+        y=pd.cut(data["y"], [-9, -0.5, 0.5, 9], labels=["never", "at times", "often"]),
     )
-    enums = {name: pl.Enum(data[name].cat.categories.tolist()) for name in ("time", "y")}
-    assert check(duckdb.connect().from_df, data).contrast == ("post", "pre")
-    check(
-        lambda d: pl.from_pandas(d).cast(dict.fromkeys(enums, pl.String)).cast(enums).lazy(), data
-    )
-    check(ENGINES["dask"], data)
+    assert check(lazy, data).contrast == ("post", "pre")
 
 
 def test_missing_values_levels_and_ids(lazy, data):
@@ -182,6 +154,7 @@ def test_missing_values_levels_and_ids(lazy, data):
     assert len(caught) == 2
 
 
+@on_dask_too
 def test_a_composite_id_with_nan_and_null_parts(lazy, data):
     number = (data["id"] // 3).astype(float).tolist()
     number[40:44] = [None, np.nan, np.nan, None]
@@ -207,6 +180,14 @@ def test_choosing_levels(lazy, data):
     check_error(lazy, data, contrast=("post", "Pree"))
 
 
+def test_a_factor_with_many_levels(lazy, data):
+    days = pd.DataFrame({"id": 1, "time": [f"day {day}" for day in range(3000)], "y": 0.0})
+    data = pd.concat([data, days], ignore_index=True)
+    check(lazy, data, contrast=("post", "pre"))
+    check_error(lazy, data)
+
+
+@on_dask_too
 def test_repeated_ids(lazy, data):
     data = pd.concat([data, data[28:36].assign(y=1.0), data[30:31]], ignore_index=True)
     check(lazy, data, duplicates="mean")

@@ -1,0 +1,14 @@
+import pytest
+
+from tests.data.lazy.engines import CHOSEN, ENGINES
+from tests.helpers import long, parts
+
+
+@pytest.fixture(params=CHOSEN or ["duckdb", "polars"])
+def lazy(request):
+    return ENGINES[request.param]
+
+
+@pytest.fixture
+def data():
+    return long(*parts(0, 30, 25, 40))
