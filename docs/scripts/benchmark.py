@@ -1,6 +1,8 @@
 """Time each job beside its baseline, and write the tables of docs/performance.md.
 
-python docs/scripts/benchmark.py
+python docs/scripts/benchmark.py [small] [large]
+
+Both parts run by default. The large tables need DuckDB, and about 10 GB of temporary disk space.
 """
 
 import gc
@@ -9,6 +11,7 @@ import platform
 import re
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -16,6 +19,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
@@ -112,10 +116,10 @@ def run_import(module):
     subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
 
 
-def seconds(*jobs):
+def seconds(*jobs, turns=5):
     """Give each job's best time, taking turns so that a busy moment hits them alike."""
     best = [float("inf")] * len(jobs)
-    for _ in range(5):
+    for _ in range(turns):
         for index, job in enumerate(jobs):
             gc.collect()
             deadline = time.perf_counter() + 0.3
@@ -190,19 +194,75 @@ def memory():
         yield [f"1M rows, {name}", *(f"{peak:.0f}" for peak in peaks)]
 
 
-def machine():
+# Multiplying by a prime, modulo the number of cases, scrambles them; the hash drops a fifth.
+LOG = """
+SELECT k // 2 AS subject, if(k % 2 = 0, 'pre', 'post') AS time,
+       hash(k // 2) / 2^64 + hash(k, 1) / 2^64 AS score
+FROM (SELECT i * 2654435761 % $n_cases AS k FROM range($n_cases) AS t(i))
+WHERE hash(k, 2) % 5 > 0
+"""
+MOMENTS = """
+SELECT x1 IS NULL AS no1, x2 IS NULL AS no2, count(*) AS n, avg(x1) AS mean1, avg(x2) AS mean2,
+       var_samp(x1) AS var1, var_samp(x2) AS var2, covar_samp(x1, x2) AS cov
+FROM (SELECT max(if(time = 'pre', score, NULL)) AS x1, max(if(time = 'post', score, NULL)) AS x2
+      FROM log GROUP BY subject)
+GROUP BY ALL ORDER BY ALL
+"""
+
+
+def time_parquet(n_rows, folder):
+    """Time our fit and the hand-written query, and check that their moments agree."""
+    path = f"{folder}/{n_rows}.parquet"
+    connection = duckdb.connect(config={"memory_limit": "2GB", "temp_directory": folder})
+    connection.execute("SET enable_progress_bar = false")
+    connection.execute(f"COPY ({LOG}) TO $path", {"n_cases": n_rows * 5 // 4, "path": path})
+    log, found = connection.read_parquet(path), {}
+
+    def ours():
+        found["ours"] = PartOverTTest.from_formula("score ~ time", log, id="subject").fit()
+
+    def baseline():
+        found["baseline"] = log.query("log", MOMENTS).df()
+
+    times = seconds(ours, baseline, turns=3)
+    model, (pairs, only1, only2) = found["ours"].model, found["baseline"].itertuples()
+    variance = (pairs.var1 + pairs.var2 - 2 * pairs.cov) / pairs.n
+    expected = {
+        "paired_t": (pairs.mean1 - pairs.mean2, variance),
+        "welch_unpaired": (only1.mean1 - only2.mean2, only1.var1 / only1.n + only2.var2 / only2.n),
+    }
+    for method, (estimate, variance) in expected.items():
+        res = model.fit(method)
+        np.testing.assert_allclose(res.statistic, estimate / variance**0.5, atol=1e-6)
+    return times
+
+
+def large():
+    with tempfile.TemporaryDirectory() as folder:
+        few, many = (np.array(time_parquet(n_rows, folder)) for n_rows in (10**7, 10**8))
+    for name, (own, base) in (("10 million rows", few), ("100 million rows", many)):
+        yield [name, f"{own:.1f} s", f"{base:.1f} s", f"{own / base:.2f}"]
+    yield ["ten times the rows", *(f"{ratio:.1f} times" for ratio in many / few), ""]
+
+
+def machine(*others):
     cpuinfo = Path("/proc/cpuinfo")
     model = cpuinfo.exists() and re.search(r"model name\s*: (.*)", cpuinfo.read_text())
     processor = model[1] if model else platform.processor()
-    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "pandas", "statsmodels"))
+    names = "numpy", "scipy", "pandas", "statsmodels", *others
+    packages = ", ".join(f"{name} {version(name)}" for name in names)
     system = f"{os.cpu_count()} cores of {processor}, {platform.system()}"
     return f"Measured on {system}, Python {platform.python_version()}, {packages}."
 
 
 if __name__ == "__main__":
-    page = "performance.md"
-    fill(page, "machine", machine())
-    header = ["job", "ours, ms", "baseline, ms", "times faster", "target", "ours / bare numpy"]
-    fill(page, "speed", table(header, speed()))
-    fill(page, "growth", table(["ten times the work", "time ratio", "memory ratio"], growth()))
-    fill(page, "memory", table(["peak memory", "ours, MB", "baseline, MB"], memory()))
+    page, parts = "performance.md", sys.argv[1:] or ["small", "large"]
+    if "small" in parts:
+        fill(page, "machine", machine())
+        header = ["job", "ours, ms", "baseline, ms", "times faster", "target", "ours / bare numpy"]
+        fill(page, "speed", table(header, speed()))
+        fill(page, "growth", table(["ten times the work", "time ratio", "memory ratio"], growth()))
+        fill(page, "memory", table(["peak memory", "ours, MB", "baseline, MB"], memory()))
+    if "large" in parts:
+        timings = table(["Parquet file", "ours", "baseline", "ours / baseline"], large())
+        fill(page, "large", f"{timings}\n\n{machine('duckdb')}")

@@ -19,8 +19,8 @@ import numpy as np
 _INTERNAL_PATHS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 _FILTER_LOCK = threading.RLock()
 HOW_TO_COLLECT = (
-    "To bring a lazy table into memory, call .collect() in polars, .df() in DuckDB or .compute() "
-    "in Dask."
+    "To bring a lazy table into memory, call .collect() in polars, .df() in DuckDB, .compute() "
+    "in Dask or .toPandas() in PySpark."
 )
 
 
