@@ -6,6 +6,8 @@ Neither the build nor the pages need a network.
 import sys
 from pathlib import Path
 
+from numpydoc.xref import DEFAULT_LINKS
+
 import partoverlap
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
@@ -33,18 +35,21 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False  # the template lists them
 numpydoc_xref_param_type = True
 numpydoc_xref_aliases = {
+    **{name: name for name in DEFAULT_LINKS},  # which would need intersphinx
     "DataFrame": "pandas.DataFrame",
     "ndarray": "numpy.ndarray",
-    # numpydoc would look these up with intersphinx.
-    **{name: name for name in ("array_like", "bool", "callable")},
 }
-numpydoc_xref_ignore = {"default", "of", "optional", "or"}
+numpydoc_xref_ignore = {"default", "model", "of", "optional", "or"}
 toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"partoverlap {release}"
-html_theme_options = {"show_toc_level": 2, "secondary_sidebar_items": ["page-toc"]}
-html_sidebars = {page: [] for page in ("index", "getting-started", "contributing")}
+html_theme_options = {
+    "header_links_before_dropdown": 7,
+    "secondary_sidebar_items": ["page-toc"],
+    "show_toc_level": 2,
+}
+html_sidebars = {page: [] for page in ("index", "getting-started", "contributing", "changelog")}
 html_math_renderer = "mathml"
 html_static_path = ["_static"]
 html_css_files = ["custom.css"]

@@ -6,10 +6,11 @@ import runpy
 
 import pytest
 
+import partoverlap.results
 from partoverlap._twosample.registry import METHODS
 from tests.helpers import DOCS
 
-PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md")), *sorted(DOCS.glob("gallery/*.md"))]
 BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -48,3 +49,9 @@ def test_every_method_is_described_and_extensions_are_marked(method):
     assert (
         bool(re.search(rf"^\| `{method.key}` .*\*\*extension", page, re.M)) == method.is_extension
     )
+
+
+def test_every_public_name_has_a_page():
+    listed = re.findall(r"^   (\w+)$", (DOCS / "api.md").read_text("utf-8"), re.MULTILINE)
+    modules = partoverlap, partoverlap.results, partoverlap.datasets
+    assert set(listed) == {name for module in modules for name in module.__all__} - {"datasets"}

@@ -31,6 +31,8 @@ def resolve(app, env, node, text):
     if library in MANUALS and rest:
         pkgutil.resolve_name(name)  # fails the build if the library has no such object
         return nodes.reference("", "", text, internal=False, refuri=MANUALS[library].format(name))
+    if isinstance(node.parent, nodes.classifier):  # a word in a parameter's type
+        return nodes.inline("", text.astext())
     if isinstance(node.parent, nodes.term) and is_in_see_also(node):
         logging.getLogger(__name__).warning("See Also names no page: %s", name, location=node)
     return None

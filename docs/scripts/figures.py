@@ -15,7 +15,7 @@ from pages import DOCS
 images = DOCS.resolve() / "images"
 with tempfile.TemporaryDirectory() as folder:
     os.chdir(folder)
-    for page in ("reporting.md", "many-outcomes.md"):
+    for page in ("reporting.md", "many-outcomes.md", *images.parent.glob("gallery/*.md")):
         text = (images.parent / page).read_text("utf-8")
         examples = "".join(re.findall(r"^```pycon\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
         exec(doctest.script_from_examples(examples), {})

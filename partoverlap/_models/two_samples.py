@@ -61,8 +61,7 @@ class PartOverTTest(TwoSampleModel):
 
     .. math::
 
-        t = \frac{\bar{x}_1 - \bar{x}_2}
-        {\sqrt{s_1^2 / n_1 + s_2^2 / n_2 - 2 r s_1 s_2 n_c / (n_1 n_2)}},
+        t = \frac{M_1 - M_2}{\sqrt{S_1^2 / n_1 + S_2^2 / n_2 - 2 r S_1 S_2 n_c / (n_1 n_2)}},
 
     where the means, SDs and sizes are those of the whole samples, and :math:`r` is the correlation
     of the :math:`n_c` pairs. It is the paired t-test if every unit is paired, and Welch's test if
