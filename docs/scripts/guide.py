@@ -1,155 +1,239 @@
-"""Run the methods over one grid, and write the tables of docs/choosing.md.
+"""Run the methods on simulated studies, and write the tables of docs/choosing.md.
 
-python docs/scripts/guide.py
+python docs/scripts/guide.py               # every table
+python docs/scripts/guide.py means ranks   # some tables
 """
 
+import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from pages import fill, table
-from scipy.special import ndtri
+from pages import fill, percent, span, table
+from scipy.special import ndtr, ndtri
 
-from partoverlap import PartOverProportionTest, PartOverTTest, simulate
+from partoverlap import PartOverProportionTest, PartOverTTest, PartOverWarning, simulate
 
 SIZES = {"n_unpaired1": [0, 5, 30, 100], "n_unpaired2": [5, 30], "n_pairs": [5, 30, 100]}
 GRID = SIZES | {"corr": [0.0, 0.5, 0.9]}
-REPS, ONE_BY_ONE_REPS = 10_000, 2_000
-LIBERAL = 0.075
+DROPOUT_GRID = {"n_pairs": [30, 100, 300], "corr": [0.3, 0.7, 0.9], "dropout": [0.15, 0.3]}
+ONE_BY_ONE_REPS, N_RESAMPLES = 2_000, 199
 
 NORMAL, SKEWED, OUTLIERS = ({"distribution": d} for d in ("normal", "lognormal", "mixed_normal"))
-WIDER, LIKERT = {"std2": 2.0}, {"distribution": "likert5"}
+WIDER, LIKERT = {"std2": 2.0}, {"five-point": {"distribution": "likert5"}}
 SHAPES = {"normal": NORMAL, "normal, SD 1:2": NORMAL | WIDER, "skewed": SKEWED}
 ALL_SHAPES = SHAPES | {"skewed, SD 1:2": SKEWED | WIDER, "outliers": OUTLIERS}
-SHIFT = {"power": {"shift": 0.3}, "power, r = 0.9": {"shift": 0.3, "corr": 0.9}}
+POWER = {"power": {"shift": 0.3}}
+POWERS = POWER | {"power, r = 0.9": {"shift": 0.3, "corr": 0.9}}
+SLOPE, HEAVY = {"dropout_slope": [-1, 1]}, {"dropout": 0.5, "dropout_slope": 2}
+ONE_ARM = {"dropout_arm2": 0}
 
 
 def binary(prop1, prop2):
     return {"distribution": "binary", "prop1": prop1, "prop2": prop2}
 
 
-# For each question: the methods, the true nulls, and the effects to measure power at.
+# For each table: the methods, the designs, the true nulls, and the effects to measure power at.
 QUESTIONS = {
-    "means": (["tnew2", "tnew1", "reml", "mmrm", "looney_jones", "paired_t"], ALL_SHAPES, SHIFT),
+    "means": (
+        ["tnew2", "weighted_t", "mmrm", "reml", "tnew1", "looney_jones", "bhoj", "paired_t"],
+        GRID,
+        ALL_SHAPES | LIKERT,
+        POWERS,
+    ),
     "ranks": (
         ["trnk1", "trnk2", "tint1", "brunner_munzel"],
-        SHAPES | {"outliers": OUTLIERS, "five-point": LIKERT},
-        {"power": {"shift": 0.3}},
+        GRID,
+        SHAPES | {"outliers": OUTLIERS} | LIKERT,
+        POWER,
     ),
     "proportions": (
         ["z8", "z6", "z10", "z12"],
+        GRID,
         {f"p = {p}": binary(p, p) for p in (0.5, 0.15, 0.05)},
         {"power": binary(0.5, 0.35)},
     ),
     "spread": (
         ["tvar1", "tvar2", "pitman_morgan"],
+        GRID,
         {"normal": NORMAL, "skewed": SKEWED, "outliers": OUTLIERS},
         {"power": {"std2": 1.5}},
     ),
-    "two arms": (["did_t", "zd", "td", "did_mmrm"], ALL_SHAPES, SHIFT),
+    "arms": (
+        ["did_t", "did_weighted", "did_mmrm", "did_clda", "zd", "td"],
+        GRID,
+        ALL_SHAPES,
+        POWERS,
+    ),
+    "dropout": (
+        ["tnew2", "paired_t", "weighted_t", "reml", "mmrm"],
+        DROPOUT_GRID,
+        {
+            "unrelated": {},
+            "normal": SLOPE,
+            "normal, SD 1:2": SLOPE | WIDER,
+            "skewed": SLOPE | SKEWED,
+        }
+        | {"heavy": HEAVY},
+        {},
+    ),
+    "dropout-arms": (
+        ["did_t", "td", "did_weighted", "did_mmrm", "did_clda"],
+        DROPOUT_GRID | {"dropout_slope": 1} | ONE_ARM,
+        {"both arms": {"dropout_arm2": None}, "normal": {}, "normal, SD 1:2": WIDER}
+        | {"skewed": SLOPE | SKEWED, "heavy": HEAVY},
+        {},
+    ),
+}
+# Outcomes for which no method of their own allows for dropout.
+OTHER_OUTCOMES = {
+    "five-point": (["trnk1", "brunner_munzel", "mmrm"], LIKERT["five-point"]),
+    "yes/no, p = 0.3": (["z8", "mmrm"], binary(0.3, 0.3)),
+    "normal": (["tvar1"], NORMAL),
 }
 
 
-def span(rates):
-    text = f"{100 * np.nanmin(rates):.1f}-{100 * np.nanmax(rates):.1f}"
-    return f"**{text}**" if np.nanmax(rates) > LIBERAL else text
-
-
-def draws(rng, reps, n_a, n_b, n_c, corr):
-    """Yield standard normal studies as two wide arrays."""
-    for first, other in rng.standard_normal((reps, 2, n_a + n_c + n_b)):
-        second = corr * first + np.sqrt(1 - corr**2) * other
-        first[n_a + n_c :] = second[:n_a] = np.nan
-        yield first, second
-
-
-def permutation_rate(job):
-    """`simulate` has no permutation test, so these studies are fitted one at a time."""
-    seed, (shape, *sizes) = job
-    rng, rejected = np.random.default_rng(seed), 0
-    for x1, x2 in draws(rng, ONE_BY_ONE_REPS, *sizes, corr=0.5):
-        if shape["distribution"] == "lognormal":
-            x1, x2 = np.exp(x1) - np.exp(0.5), np.exp(x2) - np.exp(0.5)
-        if shape["distribution"] == "mixed_normal":
-            x1, x2 = (np.where(rng.random(len(x)) < 0.1, 10 * x, x) for x in (x1, x2))
-        res = PartOverTTest(x1, shape.get("std2", 1) * x2).fit()
-        rejected += res.permutation_test(199, rng, progress=False).pvalue <= 0.05
-    return rejected / ONE_BY_ONE_REPS
-
-
-def coverages(job):
-    """Give the coverage of the published interval and of MOVER for one design."""
-    seed, ((prop1, prop2), *sizes) = job
-    covered = np.zeros(2)
-    warnings.simplefilter("ignore")  # small studies often have no events at all
-    for x1, x2 in draws(np.random.default_rng(seed), ONE_BY_ONE_REPS, *sizes, corr=0.5):
-        coded = (np.where(np.isnan(x), x, x < ndtri(p)) for x, p in ((x1, prop1), (x2, prop2)))
-        res = PartOverProportionTest(*coded).fit()
-        limits = (res.conf_int(method=method).to_numpy()[0] for method in (None, "mover"))
-        covered += [lower <= prop1 - prop2 <= upper for lower, upper in limits]
-    return covered / ONE_BY_ONE_REPS
-
-
-def over_sizes(function, settings, pool):
-    """Apply a function to every setting and size; give settings by sizes."""
-    jobs = enumerate(product(settings, *SIZES.values()))
-    results = np.array(list(pool.map(function, jobs)))
-    return results.reshape(len(settings), -1, *results.shape[1:])
-
-
-def run(methods, settings, pool, rng):
+def run(methods, grid, settings, pool):
+    """Simulate every setting over a grid of designs."""
+    rng = np.random.default_rng(0)
     frames = {
-        name: simulate(methods, **GRID | design, reps=REPS, rng=rng, executor=pool).summary_frame()
-        for name, design in settings.items()
+        name: simulate(methods, **grid | setting, rng=rng, executor=pool).summary_frame()
+        for name, setting in settings.items()
     }
     return pd.concat(frames, names=["setting"]).reset_index(level=0)
 
 
-def question_rows(methods, nulls, powers):
-    for method in methods:
-        rates = nulls[nulls["method"] == method].groupby("setting", sort=False)["rejection_rate"]
-        power = powers[powers["method"] == method].groupby("setting", sort=False)["rejection_rate"]
-        spans = [span(values) for _, values in rates]
-        yield [f"`{method}`", *spans, *(f"{100 * mean:.0f}" for mean in power.mean())]
-
-
-def failures(question, nulls):
-    """Describe the designs in which every method misses Bradley's liberal band."""
-    for setting, rows in nulls.groupby("setting", sort=False):
-        holds = rows.groupby(list(GRID))["bradley_liberal"].any()
-        if len(lost := holds[~holds].index.to_frame()):
-            pairs, corr = (
-                ", ".join(f"{x:g}" for x in sorted(set(lost[c]))) for c in ("n_pairs", "corr")
-            )
-            yield [question, setting, f"{len(lost)} of {len(holds)}", pairs, corr]
-
-
-def main(pool):
-    rng, lost = np.random.default_rng(0), []
-    for question, (methods, null_settings, effects) in QUESTIONS.items():
-        nulls, powers = run(methods, null_settings, pool, rng), run(methods, effects, pool, rng)
-        assert nulls["is_null"].all()
-        rows = list(question_rows(methods, nulls, powers))
-        if question == "means":
-            rates = over_sizes(permutation_rate, null_settings.values(), pool)
-            rows.append(["`tnew2`, permuted", *map(span, rates), *[""] * len(effects)])
-        fill("choosing.md", question, table(["", *null_settings, *effects], rows))
-        lost += failures(question, nulls)
-    header = ["question", "data", "designs", "with these numbers of pairs", "and correlations"]
-    fill("choosing.md", "failures", table(header, lost, n_labels=2))
-
-    props = [(0.5, 0.3), (0.15, 0.15), (0.3, 0.05)]
-    lowest = over_sizes(coverages, props, pool).min(axis=1).T
+def rates_table(methods, grid, nulls, effects, pool):
+    """Tabulate each method's range of Type I error rates, and its mean power."""
+    frame = run(methods, grid, nulls | effects, pool)
+    assert (frame["is_null"] == frame["setting"].isin(list(nulls))).all()
+    rates = dict(iter(frame.groupby(["method", "setting"])["rejection_rate"]))
     rows = [
-        [name, *(f"{100 * x:.1f}" for x in row)]
-        for name, row in zip(["`z8`'s own", "MOVER"], lowest, strict=True)
+        [
+            f"`{method}`",
+            *(span(rates[method, name]) for name in nulls),
+            *(percent(rates[method, name].mean(), 0) for name in effects),
+        ]
+        for method in methods
     ]
-    header = ["lowest coverage", *(f"{p1} and {p2}" for p1, p2 in props)]
-    fill("choosing.md", "coverage", table(header, rows))
+    if grid is GRID:
+        holds = frame.groupby(["setting", *GRID])["bradley_liberal"].any()
+        counts = (str((~holds[name]).sum()) for name in nulls)
+        rows.append(["none holds", *counts, *[""] * len(effects)])
+    return table(["", *nulls, *effects], rows)
 
+
+def other_outcomes_table(pool):
+    rows = []
+    for name, (methods, data) in OTHER_OUTCOMES.items():
+        frame = run(methods, DROPOUT_GRID | data, {"unrelated": {}, "related": SLOPE}, pool)
+        for method, rates in frame.groupby("method", sort=False):
+            by_setting = rates.groupby("setting", sort=False)["rejection_rate"]
+            rows.append([name, f"`{method}`", *(span(values) for _, values in by_setting)])
+    return table(["data", "", "unrelated", "depends on the baseline"], rows, n_labels=2)
+
+
+# `simulate` has no resampling and no MOVER interval, so these studies are fitted one at a time.
+
+
+DISTRIBUTIONS = {
+    "normal": lambda z, rng: z,
+    "exponential": lambda z, rng: -np.log(ndtr(-z)) - 1,
+    "lognormal": lambda z, rng: np.exp(z) - np.exp(0.5),
+    "mixed_normal": lambda z, rng: np.where(rng.random(z.shape) < 0.1, 10 * z, z),
+}
+
+
+def draws(rng, n_unpaired1, n_unpaired2, n_pairs, corr, distribution="normal", std2=1, shift=0):
+    """Yield studies as two wide arrays."""
+    n_units = n_unpaired1 + n_pairs + n_unpaired2
+    for z1, other in rng.standard_normal((ONE_BY_ONE_REPS, 2, n_units)):
+        z2 = corr * z1 + np.sqrt(1 - corr**2) * other
+        x1, x2 = (DISTRIBUTIONS[distribution](z, rng) for z in (z1, z2))
+        x1[n_unpaired1 + n_pairs :] = x2[:n_unpaired1] = np.nan
+        yield shift + x1, std2 * x2
+
+
+def resampled_rate(method, test, seed, design):
+    rng, rejected = np.random.default_rng(seed), 0
+    for x1, x2 in draws(rng, **design):
+        res = PartOverTTest(x1, x2).fit(method)
+        rejected += getattr(res, test)(N_RESAMPLES, rng, progress=False).pvalue <= 0.05
+    return rejected / ONE_BY_ONE_REPS
+
+
+def coverages(props, seed, design):
+    """Compute the coverage of the published interval and of MOVER."""
+    covered = np.zeros(2)
+    for study in draws(np.random.default_rng(seed), **design):
+        coded = (np.where(np.isnan(x), x, x < ndtri(p)) for x, p in zip(study, props, strict=True))
+        res = PartOverProportionTest(*coded).fit()
+        limits = (res.conf_int(method=method).to_numpy()[0] for method in (None, "mover"))
+        covered += [lower <= props[0] - props[1] <= upper for lower, upper in limits]
+    return covered / ONE_BY_ONE_REPS
+
+
+def over_designs(function, grid, pool):
+    """Apply ``function(seed, design)`` to every design of a grid."""
+    axes = (value if isinstance(value, list) else [value] for value in grid.values())
+    designs = [dict(zip(grid, values, strict=True)) for values in product(*axes)]
+    return np.array(list(pool.map(function, range(len(designs)), designs)))
+
+
+def rejection_rates(method, test, grid, pool):
+    """Return the rate of a method, or of its resampling test, in every design of a grid."""
+    if test is None:
+        return simulate(method, **grid, rng=0, executor=pool).summary_frame()["rejection_rate"]
+    return over_designs(partial(resampled_rate, method, test), grid, pool)
+
+
+TESTS = {
+    "`tnew2`": ("tnew2", None),
+    "`weighted_t`": ("weighted_t", None),
+    "`weighted_t`, bootstrap": ("weighted_t", "bootstrap_test"),
+}
+
+
+def resampling_table(pool):
+    rows, grid = [], SIZES | {"corr": 0.5}
+    for name, test in (TESTS | {"`tnew2`, permutation": ("tnew2", "permutation_test")}).items():
+        nulls = (rejection_rates(*test, grid | shape, pool) for shape in ALL_SHAPES.values())
+        power = rejection_rates(*test, grid | POWER["power"], pool).mean()
+        rows.append([name, *map(span, nulls), percent(power, 0)])
+    return table(["", *ALL_SHAPES, *POWER], rows)
+
+
+def skewness_table(pool):
+    rows = []
+    for shape, (name, test) in product(["exponential", "lognormal"], TESTS.items()):
+        grids = (GRID | WIDER | {"distribution": shape, "n_pairs": n} for n in GRID["n_pairs"])
+        rows.append([shape, name, *(span(rejection_rates(*test, grid, pool)) for grid in grids)])
+    return table(["SD 1:2", "", *(f"{n} pairs" for n in GRID["n_pairs"])], rows, n_labels=2)
+
+
+def coverage_table(pool):
+    props, grid = [(0.5, 0.3), (0.15, 0.15), (0.3, 0.05)], SIZES | {"corr": 0.5}
+    lowest = [over_designs(partial(coverages, pair), grid, pool).min(axis=0) for pair in props]
+    rows = [
+        [name, *map(percent, row)]
+        for name, row in zip(["`z8`'s own", "MOVER"], np.transpose(lowest), strict=True)
+    ]
+    return table(["lowest coverage", *(f"{p1} and {p2}" for p1, p2 in props)], rows)
+
+
+TABLES = {name: partial(rates_table, *question) for name, question in QUESTIONS.items()} | {
+    "dropout-other": other_outcomes_table,
+    "resampling": resampling_table,
+    "skewness": skewness_table,
+    "coverage": coverage_table,
+}
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor() as executor:
-        main(executor)
+    # Small studies often have no events, or too few distinct values to resample.
+    ignore_warnings = partial(warnings.simplefilter, "ignore", PartOverWarning)
+    with ProcessPoolExecutor(initializer=ignore_warnings) as executor:
+        for name in sys.argv[1:] or TABLES:
+            fill("choosing.md", name, TABLES[name](executor))

@@ -3,7 +3,20 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 DOCS = Path(__file__).parents[1]
+
+
+def percent(proportion, digits=1):
+    return f"{100 * proportion:.{digits}f}"
+
+
+def span(rates):
+    """Format a range of Type I error rates, in bold if it passes Bradley's liberal limit."""
+    low, high = np.nanmin(rates), np.nanmax(rates)
+    text = f"{percent(low)}-{percent(high)}"
+    return f"**{text}**" if float(percent(high)) > 7.5 else text
 
 
 def table(header, rows, n_labels=1):
