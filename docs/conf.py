@@ -19,6 +19,7 @@ extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx_copybutton",
     "numpydoc",
     "links",
     "mathml",
@@ -29,6 +30,7 @@ default_role = "py:obj"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+copybutton_exclude = ".gp, .go"  # prompts and output
 
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"

@@ -1,7 +1,7 @@
 """Check that every released name exists, and that every released call means what it did.
 
-public_api.txt lists the released API. Names and optional arguments may be added at any time;
-``python -m tests.test_public_api > tests/public_api.txt`` records them for a release.
+public_api.txt lists what each release added. Names and optional arguments may be added at any
+time; ``python -m tests.test_public_api >> tests/public_api.txt`` records them for a release.
 """
 
 import dataclasses
@@ -14,9 +14,14 @@ from pathlib import Path
 import pytest
 
 import partoverlap as po
-from tests.helpers import KEYS, sleep_fit
+from partoverlap import results
+from partoverlap._anova.methods import OVERALL_METHODS
+from partoverlap._repeated.covariance import STRUCTURES
+from partoverlap._repeated.fit import DF_METHODS
+from partoverlap._twosample.registry import FAMILIES
+from tests.helpers import KEYS
 
-RELEASED = Path(__file__).with_name("public_api.txt")
+RELEASED = Path(__file__).with_name("public_api.txt").read_text().splitlines()
 
 
 def signature(function):
@@ -46,27 +51,26 @@ def describe(name, value):
 
 
 def public_api():
-    res = sleep_fit()
-    returned = [
-        *(res.summary(), res.effect_size(), res.tost(0, 1), res.permutation_test(1)),
-        res.diagnostics(),
-        po.simulate("tnew2", n_pairs=5, n_unpaired1=0, n_unpaired2=0, reps=1),
-        po.PartOverTTestPower().solve_recruitment(1),
-    ]
-    named = {name: getattr(po, name) for name in po.__all__}
-    named |= {type(each).__name__: type(each) for each in returned}
+    named = {name: getattr(module, name) for module in (po, results) for name in module.__all__}
     lines = [line for name, value in named.items() for line in describe(name, value)]
-    lines += [f"{model} key {key}" for model, keys in KEYS.items() for key in keys]
-    return lines + [f"{model} default {keys[0]}" for model, keys in KEYS.items()]
+    lines += [f"partoverlap.results has {name}" for name in results.__all__]
+    methods = KEYS | {"PartOverAnova": list(OVERALL_METHODS)}
+    for calculator in (po.PartOverTTestPower, po.PartOverDiffInDiffPower):
+        methods[calculator.__name__] = calculator._methods
+    lines += [f"{model} key {key}" for model, keys in methods.items() for key in keys]
+    lines += [f"{model} default {keys[0]}" for model, keys in methods.items()]
+    lines += [f"PartOverMMRM cov {key}" for key in STRUCTURES]
+    lines += [f"PartOverMMRM df_method {key}" for key in DF_METHODS]
+    return lines + [f"{f.model} effect_size {kind}" for f in FAMILIES for kind in f.effect_sizes]
 
 
 def parse(lines):
-    """Map each name to its parameters, or to None if it is not callable."""
-    matches = (re.fullmatch(r"([^(]+)(?:\((.*)\))?", line).groups() for line in lines)
-    return {
-        name: None if text is None else inspect.signature(eval(f"lambda {text}: 0")).parameters
-        for name, text in matches
-    }
+    """Yield each name with its parameters, or with None if it is not callable."""
+    for line in lines:
+        if not line.startswith("#"):
+            name, text = re.fullmatch(r"([^(]+)(?:\((.*)\))?", line).groups()
+            function = None if text is None else eval(f"lambda {text}: 0")
+            yield name, function and inspect.signature(function).parameters
 
 
 def signature_changes(old, new):
@@ -87,8 +91,8 @@ def signature_changes(old, new):
 
 
 def breaking_changes(released, current):
-    current = parse(current)
-    for name, old in parse(released).items():
+    current = dict(parse(current))
+    for name, old in parse(released):
         if name not in current:
             yield f"{name} was removed"
         elif (old is None) != (current[name] is None):
@@ -98,7 +102,7 @@ def breaking_changes(released, current):
 
 
 def test_the_released_api_is_intact():
-    assert list(breaking_changes(RELEASED.read_text().splitlines(), public_api())) == []
+    assert list(breaking_changes(RELEASED, public_api())) == []
 
 
 @pytest.mark.parametrize(
@@ -133,4 +137,5 @@ print({"statsmodels", "scipy.stats", "matplotlib", "docx", "polars", "tqdm"} & s
 
 
 if __name__ == "__main__":
-    print("\n".join(public_api()))
+    added = [line for line in public_api() if line not in RELEASED]
+    print(f"# Added in {po.__version__}", *added, sep="\n")
