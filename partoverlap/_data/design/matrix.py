@@ -18,6 +18,7 @@ from partoverlap._core.errors import DataError, format_list, plural, quote, shor
 from partoverlap._data.design.predictors import (
     Predictor,
     Variables,
+    answered_rows,
     evaluate_on_new_data,
     has_value,
     read_predictor,
@@ -87,6 +88,10 @@ class Design:
         is_complete = np.ones(table.source_rows, dtype=bool)
         for name, column in columns.items():
             is_complete &= has_value(column, name)
+        for code in self.predictors:
+            term = Expression(code, table, patsy.EvalEnvironment([self.variables]))
+            for is_answered in answered_rows(term)[0].values():
+                is_complete &= is_answered
         means = np.full(len(is_complete), np.nan)
         if is_complete.any():
             new = pd.DataFrame({name: column[is_complete] for name, column in columns.items()})

@@ -93,9 +93,8 @@ def check_stored_numbers(column: pd.Series, name: str) -> tuple[Note, ...]:
     are_markers = all(classify(label_key(label)) for label in labels)
     if labels and len(numbers) > 1 and (are_markers or isinstance(numbers[0], Real)):
         raise DataError(
-            f"{quote(name)} mixes numbers with the labels {format_list(labels)}. If it is a "
-            "measurement, replace each label by its number or set it to missing, and convert it "
-            f"with pandas.to_numeric(column.astype(object)). If not, write C({name})."
+            f"{quote(name)} mixes numbers with the labels {format_list(labels)}. "
+            f"{_conversion_remedy(name, labels)}"
         )
     if labels or len(numbers) < 3:
         return ()
@@ -203,10 +202,17 @@ def _is_numeric(column: pd.Series, name: str) -> bool:
         others = f" and {format_list(texts)}" if texts else ""
         raise DataError(
             f"{quote(name)} is stored as text or categories, and holds {n_numbers:,} different "
-            f"numbers{others}. If it is a measurement, convert it with pandas.to_numeric(column"
-            f".astype(object), errors='coerce'). If the numbers are labels, write C({name})."
+            f"numbers{others}. {_conversion_remedy(name, texts)}"
         )
     return False
+
+
+def _conversion_remedy(name: str, labels: list[Any]) -> str:
+    first = "replace each label by its number or set it to missing, and " if labels else ""
+    return (
+        f"If it is a measurement, {first}convert it with pandas.to_numeric(column.astype(object)). "
+        f"If the numbers are labels, write C({name})."
+    )
 
 
 def _read_levels(expression: Expression) -> Factor:

@@ -1,0 +1,363 @@
+"""Follow the remedy in a message, as it is written, and check that it works."""
+
+import io
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import partoverlap as po
+from tests.helpers import assert_same, flat, parts, quietly, trial, wide
+
+T, Multi, MMRM = po.PartOverTTest, po.PartOverMultiTest, po.PartOverMMRM
+CALL = re.compile(r"PartOver\w+(?:\.from_\w+)?\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)")
+
+
+def message(function, *args, **options):
+    """Return the error, or else the warnings and the printed result."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = function(*args, **options)
+        except (ValueError, TypeError) as error:
+            return str(error)
+    printed = result.summary() if hasattr(result, "summary") else ""
+    return flat(" ".join(str(each.message) for each in caught) + f" {printed}")
+
+
+def run(code, **names):
+    return eval(code, {**vars(po), "np": np, "pandas": pd, **names})
+
+
+def fit(data, formula="y ~ time", id="id", **options):
+    return T.from_formula(formula, data, id, **options).fit()
+
+
+@pytest.fixture
+def data():
+    return trial().assign(y=lambda d: (d["y"] + 9).round(2))
+
+
+@pytest.fixture
+def visits():
+    """Two arms at four visits, with a covariate and a tenth of the rows lost."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"id": np.repeat(range(30), 4), "visit": ["v1", "v2", "v3", "v4"] * 30})
+    data["arm"], data["age"] = np.where(data["id"] % 2, "a", "b"), 30.0 + data["id"] % 7
+    data["y"] = rng.normal(size=30).repeat(4) + rng.normal(size=120)
+    data["week"], data["z"] = np.tile([0, 2, 4, 8], 30), rng.normal(size=120)
+    data["answer"] = np.where(data["y"] > 0, "yes", "no")
+    return data[rng.random(120) > 0.1]
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, pl.from_pandas], ids=["pandas", "polars"])
+@pytest.mark.parametrize(
+    ("model", "formula", "options", "shown"),
+    [
+        ("TTest", "y ~ visit", {}, "Anova MultiTest"),
+        ("RankTest", "y ~ C(week)", {}, "Anova MultiTest"),
+        ("ProportionTest", "answer ~ visit", {"event": "yes"}, "MultiTest"),
+        ("TTest", "y ~ visit + age", {}, "MMRM"),
+        ("TTest", "y ~ z + visit", {}, "MMRM"),
+        ("TTest", "y ~ visit + age + (1 | id)", {}, "MMRM"),
+        ("TTest", "y ~ visit + (1 | id)", {}, "MMRM"),
+        ("TTest", "y ~ arm + age", {}, "MMRM"),
+        ("VarianceTest", "np.exp(y) ~ (visit + arm) ** 2", {}, "MMRM"),
+        ("ProportionTest", "answer ~ visit + age", {"event": "yes"}, "MMRM"),
+        ("DiffInDiff", "y ~ visit * arm", {}, "MMRM"),
+        ("DiffInDiff", "y ~ arm * week", {}, "MMRM"),
+        ("DiffInDiff", "answer ~ visit * arm", {"event": "yes"}, "MMRM"),
+        ("DiffInDiff", "y ~ age + visit * arm", {}, "MMRM"),
+        ("MultiTest", "y ~ visit * arm", {}, "MMRM"),
+        ("MultiTest", "y + z ~ visit + age", {}, "MMRM"),
+        ("Anova", "y ~ visit * arm", {}, "MMRM"),
+    ],
+)
+def test_the_model_that_an_error_shows_can_be_fitted(
+    visits, container, model, formula, options, shown
+):
+    table = container(visits)
+    text = message(getattr(po, f"PartOver{model}").from_formula, formula, table, "id", **options)
+    models = [run(call, data=table) for call in CALL.findall(text)]
+    assert [type(each).__name__.removeprefix("PartOver") for each in models] == shown.split(), text
+    for each in models:
+        assert np.isfinite(each.fit().summary_frame()["pvalue"]).all()
+
+
+def test_the_model_that_is_shown_has_a_mean_for_each_numbered_visit(visits):
+    text = message(po.PartOverDiffInDiff.from_formula, "y ~ arm * week", visits, "id")
+    assert len(run(CALL.search(text)[0], data=visits).exog_names) == 2 * 4
+
+
+def test_two_arms_at_two_times_are_shown_both_models(data):
+    calls = CALL.findall(message(fit, data, "y ~ time * arm"))
+    assert [type(run(call, data=data).fit().model) for call in calls] == [
+        MMRM,
+        po.PartOverDiffInDiff,
+    ]
+
+
+@pytest.mark.parametrize("model", [T, Multi, po.PartOverAnova])
+def test_wide_data_in_a_formula(model):
+    post, pre = wide(*parts())
+    data = pd.DataFrame({"id": range(len(pre)), "post": post, "pre": pre})
+    single, many = CALL.findall(message(lambda: model.from_formula("post ~ pre", data, "id").fit()))
+    assert_same(run(single, data=data).fit(), T(post, pre).fit())
+    assert_same(run(many, data=data).fit()["post"], T(post, pre).fit())
+
+
+def test_matrices_from_one_wide_table():
+    names = ["stress_post", "mood_post", "mood_pre", "stress_pre"]
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 4)), columns=names)
+    (call,) = CALL.findall(message(Multi, data[names[:2]], data[names[2:]]))
+    expected = T(data["stress_post"], data["stress_pre"]).fit()
+    assert_same(run(call, data=data).fit()["stress"], expected)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "remedy"),
+    [
+        (lambda X: X[::-1], "X1.align(X2, axis=0)"),
+        (lambda X: X.assign(c=1.0), "X1.align(X2, join='inner', axis=1)"),
+        (lambda X: X[["b", "a"]], "X2[list(X1.columns)]"),
+    ],
+)
+def test_matrices_that_do_not_match(spoil, remedy):
+    values = np.random.default_rng(0).normal(size=(2, 9, 2))
+    X1, X2 = (pd.DataFrame(x, columns=["a", "b"]) for x in values)
+    assert remedy in message(Multi, X1, spoil(X2))
+    mended = run(remedy, X1=X1, X2=spoil(X2))
+    table = Multi(*(mended if isinstance(mended, tuple) else (X1, mended))).fit()
+    assert_same(table["b"], T(X1["b"], X2["b"]).fit())
+
+
+def test_series_that_do_not_match():
+    x1, x2 = map(pd.Series, wide(*parts()))
+    assert "x1.align(x2)" in message(T, x1.dropna(), x2.dropna())
+    assert_same(T(*x1.dropna().align(x2.dropna())).fit(), T(x1, x2).fit())
+
+
+def test_columns_whose_categories_differ():
+    answers = ["low", "mid", "high"]
+    x1 = pd.Series(["low", "mid", "high", "high"], dtype=pd.CategoricalDtype(answers, True))
+    x2 = pd.Series(["low", "high", "low", "low"], dtype=pd.CategoricalDtype(answers[::2], True))
+    assert "column.cat.set_categories([...])" in message(T, x1, x2)
+    assert T(x1, x2.cat.set_categories(answers)).fit().estimate == pytest.approx(9 / 4 - 6 / 4)
+
+
+def with_extra_row(data, y):
+    return pd.concat([data, data[:1].assign(id=999, y=y)], ignore_index=True)
+
+
+def in_polars(data):
+    return pl.DataFrame(data.astype({"y": str}).to_dict("list"))
+
+
+def with_label(data):
+    categories = [0.0, *sorted(set(data["y"]))]
+    column = pd.Categorical(data["y"], categories, ordered=True)
+    return data.assign(y=column.rename_categories({data["y"].max(): "top"}))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "name", "remedy"),
+    [
+        (lambda d: with_extra_row(d, "n.d."), "y", "column.mask(column.isin(['n.d.']))"),
+        (
+            lambda d: with_extra_row(d, "Refused").astype({"y": "category"}),
+            "y",
+            "column.mask(column.isin(['Refused']))",
+        ),
+        (lambda d: in_polars(with_extra_row(d, "NA")), "y", "column.replace(['NA'], None)"),
+        (
+            lambda d: d.assign(y=d["y"].astype(str).str.replace(".", ",")),
+            "y",
+            'column.str.replace(",", ".")',
+        ),
+        (
+            lambda d: d.assign(y=d["y"].map("0,00{:.2f}".format)),
+            "y",
+            'column.str.replace(",", "")',
+        ),
+        (with_label, "y", "column.cat.rename_categories({'top': number})"),
+        (lambda d: d.assign(y=pd.to_timedelta(d["y"], "s")), "y", ".dt.total_seconds()"),
+        (
+            lambda d: d.assign(id=(2**25 + 4 * d["id"]).astype("float32")),
+            "id",
+            '.astype("Int64")',
+        ),
+        (lambda d: in_polars(d.assign(id=2.0**54 + 4 * d["id"])), "id", ".cast(int)"),
+    ],
+)
+def test_a_column_to_convert(data, spoil, name, remedy):
+    data = data[data["y"] < 10]  # so that the thousands are well formed
+    table = spoil(data)
+    assert remedy in message(fit, table)
+    code = f"column{remedy}" if remedy.startswith(".") else remedy
+    column = run(code, column=table[name], number=data["y"].max())
+    is_polars = isinstance(table, pl.DataFrame)
+    mended = table.with_columns(column) if is_polars else table.assign(**{name: column})
+    assert_same(fit(mended), fit(data))
+
+
+def padded(data):
+    ids = data["id"].astype(str)
+    return data.assign(id=("p" + ids).mask(data["time"] == "pre", "P" + ids))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "remedy"),
+    [
+        (padded, 'id_match="loose"'),
+        (lambda d: pd.concat([d, d[:3]]), 'duplicates="mean"'),
+        (lambda d: pd.concat([d, d[:3].assign(time="later")]), "contrast=('post', 'later')"),
+    ],
+)
+def test_an_argument_to_add(data, spoil, remedy):
+    assert remedy in message(fit, spoil(data))
+    res = quietly(fit, spoil(data), **run(f"dict({remedy})"))
+    if "contrast" in remedy:
+        assert res.contrast == ("post", "later")
+    else:
+        assert_same(res, fit(data))
+
+
+def test_a_composite_id_for_two_arms(data):
+    renumbered, remedy = data.assign(id=data["id"] % 1000), 'id=["arm", "id"]'
+    build = po.PartOverDiffInDiff.from_formula
+    assert remedy in message(build, "y ~ time * arm", renumbered, "id")
+    res = build("y ~ time * arm", renumbered, **run(f"dict({remedy})")).fit()
+    assert_same(res, build("y ~ time * arm", data, "id").fit())
+
+
+def test_a_subset_given_as_text(data):
+    code = re.search(r"subset=(data\.eval\(.*\))", message(fit, data, subset="id < 1000"))[1]
+    assert_same(fit(data, subset=run(code, data=data)), fit(data[data["id"] < 1000]))
+
+
+@pytest.mark.parametrize(
+    ("write", "remedy"),
+    [
+        (lambda d: d.to_csv(index=False, sep=";"), "sep=';'"),
+        (lambda d: "Trial,,,\n" + d.to_csv(index=False), "skiprows=1"),
+        (
+            lambda d: d.to_csv(index=False).replace("\n", ",\n").replace(",\n", "\n", 1),
+            "index_col=False",
+        ),
+        (lambda d: d.to_csv(index=False, decimal=","), 'decimal=","'),
+    ],
+)
+def test_a_file_to_read_again(data, write, remedy):
+    text = write(data[["id", "time", "y"]].assign(note=None))
+    assert remedy in message(fit, pd.read_csv(io.StringIO(text))).replace('";"', "';'")
+    assert_same(fit(pd.read_csv(io.StringIO(text), **run(f"dict({remedy})"))), fit(data))
+
+
+@pytest.mark.parametrize(
+    ("faulty", "remedy", "mended"),
+    [
+        ("my score ~ time", 'Q("my score")', "{} ~ time"),
+        ("y + zero ~ time", "I(y + zero)", "{} ~ time"),
+        ("y - zero ~ time", "I(y - zero)", "{} ~ time"),
+        ("log(y) ~ time", "np.log", "{}(np.exp(y)) ~ time"),
+        ("np.log(zero) ~ time", "np.log1p", "I(y + {}(zero)) ~ time"),
+        ("I(y * scale) ~ time", "(scale.cat.codes + 1)", "I(y * {}) ~ time"),
+    ],
+)
+def test_a_formula_to_rewrite(data, faulty, remedy, mended):
+    scale = pd.Categorical(["low"] * len(data), ["low", "high"], ordered=True)
+    data = data.assign(zero=0, scale=scale, **{"my score": data["y"]})
+    assert remedy in message(fit, data, faulty)
+    assert_same(fit(data, mended.format(remedy)), fit(data))
+
+
+def test_an_order_to_declare(visits):
+    data = visits.assign(visit=visits["visit"].map({"v1": "start", "v2": "mid", "v3": "end"}))
+    data = data.dropna()
+
+    def consecutive(term):
+        return Multi.from_formula(f"y ~ {term}", data, "id", contrasts="consecutive").fit()
+
+    assert "C(visit, levels=[...])" in message(consecutive, "visit")
+    table = consecutive("C(visit, levels=['start', 'mid', 'end'])")
+    assert table.keys() == [("y", "mid", "start"), ("y", "end", "mid")]
+    assert "order" not in str(table.summary())
+
+
+def test_an_event_to_name(visits):
+    data, build = visits[visits["week"] < 3], po.PartOverProportionTest.from_formula
+    assert "event='yes'" in message(build, "answer ~ visit", data, "id")
+    expected = build("I(y > 0) ~ visit", data, "id").fit()
+    assert_same(build("answer ~ visit", data, "id", event="yes").fit(), expected)
+
+
+def test_a_covariate_to_convert(visits):
+    def fit_model(age):
+        return MMRM.from_formula("y ~ visit + age", visits.assign(age=age), "id", "visit").fit()
+
+    remedy, column = "pandas.to_numeric(column.astype(object))", visits["age"].astype("category")
+    assert remedy in message(fit_model, column)
+    pd.testing.assert_series_equal(
+        fit_model(run(remedy, column=column)).params, fit_model(visits["age"]).params
+    )
+
+
+def test_visits_that_no_unit_has_together(visits):
+    data = visits[visits["visit"] != np.where(visits["id"] < 15, "v1", "v4")]
+    text = message(MMRM.from_formula("y ~ visit", data, "id", "visit").fit)
+    structures = re.findall(r"cov='(\w+)'", text.partition("Use")[2])
+    assert len(structures) == 2
+    for cov in structures:
+        assert MMRM.from_formula("y ~ visit", data, "id", "visit", cov=cov).fit().converged
+
+
+def test_the_values_at_which_to_estimate_means(visits):
+    res = MMRM.from_formula("y ~ visit + z", visits, "id", "visit").fit()
+    remedy = re.search(r"at=\{.*\}", message(res.means, "z"))[0]
+    assert len(res.means("z", **run(f"dict({remedy})")).summary_frame()) == 2
+
+
+ONES, STEPS = [1.0] * 5, [1.0, 2, 4, 7, 11]
+
+
+@pytest.mark.parametrize(
+    ("model", "key", "samples"),
+    [
+        (T, "looney_jones", ([0.1, 0] * 20, [0, 0.1] * 20, [-50, 0, 50], [-50, 1, 50])),
+        (T, "reml", ([1, 5], [2, 8], STEPS, np.add(STEPS, 1))),
+        (T, "weighted_t", ([1, 5], [2, 8], ONES, STEPS)),
+        (po.PartOverVarianceTest, "f_test", ([1, 1], [2, 8, 3], ONES, STEPS)),
+    ],
+)
+def test_the_method_that_replaces_an_undefined_one(model, key, samples):
+    built = model.from_samples(*samples)
+    other = re.search(r"Use '(\w+)'", message(built.fit, key))[1]
+    assert 0 < quietly(built.fit, other).pvalue < 1
+
+
+@pytest.mark.parametrize(
+    ("faulty", "remedy", "mended"),
+    [
+        ("arms.fit().permutation_test()", "bootstrap_test()", "arms.fit().{}"),
+        ("ranks.fit().bootstrap_test()", "permutation_test()", "ranks.fit().{}"),
+        ("arms.fit('did_clda', effect='within')", "'did_mmrm'", "arms.fit({}, effect='within')"),
+        ("many.fit()", 'fit("z8")', "many.{}['I(y > 9)']"),
+        ("many.fit(ci_method='mover')", 'fit("z8", ci_method="mover")', "many.{}['I(y > 9)']"),
+        ("arms.fit('did_clda')", "contrast=('post', 'pre')", "build({}).fit('did_clda')"),
+    ],
+)
+def test_the_analysis_that_replaces_an_unsuitable_one(data, faulty, remedy, mended):
+    def build(**options):
+        return po.PartOverDiffInDiff.from_formula("y ~ time * arm", data, "id", **options)
+
+    names = {
+        "build": build,
+        "arms": build(),
+        "ranks": po.PartOverRankTest.from_formula("y ~ time", data, "id"),
+        "many": Multi.from_formula("I(y > 9) ~ time", data, "id"),
+    }
+    assert remedy in message(run, faulty, **names)
+    assert 0 < run(mended.format(remedy), **names).pvalue <= 1
