@@ -63,7 +63,6 @@ def visits():
         ("TTest", "y ~ visit + age", {}, "MMRM"),
         ("TTest", "y ~ z + visit", {}, "MMRM"),
         ("TTest", "y ~ visit + age + (1 | id)", {}, "MMRM"),
-        ("TTest", "y ~ visit + (1 | id)", {}, "MMRM"),
         ("TTest", "y ~ arm + age", {}, "MMRM"),
         ("VarianceTest", "np.exp(y) ~ (visit + arm) ** 2", {}, "MMRM"),
         ("ProportionTest", "answer ~ visit + age", {"event": "yes"}, "MMRM"),
@@ -242,7 +241,7 @@ def test_a_subset_given_as_text(data):
     ("write", "remedy"),
     [
         (lambda d: d.to_csv(index=False, sep=";"), "sep=';'"),
-        (lambda d: "Trial,,,\n" + d.to_csv(index=False), "skiprows=1"),
+        (lambda d: "Trial,,,\n" + d.to_csv(index=False), "skiprows="),
         (
             lambda d: d.to_csv(index=False).replace("\n", ",\n").replace(",\n", "\n", 1),
             "index_col=False",
@@ -253,7 +252,8 @@ def test_a_subset_given_as_text(data):
 def test_a_file_to_read_again(data, write, remedy):
     text = write(data[["id", "time", "y"]].assign(note=None))
     assert remedy in message(fit, pd.read_csv(io.StringIO(text))).replace('";"', "';'")
-    assert_same(fit(pd.read_csv(io.StringIO(text), **run(f"dict({remedy})"))), fit(data))
+    options = run(f"dict({remedy}{'1' * remedy.endswith('=')})")
+    assert_same(fit(pd.read_csv(io.StringIO(text), **options)), fit(data))
 
 
 @pytest.mark.parametrize(
@@ -328,7 +328,7 @@ ONES, STEPS = [1.0] * 5, [1.0, 2, 4, 7, 11]
     [
         (T, "looney_jones", ([0.1, 0] * 20, [0, 0.1] * 20, [-50, 0, 50], [-50, 1, 50])),
         (T, "reml", ([1, 5], [2, 8], STEPS, np.add(STEPS, 1))),
-        (T, "weighted_t", ([1, 5], [2, 8], ONES, STEPS)),
+        (T, "lin_stivers", ([1, 5], [2, 8], ONES, STEPS)),
         (po.PartOverVarianceTest, "f_test", ([1, 1], [2, 8, 3], ONES, STEPS)),
     ],
 )

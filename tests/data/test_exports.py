@@ -186,7 +186,7 @@ def test_the_answer_none_that_was_read_as_missing(build, data):
     [
         ["Week 2", "Week 4", "Week 12"],
         ["3", "6", "12"],
-        ["day -14", "day -7", "day 1"],
+        ["day -14", "day -3", "day -1"],
         ["screening_arm_1", "day_7_arm_1", "day_14_arm_1"],
         ["Baseline", "6 weeks", "3 months"],
     ],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,10 @@ from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, format_list, quote
 from partoverlap._data.ids.matching import read_units
 from partoverlap._data.ids.units import Units
-from partoverlap._data.layouts.calls import formula_call
+from partoverlap._data.layouts.calls import model_for_arms
 from partoverlap._data.layouts.long import FormulaInput, level_positions, read_factors, read_rows
 from partoverlap._data.layouts.pairing import split, widen
 from partoverlap._data.values.factors import Factor
-from partoverlap._data.values.outcomes import code_numbers
 from partoverlap._samples.study import Study
 
 
@@ -34,10 +34,9 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     chosen = None if arms is None else arm.locate(arms, "arms")
     rows = read_rows(request, table, outcomes, [time, arm], [times, chosen])
     time, arm = rows.factors
-    call = formula_call("MMRM", request.formula, request.id, within=time.column or time.name)
-    remedy = f"To model them all, use {call}." if request.coder is code_numbers else ""
-    times = times or time.only_pair("contrast", lambda: remedy)
-    chosen = chosen or arm.only_pair("arms", lambda: remedy)
+    remedy = partial(model_for_arms, request, time, arm)
+    times = times or time.only_pair("contrast", remedy)
+    chosen = chosen or arm.only_pair("arms", remedy)
 
     units = read_units(rows.ids, request.id_match)
     if len(both := varying_units(arm, units)):

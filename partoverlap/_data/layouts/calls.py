@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from difflib import SequenceMatcher
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +18,13 @@ from partoverlap._data.formula.parser import parse
 from partoverlap._data.frames.columns import factorize
 from partoverlap._data.frames.table import Table
 from partoverlap._data.ids.matching import id_columns, read_units
+from partoverlap._data.values.factors import Factor
+
+if TYPE_CHECKING:
+    from partoverlap._data.layouts.long import FormulaInput
 
 _WORD = re.compile(r"""Q\(["'](.*?)["']\)|(\w+)""")
-_ROWS_TO_INSPECT = 10_000
+_UNITS_TO_INSPECT, _COLUMNS_TO_INSPECT = 10_000, 50
 
 
 def formula_call(model: str, formula: str, id: Any, **options: Any) -> str:
@@ -47,32 +53,81 @@ def from_wide_call(first: Sequence[Any], second: Sequence[Any]) -> str:
     return f"PartOverMultiTest.from_wide(data, {{{', '.join(items)}{more}}})"
 
 
-def models_for_terms(formula: str, table: Table, id: Any, id_match: str | None) -> str:
+def models_for_levels(request: FormulaInput) -> str:
+    """Name the models that take more than two levels."""
+    pairwise = formula_call("MultiTest", request.formula, request.id, event=_event(request))
+    if _event(request) is not None:
+        return f"To test every pair, use {pairwise}."
+    joint = formula_call("Anova", request.formula, request.id)
+    return f"To test all means at once, use {joint}; for every pair, {pairwise}."
+
+
+def model_for_arms(request: FormulaInput, time: Factor, arm: Factor) -> str:
+    """Name the model that takes more than two times or arms."""
+    terms = (
+        f"C({each.name})"
+        if isinstance(each.levels[0], Real) and not each.name.startswith("C(")
+        else each.name
+        for each in (time, arm)
+    )
+    formula = f"{_numeric_outcome(request)} ~ {' * '.join(terms)}"
+    call = formula_call("MMRM", formula, request.id, within=time.column or time.name)
+    return f"To model them all, use {call}."
+
+
+def models_for_terms(request: FormulaInput, table: Table) -> str:
     """Name the models that take a formula with more terms than the one that was called."""
-    outcomes, _, terms = formula.partition("~")
+    outcomes, _, terms = request.formula.partition("~")
     terms = re.sub(r"\+\s*\([^()|]*\|[^()]*\)", "", terms).strip()  # random effects
-    words = dict.fromkeys(quoted or plain for quoted, plain in _WORD.findall(terms))
-    names = [name for name in words if name in table and name != id][:20]
-    try:
-        units = read_units(id_columns(table, id), id_match).codes
-        columns = {name: factorize(table.column(name), name)[0] for name in names}
-    except (DataError, TypeError):
-        units, columns = np.arange(0), {}
-    rows = np.flatnonzero(units < units.min(initial=0) + _ROWS_TO_INSPECT)
-    sizes = {name: len(np.unique(codes[codes >= 0])) for name, codes in columns.items()}
-    repeats = {
-        name: pd.MultiIndex.from_arrays([units[rows], codes[rows]]).duplicated().sum()
-        for name, codes in columns.items()
-    }
-    # The visit tells a unit's rows apart, and has fewer values than a covariate that does so.
-    within = min(columns, key=lambda name: (repeats[name], sizes[name]), default="visit")
-    outcome = parse(f"{outcomes} ~ group", many_outcomes=True).outcomes[0]
-    text = f"Use {formula_call('MMRM', f'{outcome} ~ {terms}', id, within=within)}."
-    if list(sizes.values()) == [2, 2] and max(repeats.values()) > min(repeats.values()):
-        crossed = " * ".join(name if name.isidentifier() else f"Q({name!r})" for name in columns)
-        call = formula_call("DiffInDiff", f"{outcome} ~ {crossed}", id)
+    named = [name for name in _words(terms) if name in table and name != request.id]
+    others = [name for name in table.names if name not in (*named, *_words(outcomes))]
+    counts = _count_levels(request, table, [*named, *others][:_COLUMNS_TO_INSPECT])
+
+    def unsuitability(name: Hashable) -> tuple[bool, bool, bool, int]:
+        # The visit tells a unit's rows apart, with fewer values than a covariate that does so.
+        n_levels, repeated = counts[name]
+        return n_levels > 60, repeated > 0.1, name not in named, n_levels
+
+    within, outcome = min(counts, key=unsuitability, default="visit"), _numeric_outcome(request)
+    text = f"Use {formula_call('MMRM', f'{outcome} ~ {terms}', request.id, within=within)}."
+    sizes, repeats = ([counts.get(name, (0, 0))[part] for name in named] for part in (0, 1))
+    if sizes == [2, 2] and max(repeats) > min(repeats):
+        crossed = " * ".join(name if name.isidentifier() else f"Q({name!r})" for name in named)
+        call = formula_call("DiffInDiff", f"{outcome} ~ {crossed}", request.id)
         text += f" For two arms at two times, use {call}."
     return text
+
+
+def _count_levels(
+    request: FormulaInput, table: Table, names: Sequence[Hashable]
+) -> dict[Hashable, tuple[int, float]]:
+    """Return each column's number of values, and the share of rows that repeat one in a unit."""
+    try:
+        units = read_units(id_columns(table, request.id), request.id_match).codes
+    except (DataError, TypeError):
+        return {}
+    rows, counts = np.flatnonzero(units < _UNITS_TO_INSPECT), {}
+    for name in names:
+        with suppress(DataError):  # an unused column can hold anything
+            codes, levels = factorize(table.column(name).take(rows), str(name))
+            is_repeat = pd.MultiIndex.from_arrays([units[rows], codes]).duplicated()
+            counts[name] = len(levels), float(is_repeat.mean())
+    return counts
+
+
+def _words(code: str) -> list[str]:
+    return list(dict.fromkeys(quoted or plain for quoted, plain in _WORD.findall(code)))
+
+
+def _event(request: FormulaInput) -> Any:
+    return getattr(request.coder, "keywords", {}).get("event")
+
+
+def _numeric_outcome(request: FormulaInput) -> str:
+    """Return the first outcome's code, for a model that takes no ``event=``."""
+    left = request.formula.partition("~")[0]
+    outcome, event = parse(f"{left} ~ group", many_outcomes=True).outcomes[0], _event(request)
+    return outcome if event is None else f"I({outcome} == {quote(event)})"
 
 
 def _literal(value: Any) -> str:

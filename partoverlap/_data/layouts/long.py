@@ -21,7 +21,7 @@ from partoverlap._data.frames.misread import duplicate_header_warnings
 from partoverlap._data.frames.table import Table, open_table
 from partoverlap._data.ids.filling import fill_within_units
 from partoverlap._data.ids.matching import id_columns, read_units
-from partoverlap._data.layouts.calls import formula_call, from_wide_call, models_for_terms
+from partoverlap._data.layouts.calls import from_wide_call, models_for_levels, models_for_terms
 from partoverlap._data.layouts.pairing import split, widen
 from partoverlap._data.values.factors import Factor, code_factor, read_factor
 from partoverlap._data.values.labels import read_labels
@@ -65,7 +65,7 @@ def read_two_samples(request: FormulaInput, contrast: Any) -> Study:
     rows = read_rows(request, table, outcomes, [group], [pair])
     (group,) = rows.factors
     pair = pair or group.only_pair(
-        "contrast", lambda: wide_hint(rows) or _models_for_levels(request)
+        "contrast", lambda: wide_hint(rows) or models_for_levels(request)
     )
 
     units = read_units(rows.ids, request.id_match)
@@ -89,8 +89,7 @@ def read_factors(
         try:
             formula = parse(request.formula, n_factors, many_outcomes)
         except ExtraTermsError as error:
-            models = models_for_terms(request.formula, table, request.id, request.id_match)
-            raise ValueError(f"{error} {models}") from None
+            raise ValueError(f"{error} {models_for_terms(request, table)}") from None
         terms = [Expression(code, table, request.environment) for code in formula.factors]
     factors = [read_factor(term) for term in terms]
     if n_factors > 1:  # one of them is the arm
@@ -205,15 +204,6 @@ def wide_hint(rows: UsableRows) -> str:
         f"wide: pass the columns, as in PartOverTTest(data[{quote(name)}], "
         f"data[{quote(group.name)}]), or use {from_wide_call([name], [group.name])}."
     )
-
-
-def _models_for_levels(request: FormulaInput) -> str:
-    event = getattr(request.coder, "keywords", {}).get("event")
-    pairwise = formula_call("MultiTest", request.formula, request.id, event=event)
-    if event is not None:
-        return f"To test every pair, use {pairwise}."
-    joint = formula_call("Anova", request.formula, request.id)
-    return f"To test all means at once, use {joint}; for every pair, {pairwise}."
 
 
 def _reject_header_rows(table: Table, ids: dict[str, pd.Series], has_value: Array) -> None:

@@ -40,7 +40,7 @@ def read_four_samples(samples: tuple[Any, Any, Any, Any], coder: Coder, labels: 
     columns = [as_column(given[0], "unpaired1"), as_column(given[1], "unpaired2")]
     columns += _side_by_side(given[2], given[3], ("paired1", "paired2"))
     (a, b, x, y), outcome = code_together(columns, "the samples", coder)
-    notes = outcome.notes
+    notes = outcome.notes + summary_row_notes(getattr(given[2], "index", None), x, y)
     if n_broken := np.count_nonzero(np.isnan(x) != np.isnan(y)):
         pairs = plural(n_broken, "incomplete pair")
         notes += (Note(f"Kept as unpaired: the one value of {pairs}."),)
