@@ -86,6 +86,16 @@ def test_the_model_that_an_error_shows_can_be_fitted(
         assert np.isfinite(each.fit().summary_frame()["pvalue"]).all()
 
 
+@pytest.mark.parametrize(
+    ("model", "formula"),
+    [(T, "y ~ visit"), (T, "y ~ visit + age"), (po.PartOverDiffInDiff, "y ~ visit * arm")],
+)
+def test_a_lazy_table_is_shown_the_same_model(visits, model, formula):
+    text = message(model.from_formula, formula, pl.from_pandas(visits).lazy(), "id")
+    assert ".collect()" in text
+    assert CALL.findall(text) == CALL.findall(message(model.from_formula, formula, visits, "id"))
+
+
 def test_the_model_that_is_shown_has_a_mean_for_each_numbered_visit(visits):
     text = message(po.PartOverDiffInDiff.from_formula, "y ~ arm * week", visits, "id")
     assert len(run(CALL.search(text)[0], data=visits).exog_names) == 2 * 4

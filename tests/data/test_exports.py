@@ -286,6 +286,7 @@ def with_covariate(data, term):
     [
         lambda d: through_stata(d.fillna(-9), x={-9: "Refused"}),
         lambda d: through_spss(d, x={0: "none"}),
+        lambda d: d.assign(x=(d["x"] / 2).astype(str).replace("1.5", "about 1.5")),
         lambda d: d.assign(x=d["x"].map(lambda x: "." if np.isnan(x) else str(x))),
     ],
 )

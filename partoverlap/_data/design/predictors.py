@@ -16,7 +16,7 @@ import patsy
 import patsy.builtins
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, plural, quote
+from partoverlap._core.errors import DataError, Note, Severity, format_list, plural, quote
 from partoverlap._data.formula.expressions import Coded, Expression
 from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.formula.transforms import numeric_inputs
@@ -89,9 +89,10 @@ def check_stored_numbers(column: pd.Series, name: str) -> tuple[Note, ...]:
     distinct = pd.Series(column.astype(object).unique())
     values, labels = parse_numbers(distinct, name)
     numbers = distinct[~np.isnan(values)].tolist()
-    # Text such as "0", "1", "2+" is a scale, but "NA" or a stored number points to a measurement.
-    are_markers = all(classify(label_key(label)) for label in labels)
-    if labels and len(numbers) > 1 and (are_markers or isinstance(numbers[0], Real)):
+    # Text such as "0", "1", "2+" is a scale. "NA", uneven steps or real numbers suggest otherwise.
+    is_scale = (np.diff(np.unique(values[~np.isnan(values)])) == 1).all()
+    is_scale &= not all(classify(label_key(label)) for label in labels)
+    if labels and len(numbers) > 1 and (not is_scale or isinstance(numbers[0], Real)):
         raise DataError(
             f"{quote(name)} mixes numbers with the labels {format_list(labels)}. "
             f"{_conversion_remedy(name, labels)}"
@@ -102,7 +103,7 @@ def check_stored_numbers(column: pd.Series, name: str) -> tuple[Note, ...]:
         f"{name} holds numbers, but is stored as text or categories, so each value has its own "
         "coefficient. For a slope, convert it with pandas.to_numeric(column.astype(object))."
     )
-    return (Note(text),)
+    return (Note(text, Severity.NOTE if column.dtype == "category" else Severity.CAUTION),)
 
 
 def read_predictor(expression: Expression) -> Predictor:

@@ -9,12 +9,13 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from partoverlap._core.errors import DataError, Note, plural, quote
+from partoverlap._core.errors import HOW_TO_COLLECT, DataError, Note, plural, quote
 from partoverlap._data.layouts.arms import (
     both_arms_error,
     is_arm_first_by_labels,
     no_constant_factor_error,
 )
+from partoverlap._data.layouts.calls import model_for_arms, models_for_levels
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.pairing import repeated_ids_error, repeats_note
 from partoverlap._data.lazy.columns import Frame, fetch_totals, indicator
@@ -49,7 +50,9 @@ def read_lazy_samples(request: FormulaInput, contrast: Any, is_binary: bool) -> 
     pair = None if contrast is None else table.factors[0].locate(contrast, "contrast")
     rows = select_rows(table, [pair])
     (group,) = rows.factors
-    pair = pair or group.only_pair("contrast")
+    pair = pair or group.only_pair(
+        "contrast", lambda: f"{models_for_levels(request)} {HOW_TO_COLLECT}"
+    )
     arms, notes = _reduce(rows, rows.recoded(), "factor0", pair)
     if contrast is None:
         notes += group.order_notes(pair[::-1])
@@ -68,7 +71,12 @@ def read_lazy_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     chosen = None if arms is None else arm.locate(arms, "arms")
     rows = select_rows(table, [times, chosen][order])
     time, arm = rows.factors[order]
-    times, chosen = times or time.only_pair("contrast"), chosen or arm.only_pair("arms")
+
+    def remedy() -> str:
+        return f"{model_for_arms(request, time, arm)} {HOW_TO_COLLECT}"
+
+    times = times or time.only_pair("contrast", remedy)
+    chosen = chosen or arm.only_pair("arms", remedy)
 
     time_key, arm_key = ["factor0", "factor1"][order]
     frame = rows.recoded().with_columns(arm=indicator(nw.col(arm_key) == chosen[1]))

@@ -16,12 +16,13 @@ import pandas as pd
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import HOW_TO_COLLECT, DataError, Note, format_list, quote
 from partoverlap._data.formula.expressions import Expression
-from partoverlap._data.formula.parser import parse, quoting_hint
+from partoverlap._data.formula.parser import ExtraTermsError, parse, quoting_hint
 from partoverlap._data.formula.transforms import outcome_name
 from partoverlap._data.frames.columns import as_lazy
 from partoverlap._data.frames.misread import duplicate_header_warnings
 from partoverlap._data.frames.table import Table
 from partoverlap._data.ids.filling import filled_note, level_codes, not_filled_note
+from partoverlap._data.layouts.calls import models_for_terms
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.pairing import DUPLICATES
 from partoverlap._data.lazy.columns import fetch, fetch_totals, indicator, lookup, select_columns
@@ -37,6 +38,7 @@ from partoverlap._data.values.factors import Factor, read_factor
 from partoverlap._data.values.markers import QUALTRICS_HEADERS
 
 _MAX_COMBINATIONS = 10_000  # of labels that are fetched
+_ROWS_TO_INSPECT = 10_000  # to suggest another model
 _MAX_OUTCOME_LABELS = 50  # each adds a branch to the query
 
 
@@ -56,7 +58,11 @@ class LazyTable:
         schema = source.collect_schema()
         header = Table(pd.DataFrame(columns=schema.names()))
         with quoting_hint(request.formula, header.names):
-            formula = parse(request.formula, n_factors)
+            try:
+                formula = parse(request.formula, n_factors)
+            except ExtraTermsError as error:
+                models = models_for_terms(request, Table(fetch(source.head(_ROWS_TO_INSPECT))))
+                raise ValueError(f"{error} {models} {HOW_TO_COLLECT}") from None
             outcome, *terms = (
                 Expression(code, header, request.environment)
                 for code in (*formula.outcomes, *formula.factors)
