@@ -159,6 +159,12 @@ def test_text_has_no_order(build, data, term):
         build(data.assign(y=data["y"].map(AGREEMENT)), term)
 
 
+@pytest.mark.parametrize("term", ["y", 'I(y > "Neutral")'])
+def test_a_scale_declared_in_alphabetical_order_is_pointed_out(data, term):
+    encoded = data.assign(y=pd.Categorical(data["y"].map(AGREEMENT), ordered=True))
+    assert "alphabetical order" in FORMULAS["means"](encoded, term).fit().report()
+
+
 @in_formulas
 def test_a_zero_from_sas_is_zero(build, data):
     clean = data.assign(y=data["y"] - 1)
@@ -313,6 +319,15 @@ def test_a_gap_in_a_covariate_is_not_a_no(data, term):
 @pytest.mark.parametrize("term", ["I(x > 0)", "C(x)", "C(x > 0)"])
 def test_a_covariate_of_zero_from_sas(data, term):
     check(with_covariate, through_sas(data), data, term)
+
+
+def test_a_covariate_with_statas_extended_missing_values(data):
+    is_missing = data["id"] % 6 == 0
+    values = [
+        pd.io.stata.StataMissingValue(102) if m else x
+        for x, m in zip(data["x"], is_missing, strict=True)
+    ]
+    check(with_covariate, data.assign(x=values), data[~is_missing], "x")
 
 
 def test_a_covariate_that_a_later_visit_never_records_is_carried(data):

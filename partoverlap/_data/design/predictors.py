@@ -20,7 +20,7 @@ from partoverlap._core.errors import DataError, Note, Severity, format_list, plu
 from partoverlap._data.formula.expressions import Coded, Expression
 from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.formula.transforms import numeric_inputs
-from partoverlap._data.frames.columns import recode
+from partoverlap._data.frames.columns import factorize, recode
 from partoverlap._data.frames.table import Table
 from partoverlap._data.values.factors import Factor, code_factor, read_factor
 from partoverlap._data.values.markers import classify
@@ -86,7 +86,10 @@ def check_stored_numbers(column: pd.Series, name: str) -> tuple[Note, ...]:
     """Raise or note if a covariate would be categorical only because of how it was stored."""
     if column.dtype.kind not in "OUS" or pd.api.types.infer_dtype(column) in _NUMERIC_KINDS:
         return ()
-    distinct = pd.Series(column.astype(object).unique())
+    codes, found = factorize(column, quote(name))
+    distinct = pd.Series(found.astype(object)[np.unique(codes[codes >= 0])])
+    if pd.api.types.infer_dtype(distinct) in _NUMERIC_KINDS and column.dtype == object:
+        return ()  # the others were Stata's missing values
     values, labels = parse_numbers(distinct, name)
     numbers = distinct[~np.isnan(values)].tolist()
     # Text such as "0", "1", "2+" is a scale. "NA", uneven steps or real numbers suggest otherwise.

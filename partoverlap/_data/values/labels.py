@@ -126,6 +126,7 @@ def read_answers(
         or (not is_opposite and (is_scale or marker is Marker.MISSING))
     }
     notes = [*read.notes, *_lost_none_notes(read, name, named)]
+    notes += _alphabetical_notes(answers, name) if is_scale else []
     if n_rows := sum(compress(read.counts, (label in missing for label in read.labels))):
         found = format_list([label for label in read.used if label in missing])
         text = (
@@ -193,6 +194,19 @@ def _markers(labels: list[Any], named: Collection[Any], is_scale: bool) -> dict[
 def _words(label: Any) -> list[str]:
     words = re.findall(r"[a-z]{4,}|^\+", re.sub(r"\(.*\)|:.*| [-+] .*", "", str(label).lower()))
     return [word.removeprefix("un") for word in words]
+
+
+def _alphabetical_notes(answers: list[Any], name: str) -> list[Note]:
+    """Point out a scale of words whose declared order is alphabetical, as after Stata's encode."""
+    are_words = all(isinstance(x, str) and re.fullmatch(r"\D{3,}", x) for x in answers)
+    if len(answers) < 3 or not are_words or answers != sorted(answers):
+        return []
+    text = (
+        f"The categories of {name} are in alphabetical order: {format_list(answers)}. If that is "
+        "not the order of the scale, set it with column.cat.reorder_categories([...])."
+    )
+    # Short scales, such as mild, moderate and severe, are often so by chance.
+    return [Note(text, Severity.CAUTION if len(answers) > 4 else Severity.NOTE)]
 
 
 def _lost_none_notes(read: Labelled, name: str, named: Collection[Any]) -> list[Note]:
