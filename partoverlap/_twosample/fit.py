@@ -94,11 +94,12 @@ class Fit:
     def pvalue(self) -> Array:
         """The p-value."""
         alternative, tail = self.options.alternative, self._exact_tail
+        pvalue = self.inference.pvalue(self.value, alternative)
+        if not self.has_zero_std_error.any():
+            return pvalue
         below, above = (np.where(sign * self.statistic < 0, 1.0, tail) for sign in (-1, 1))
         exact = tail_probability(below, above, alternative)
-        return np.where(
-            self.has_zero_std_error, exact, self.inference.pvalue(self.value, alternative)
-        )
+        return np.where(self.has_zero_std_error, exact, pvalue)
 
     @cached_property
     def has_zero_std_error(self) -> Array:

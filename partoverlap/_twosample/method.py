@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.estimates import Estimand
@@ -79,7 +80,7 @@ class Family:
     is_binary: bool = False
     n_arms: int = 1
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
         """The key of each method."""
         return [method.key for method in self.methods]

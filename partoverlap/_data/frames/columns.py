@@ -14,6 +14,7 @@ from pandas.io.stata import StataMissingValue
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, ignore_warnings
 
+_FEW_ROWS = 200  # for fewer strings, a dict is faster than pandas and Arrow
 # Some versions of pandas compare strings only up to their first NUL.
 _STOPS_AT_NUL = len(pd.factorize(np.array(["\0a", "\0b"], dtype=object))[1]) == 1
 
@@ -81,15 +82,19 @@ def factorize(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.codes, column.array.categories
     values = column.array
+    if isinstance(column.dtype, pd.StringDtype) and len(values) < _FEW_ROWS:
+        seen: dict[str, int] = {}
+        texts = np.asarray(values).tolist()
+        found = [seen.setdefault(x, len(seen)) if isinstance(x, str) else -1 for x in texts]
+        labels = pd.Index(np.array([*seen], dtype=object), dtype=np.dtype(object), copy=False)
+        return np.array(found, dtype=np.intp), labels
     if isinstance(column.dtype, np.dtype) and column.dtype.kind not in "fmM":
         values = column.to_numpy()
     elif isinstance(values, pd.arrays.StringArray):  # skips pandas' scan for missing values
         values = np.asarray(values)
     try:
-        if values.dtype == object and _STOPS_AT_NUL:
-            codes, distinct = pd.factorize(
-                np.append(values, np.nan)
-            )  # avoids its table of C strings
+        if values.dtype == object and _STOPS_AT_NUL:  # a float avoids its table of C strings
+            codes, distinct = pd.factorize(np.append(values, np.nan))
             codes = codes[:-1]
         else:
             codes, distinct = pd.factorize(values)
@@ -105,7 +110,7 @@ def factorize(column: pd.Series, name: str) -> tuple[Array, pd.Index]:
 
 def recode(codes: Array, new_codes: Any) -> Array:
     """Replace each code by its entry in `new_codes`, keeping -1 for missing."""
-    return np.append(np.asarray(new_codes, dtype=np.int32), np.int32(-1)).take(codes)
+    return np.concatenate([new_codes, [-1]], dtype=np.int32, casting="unsafe").take(codes)
 
 
 def require_same_index(first: Any, second: Any, names: str, remedy: str) -> None:

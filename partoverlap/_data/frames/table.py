@@ -211,7 +211,7 @@ def is_frame(data: Any) -> bool:
 def _open(data: Any) -> tuple[list[Any], Any]:
     """Return the column names, and a pandas frame or a mapping that holds the columns."""
     if isinstance(data, pd.DataFrame):
-        return data.columns.tolist(), data
+        return data.columns.to_numpy(object).tolist(), data
     if isinstance(data, Mapping):
         return list(data), data
     if isinstance(data, np.ndarray) and data.dtype.names:

@@ -212,7 +212,9 @@ def _reject_header_rows(table: Table, ids: dict[str, pd.Series], has_value: Arra
         name: (table.column(name), x) for name, x in QUALTRICS_HEADERS.items() if name in table
     }
     for name, (column, header) in ({name: (x, name) for name, x in ids.items()} | headers).items():
+        if column.dtype.kind in "biufmM":
+            continue
         # For speed, only the first rows are searched.
-        top = column.iloc[:_HEADER_ROWS][has_value[:_HEADER_ROWS]].tolist()
+        top = np.asarray(column.array[:_HEADER_ROWS])[has_value[:_HEADER_ROWS]].tolist()
         if found := [x for x in top if isinstance(x, str) and (x == header or "ImportId" in x)]:
             raise header_error(name, list(dict.fromkeys(found)))

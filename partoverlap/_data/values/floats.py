@@ -26,6 +26,8 @@ def restore_floats(values: Array, is_for_cutoff: bool = False) -> Array:
             wide = np.where(is_zero, 0.0, wide)
         # The values are tested, not their type, because merging and reshaping often widen it.
         rows = np.flatnonzero(_fits_float32(wide[:, :_ROWS_TO_SCREEN]))
+        if not len(rows):
+            return wide.reshape(values.shape)
         narrow = wide[rows]
         is_affected = _fits_float32(narrow) & _is_fraction(narrow).any(axis=1)
         if is_affected.any():

@@ -6,6 +6,7 @@ import enum
 import re
 import string
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from partoverlap._core.errors import DataError, Note, Severity, format_list, quote
@@ -75,8 +76,11 @@ NONE_HINT = (
 
 def classify(label: Any) -> Marker | None:
     """Return what a cleaned label may stand for, or None if it is an ordinary value."""
-    if not isinstance(label, str):
-        return None
+    return _classify_text(label) if isinstance(label, str) else None
+
+
+@lru_cache(maxsize=1024)  # several rules ask about each label
+def _classify_text(label: str) -> Marker | None:
     return next((marker for marker, text in _COMPILED.items() if text.fullmatch(label)), None)
 
 
