@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import narwhals.stable.v2 as nw
 import pandas as pd
 
-from partoverlap._core.errors import DataError, quote
+from partoverlap._core.errors import DataError, format_list, quote
 from partoverlap._data.frames.table import Table
 
 Frame: TypeAlias = nw.LazyFrame[Any]
@@ -32,7 +32,15 @@ def select_columns(frame: Frame, names: Mapping[str, Any]) -> Frame:
                 "cell."
             )
         columns.append((column.fill_nan(None) if dtype.is_float() else column).alias(alias))
-    return frame.select(columns)
+    try:
+        return frame.select(columns)
+    except Exception as error:  # each engine has its own type for an unknown column
+        if dotted := [name for name in names.values() if "." in str(name)]:
+            raise DataError(
+                f"This engine takes the dot in {format_list(dotted)} for a part of a nested name. "
+                "Rename the column first."
+            ) from error
+        raise
 
 
 def fetch(frame: Frame) -> pd.DataFrame:

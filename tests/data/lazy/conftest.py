@@ -1,3 +1,4 @@
+import dask
 import pytest
 
 from tests.data.lazy.engines import CHOSEN, ENGINES
@@ -6,7 +7,8 @@ from tests.helpers import long, parts
 
 @pytest.fixture(params=CHOSEN or ["duckdb", "polars"])
 def lazy(request):
-    return ENGINES[request.param]
+    with dask.config.set({"dataframe.convert-string": True}):
+        yield ENGINES[request.param]
 
 
 @pytest.fixture

@@ -45,8 +45,11 @@ def to_polars(data):
 
 
 def to_dask(data):
-    with dask.config.set({"dataframe.convert-string": False}):  # or bytes and dates become text
-        return dd.from_pandas(data.to_pandas() if isinstance(data, pa.Table) else data, 2)
+    data = data.to_pandas() if isinstance(data, pa.Table) else data
+    kinds = {pd.api.types.infer_dtype(data[name]) for name in data}
+    # By default Dask turns these into text. The fixture `lazy` restores the setting.
+    dask.config.set({"dataframe.convert-string": not kinds & {"bytes", "date", "decimal"}})
+    return dd.from_pandas(data, npartitions=2)
 
 
 @cache
