@@ -35,7 +35,8 @@ def test_the_summary_shows_counts_and_means_by_arm_and_time():
     res = fit(data, **ORDER)
     assert (res.n_pairs, res.n_unpaired1, res.n_unpaired2) == (26, 11, 15)
     for (arm, time), y in data.groupby(["arm", "time"])["y"]:
-        assert f"{arm}, {time} {len(y)} {y.mean():.3f}" in flat(res.summary())
+        shown = flat(res.summary()).partition(f"{arm}, {time} {len(y)} ")[2].split()[0]
+        assert float(shown) == pytest.approx(y.mean(), abs=5e-4)
     assert "(post - pre) in drug - (post - pre) in placebo" in str(res)
 
 

@@ -118,3 +118,12 @@ def draw_intervals(
         if (is_open := np.isinf(limit)).any():
             points = at[is_open], end[is_open]
             ax.plot(*(points if vertical else points[::-1]), marker, color="black", markersize=5)
+
+
+def label_ticks(ax: Any, name: str, positions: Any, labels: Any, **options: Any) -> None:
+    """Label the ticks of the "x" or "y" axis with plain text, also on the axes that share it."""
+    getattr(ax, f"set_{name}ticks")(positions, labels, **options)
+    for each in getattr(ax, f"get_shared_{name}_axes")().get_siblings(ax):
+        for tick in getattr(each, f"{name}axis").get_major_ticks():
+            tick.label1.set(**PLAIN)
+            tick.label2.set(**PLAIN)

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.arrays import Array
-from partoverlap._output.plots.canvas import GREY, LIGHT, PLAIN, axes, legend, series_style
+from partoverlap._output.plots.canvas import (
+    GREY,
+    LIGHT,
+    PLAIN,
+    axes,
+    label_ticks,
+    legend,
+    series_style,
+)
 
 
 def power_curves(curves: Mapping[str, tuple[Array, Array]], xlabel: str, ax: Any) -> Any:
@@ -34,7 +42,7 @@ def error_rates(rates: Mapping[str, Array], alpha: float, band: float, ax: Any) 
         (marks,) = ax.plot(position + offsets, values, "o", color="black", markersize=3.5)
     labels = ["one design", f"alpha = {alpha:g}", "Bradley's liberal band"]
     legend(ax, [marks, level, shade], labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
-    ax.set_xticks(range(len(rates)), list(rates), rotation=30, ha="right", **PLAIN)
+    label_ticks(ax, "x", range(len(rates)), list(rates), rotation=30, ha="right")
     ax.set(ylabel="Type I error rate", xlim=(-0.6, len(rates) - 0.4))
     ax.set_ylim(0, max(2 * alpha, ax.get_ylim()[1]))
     return ax.figure

@@ -18,6 +18,7 @@ from partoverlap._output.plots.canvas import (
     RED,
     axes,
     draw_intervals,
+    label_ticks,
     legend_above,
     series_style,
     wrapped,
@@ -89,7 +90,7 @@ def estimation_plot(row: EstimateRow, data: SampleData, style: Style, ax: Any) -
         test,
         wrapped(alternative, 24),
     )
-    ax.set_xticks([1, 0, _ESTIMATE_X], [*ticks, "\n".join(filter(None, lines))], **PLAIN)
+    label_ticks(ax, "x", [1, 0, _ESTIMATE_X], [*ticks, "\n".join(filter(None, lines))])
     ax.xaxis.get_major_ticks()[-1].label1.set_fontsize("small")
     ax.set_xlim(-0.6, _RIGHT_X)
     return ax.figure
@@ -109,7 +110,7 @@ def _mark_scale(ax: Any, row: EstimateRow, data: SampleData, style: Style) -> No
     """Put ticks only at the points of a scale."""
     whole = range(int(min(data.scores)), int(max(data.scores)) + 1)
     labels, scores = zip(*(row.labels.answers or zip(whole, whole, strict=True)), strict=True)
-    ax.set_yticks(scores, [wrapped(style.name(label), 16) for label in labels], **PLAIN)
+    label_ticks(ax, "y", scores, [wrapped(style.name(label), 16) for label in labels])
 
 
 def _draw_values(ax: Any, a: Array, b: Array, x: Array, y: Array) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from partoverlap._output.plots.canvas import (
     PLAIN,
     axes,
     draw_intervals,
+    label_ticks,
     use_log_scale,
     wrapped,
     write_margin,
@@ -63,7 +64,7 @@ def forest_plot(table: EstimateTable, shown: Sequence[Shown], style: Style, ax: 
             ax.vlines(null, at - 0.5, at + 0.5, color=GREY, linewidth=0.8)
         draw_intervals(ax, at, lower, upper, vertical=False, include=[estimate, null], log=log)
     ax.plot(np.where(log & (estimate == 0), np.nan, estimate), at, "s", color=BLUE, markersize=5.5)
-    ax.set_yticks(at, names, **PLAIN)
+    label_ticks(ax, "y", at, names)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     write_margin(ax, at, texts, f"Estimate [{confidence_level(table)}]" if any(texts) else "")
     write_margin(ax, at, tests, offset=18 + _CHARACTER_WIDTH * max(map(len, texts)))

@@ -10,7 +10,15 @@ import numpy as np
 from partoverlap._core.arrays import Array
 from partoverlap._core.estimates import EstimateTable
 from partoverlap._output import numbers, prose
-from partoverlap._output.plots.canvas import GREY, PLAIN, axes, legend, series_style, wrapped
+from partoverlap._output.plots.canvas import (
+    GREY,
+    PLAIN,
+    axes,
+    label_ticks,
+    legend,
+    series_style,
+    wrapped,
+)
 from partoverlap._output.style import Style
 
 
@@ -34,7 +42,7 @@ def means_plot(table: EstimateTable, style: Style, ax: Any) -> Any:
         options = series_style(index)
         ax.vlines(at, lower[own], upper[own], color=options["color"], linewidth=1.4)
         handles += ax.plot(at, estimates[own], **options)
-    ax.set_xticks(ticks, [wrapped(style.name(level), 14) for level in levels], **PLAIN)
+    label_ticks(ax, "x", ticks, [wrapped(style.name(level), 14) for level in levels])
     if sum(len(text.get_text()) + 2 for text in ax.get_xticklabels()) > 70:
         ax.tick_params(axis="x", labelrotation=90)
     ax.set_xlim(ticks.min() - 0.4 * step, ticks.max() + 0.4 * step)

@@ -17,6 +17,7 @@ from partoverlap._output.plots.canvas import (
     MAX_HEIGHT,
     PLAIN,
     axes,
+    label_ticks,
     legend,
     series_style,
     wrapped,
@@ -162,7 +163,7 @@ def _draw_rows(
         ticks += [f"{shorten(name, 40)} ({count})" for name, count in samples]
     width = 6.4 + 0.07 * max(map(len, ticks))
     ax = axes(ax, width, min(1.7 + 0.25 * bottom, MAX_HEIGHT))
-    ax.set_yticks(np.concatenate(positions), ticks, fontsize="small", **PLAIN)
+    label_ticks(ax, "y", np.concatenate(positions), ticks, fontsize="small")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     ax.set_ylim(bottom - 0.2, 0)
