@@ -116,16 +116,22 @@ def run_import(module):
     subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
 
 
-def seconds(*jobs, turns=5):
+def processor_time():
+    """Add up this process's threads and its children. Other programs hardly affect the sum."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def seconds(*jobs, turns=5, clock=time.perf_counter):
     """Give each job's best time, taking turns so that a busy moment hits them alike."""
     best = [float("inf")] * len(jobs)
     for _ in range(turns):
         for index, job in enumerate(jobs):
             gc.collect()
-            deadline = time.perf_counter() + 0.3
-            while (start := time.perf_counter()) < deadline:
+            deadline = clock() + 0.3
+            while (start := clock()) < deadline:
                 job()
-                best[index] = min(best[index], time.perf_counter() - start)
+                best[index] = min(best[index], clock() - start)
     return best
 
 
@@ -145,7 +151,7 @@ def ms(value):
 def speed_row(name, target, ours, baseline, bare=None):
     if bare is not None:
         np.testing.assert_allclose(ours(), bare(), rtol=1e-6)  # it must be the same job
-    own, base, *plain = seconds(ours, baseline, *[bare] * (bare is not None))
+    own, base, *plain = seconds(ours, baseline, *[bare] * (bare is not None), clock=processor_time)
     against_bare = f"{own / plain[0]:.2f}" if plain else ""
     return [name, ms(own), ms(base), f"{base / own:,.1f}", f"{target:g}", against_bare]
 
@@ -175,7 +181,7 @@ def speed():
 
 
 def growth_row(name, small, large):
-    before, after = seconds(small, large)
+    before, after = seconds(small, large, clock=processor_time)
     return [name, f"{after / before:.1f}", f"{megabytes(large) / megabytes(small):.1f}"]
 
 
@@ -224,7 +230,7 @@ def time_parquet(n_rows, folder):
     def baseline():
         found["baseline"] = log.query("log", MOMENTS).df()
 
-    times = seconds(ours, baseline, turns=3)
+    times = seconds(ours, baseline, turns=3, clock=processor_time)
     model, (pairs, only1, only2) = found["ours"].model, found["baseline"].itertuples()
     variance = (pairs.var1 + pairs.var2 - 2 * pairs.cov) / pairs.n
     expected = {

@@ -35,10 +35,10 @@ def select_columns(frame: Frame, names: Mapping[str, Any]) -> Frame:
     try:
         return frame.select(columns)
     except Exception as error:  # each engine has its own type for an unknown column
-        if dotted := [name for name in names.values() if "." in str(name)]:
+        if odd := [name for name in names.values() if {".", '"'} & set(str(name))]:
             raise DataError(
-                f"This engine takes the dot in {format_list(dotted)} for a part of a nested name. "
-                "Rename the column first."
+                f"This engine cannot select {format_list(odd)}, because of the dot or the double "
+                "quote in the name. Rename the column first."
             ) from error
         raise
 

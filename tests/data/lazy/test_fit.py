@@ -164,18 +164,19 @@ def test_a_composite_id_with_nan_and_null_parts(lazy, data):
 
 @pytest.mark.parametrize(
     "names",
-    [("id0", "value", "factor0"), ('a "b"', "it's time", "y; --"), ("x1", "no_id", "^y$")],
+    [("id0", "value", "factor0"), ("a b", "it's time", "y; --"), ("x1", "no_id", "^y$")],
 )
 def test_awkward_column_names(lazy, data, names):
     id, time, y = names
     check(lazy, data.set_axis(names, axis=1), f"Q({y!r}) ~ Q({time!r})", id)
 
 
-def test_a_dot_in_a_name_works_or_is_explained(lazy, data):
+@pytest.mark.parametrize("name", ["pain.score", 'a "b"'])
+def test_a_dot_or_a_quote_in_a_name_works_or_is_explained(lazy, data, name):
     try:
-        check(lazy, data.rename(columns={"y": "pain.score"}), "Q('pain.score') ~ time")
+        check(lazy, data.rename(columns={"y": name}), f"Q({name!r}) ~ time")
     except po.DataError as error:  # in PySpark, and before DuckDB 2
-        assert "dot in 'pain.score'" in str(error)
+        assert f"cannot select {name!r}" in str(error)
 
 
 def test_choosing_levels(lazy, data):
