@@ -148,7 +148,8 @@ def _is_nonsingular(covariance: Covariance, theta: Array, margin: float = 0.0) -
     """Check every group's matrix against the limits, relaxed by a factor ``exp(margin)``."""
     by_group = theta.reshape(-1, covariance.n_params)
     log_sd, rho = covariance.split(by_group)
-    is_valid: Array = np.all(np.c_[np.abs(log_sd) < margin - _MIN_LOG_SD, np.abs(rho) < 1], axis=1)
+    is_within = np.hstack([np.abs(log_sd) < margin - _MIN_LOG_SD, np.abs(rho) < 1])
+    is_valid = np.asarray(is_within.all(axis=1))
     smallest = _smallest_eigenvalue(covariance, np.where(is_valid[:, None], by_group, 0.0))
     is_valid &= smallest > _MIN_EIGENVALUE * np.exp(-margin)
     return is_valid.reshape(len(theta), theta.shape[1] // covariance.n_params).all(axis=1)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import partoverlap as po
 from partoverlap._output import numbers
 
 
@@ -46,3 +47,8 @@ def test_small_and_large_values_keep_their_digits(value, text):
 )
 def test_limits_share_a_precision_but_never_round_to_zero(limits, texts):
     assert tuple(numbers.same_precision(limits, 3)) == texts
+
+
+def test_a_mean_near_zero_has_the_decimals_of_its_spread():
+    res = po.PartOverTTest([-1, 0.0003, 1], [1, 2, 4.5]).fit()
+    assert "Sample 1 3 0.000 1.000 Sample 2 3 2.500" in " ".join(str(res).split())

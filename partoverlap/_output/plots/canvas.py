@@ -69,7 +69,7 @@ def write_margin(
 
 
 def use_log_scale(ax: Any, vertical: bool, low: float, high: float) -> None:
-    """Give an axis a log scale between two limits, with ticks such as 0.5, 1 and 2."""
+    """Set a log scale between two limits, with ticks such as 0.5, 1 and 2."""
     from matplotlib import ticker
 
     ax.set(

@@ -52,12 +52,15 @@ def number_column(
     return Column(key, header, [write(value) for value in np.asarray(values, dtype=float).tolist()])
 
 
-def decimal_column(key: str, header: str, values: Iterable[float], digits: int) -> Column:
-    """Format a column of measurements with one number of decimals."""
+def decimal_column(
+    key: str, header: str, values: Iterable[float], digits: int, sizes: Sequence[float] = ()
+) -> Column:
+    """Format measurements with one number of decimals, to suit `sizes` or else the values."""
     values = list(values)
-    decimals = numbers.column_decimals(values, digits)
-    cells = [numbers.unsigned_zero(numbers.in_column(x, decimals, x)) for x in values]
-    return Column(key, header, cells)
+    sizes = sizes or values
+    decimals = numbers.column_decimals(sizes, digits)
+    cells = (numbers.in_column(x, decimals, size) for x, size in zip(values, sizes, strict=True))
+    return Column(key, header, list(map(numbers.unsigned_zero, cells)))
 
 
 def descriptive_header(key: str, style: Style) -> str:
@@ -80,7 +83,10 @@ def descriptive_column(key: str, row: EstimateRow, style: Style) -> Column:
     if key in _COUNTS or key == "corr":
         write = numbers.whole if key in _COUNTS else partial(numbers.fixed, digits=style.digits)
         return number_column(key, header, values, write)
-    return decimal_column(key, header, values, style.digits)
+    # A mean near zero needs no more decimals than the spread around it.
+    spread = row.descriptives.get("sd", row.descriptives.get("iqr", ()))
+    sizes = [numbers.magnitude(*pair) for pair in zip(values, spread, strict=False)]
+    return decimal_column(key, header, values, style.digits, sizes)
 
 
 def is_binary(row: EstimateRow) -> bool:

@@ -143,6 +143,6 @@ def pvalue_notes(table: EstimateTable, columns: Table, style: Style) -> Iterator
 
 
 def method_note(method: MethodDescription) -> str:
-    """Give the key and the source of a method."""
+    """State the key and the source of a method."""
     origin = ", partoverlap's extension" if method.is_extension else ""
     return f"Method: {method.key}{origin} ({method.citation})."
