@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -91,7 +90,9 @@ def summary_row_notes(index: Any, x1: Array, x2: Array) -> tuple[Note, ...]:
             return ()
         with np.errstate(over="ignore", invalid="ignore"):
             summaries = {"mean": others.mean(), "sum": others.sum()}
-        found = {name for name in found if math.isclose(summaries[name], last, rel_tol=1e-9)}
+            # Beside a large offset all values share their digits, so the range limits it too.
+            tolerance = min(1e-9 * abs(last), 1e-5 * np.ptp(others))
+            found = {name for name in found if abs(summaries[name] - last) <= tolerance}
         if not found:
             return ()
     text = f"The last row is the {min(found)} of the others. If it is not a unit, drop it."
