@@ -152,7 +152,8 @@ def _is_nonsingular(covariance: Covariance, theta: Array, margin: float = 0.0) -
     is_valid = np.asarray(is_within.all(axis=1))
     smallest = _smallest_eigenvalue(covariance, np.where(is_valid[:, None], by_group, 0.0))
     is_valid &= smallest > _MIN_EIGENVALUE * np.exp(-margin)
-    return is_valid.reshape(len(theta), theta.shape[1] // covariance.n_params).all(axis=1)
+    n_groups = theta.shape[1] // covariance.n_params
+    return np.asarray(is_valid.reshape(len(theta), n_groups).all(axis=1))
 
 
 def _smallest_eigenvalue(covariance: Covariance, theta: Array) -> Array:
