@@ -230,7 +230,7 @@ def time_parquet(n_rows, folder):
     def baseline():
         found["baseline"] = log.query("log", MOMENTS).df()
 
-    times = seconds(ours, baseline, turns=3, clock=processor_time)
+    times = seconds(ours, baseline, turns=3)  # by the clock, to include waiting for the disk
     model, (pairs, only1, only2) = found["ours"].model, found["baseline"].itertuples()
     variance = (pairs.var1 + pairs.var2 - 2 * pairs.cov) / pairs.n
     expected = {

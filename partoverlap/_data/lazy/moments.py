@@ -26,37 +26,39 @@ def group_by_id(rows: Frame, ids: Sequence[str], duplicates: str) -> Frame:
     """Reshape the rows that have an id to units.
 
     A row has a value in ``x1`` or in ``x2``, and with two arms an ``arm`` of 0 or 1. A unit also
-    has ``n1`` and ``n2``, its numbers of rows; its ``arm`` is 0.5 if it is in both.
+    has ``extra_rows``, those beyond one for each sample, and ``averaged``, its number of samples
+    with averaged values. Its ``arm`` is 0.5 if it is in both.
     """
-    x1, x2 = nw.col("x1"), nw.col("x2")
-    columns = {"n1": x1.count(), "n2": x2.count()}
+    x1, x2, n_rows = nw.col("x1"), nw.col("x2"), nw.col("n_rows")
     if duplicates == "mean":
-        columns |= {"x1": x1.mean(), "x2": x2.mean()}
+        columns = {"x1": x1.mean(), "x2": x2.mean(), "n1": x1.count()}
+        averaged = indicator(nw.col("n1") > 1) + indicator(n_rows - nw.col("n1") > 1)
     else:  # the maximum takes less memory, and is the same for a single value
-        columns |= {"x1": x1.max(), "x2": x2.max()}
+        columns, averaged = {"x1": x1.max(), "x2": x2.max()}, nw.lit(0)
+    extra_rows = n_rows - indicator(~x1.is_null()) - indicator(~x2.is_null())
+    derived = {"extra_rows": extra_rows, "averaged": averaged}
+    if "arm" in rows.collect_schema():
+        columns |= {"low": nw.col("arm").min(), "high": nw.col("arm").max()}
+        derived["arm"] = (nw.col("low") + nw.col("high")) / 2
     groups = rows.filter(~nw.col("no_id")).group_by(ids)
-    if "arm" not in rows.collect_schema():
-        return groups.agg(**columns)
-    units = groups.agg(low=nw.col("arm").min(), high=nw.col("arm").max(), **columns)
-    return units.with_columns(arm=(nw.col("low") + nw.col("high")) / 2)
+    return groups.agg(n_rows=nw.len(), **columns).with_columns(**derived)
 
 
 def add_rows_without_id(units: Frame, rows: Frame) -> Frame:
     """Add each row that has no id as a unit of its own."""
-    single = rows.filter(nw.col("no_id")).with_columns(n1=nw.lit(0), n2=nw.lit(0))
-    names = [name for name in ("x1", "x2", "n1", "n2", "arm") if name in units.collect_schema()]
+    single = rows.filter(nw.col("no_id")).with_columns(extra_rows=nw.lit(0), averaged=nw.lit(0))
+    names = [
+        x for x in ("x1", "x2", "extra_rows", "averaged", "arm") if x in units.collect_schema()
+    ]
     return nw.concat([part.select(nw.col(names).cast(nw.Float64)) for part in (units, single)])
 
 
 def sum_by_cell(units: Frame, centres: pd.DataFrame, scale: float) -> pd.DataFrame:
     """Sum the scaled deviations from `centres`, their squares and products, and the repeats."""
-    x1, x2, n1, n2 = (nw.col(name) for name in ("x1", "x2", "n1", "n2"))
+    x1, x2 = nw.col("x1"), nw.col("x2")
     cell = indicator(~x1.is_null()) + indicator(~x2.is_null()) * 2
-    terms = {
-        "repeated_ids": indicator((n1 > 1) | (n2 > 1)),
-        "repeated_cases": indicator(n1 > 1) + indicator(n2 > 1),
-        "repeated_values": indicator(n1 > 1) * n1 + indicator(n2 > 1) * n2,
-    }
+    terms = {name: nw.col(name) for name in ("extra_rows", "averaged")}
+    terms["repeated_ids"] = indicator(nw.col("extra_rows") > 0)
     if "arm" in units.collect_schema():
         cell = cell + indicator(nw.col("arm") == 1) * 4
         terms["in_both_arms"] = indicator(nw.col("arm") == 0.5)
@@ -85,7 +87,7 @@ def common_centres(centre: float, n_arms: int) -> pd.DataFrame:
 def count_rows(sums: pd.DataFrame) -> float:
     """Count the rows that went into the sums."""
     n_pairs = sums["n"][sums.index % 4 == _PAIRED].sum()
-    return float((sums["n"] + sums["repeated_values"] - sums["repeated_cases"]).sum() + n_pairs)
+    return float((sums["n"] + sums["extra_rows"]).sum() + n_pairs)
 
 
 def to_moments(

@@ -140,9 +140,9 @@ def _check_units(
     if not total["repeated_ids"]:
         return ()
     if duplicates == "raise":
-        examples = example_ids(units.filter((nw.col("n1") > 1) | (nw.col("n2") > 1)), ids)
+        examples = example_ids(units.filter(nw.col("extra_rows") > 0), ids)
         raise repeated_ids_error(int(total["repeated_ids"]), examples, '"mean"')
-    return (repeats_note(total["repeated_cases"], total["repeated_values"], duplicates),)
+    return (repeats_note(total["averaged"], total["averaged"] + total["extra_rows"], duplicates),)
 
 
 def _is_arm_first_by_ids(table: LazyTable) -> bool:
