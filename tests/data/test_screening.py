@@ -48,3 +48,8 @@ def test_every_character_has_the_signature_of_its_other_forms():
 def test_ordinary_ids_are_not_candidates(pattern):
     ids = [pattern.format(number) for number in range(1, 2000)]
     assert assert_none_is_missed(ids) == len(ids)
+
+
+def test_a_match_is_found_among_many_ids_however_far_apart():
+    ids = [f"P{number}" for number in range(1, 30_000)] + ["p 7", "NULL"]
+    assert candidate_duplicates(np.array(ids, dtype=object)).tolist() == [6, 29_999, 30_000]

@@ -41,14 +41,15 @@ def encode_ids(column: pd.Series, name: str, id_match: str | None) -> tuple[Unit
     units = Units(codes, len(distinct), distinct)
     if distinct.dtype.kind in "biufmM":
         return units, _match_rounded(distinct) if distinct.dtype.kind == "f" else None
-    ids = distinct.to_numpy(dtype=object)
+    ids = distinct.values
     if distinct.inferred_type in ("bytes", "mixed", "mixed-integer"):
         ids = np.fromiter(map(as_text, ids), dtype=object, count=len(ids))
         if any(isinstance(each, bytes) for each in ids):  # binary ids have no spelling
             return units, None
         units = replace(units, labels=pd.Index(ids, dtype=object, tupleize_cols=False))
-    candidates = candidate_duplicates(ids)
-    return _cleaned(units, ids, candidates, name, id_match) if len(candidates) else (units, None)
+    if not len(candidates := candidate_duplicates(ids)):
+        return units, None
+    return _cleaned(units, np.asarray(ids, dtype=object), candidates, name, id_match)
 
 
 def _cleaned(

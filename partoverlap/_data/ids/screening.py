@@ -1,7 +1,7 @@
 """Find the text ids that may be duplicates or missing-value markers.
 
 Each id is reduced to a signature that cleaning and near matching leave unchanged, so an id with
-a unique signature needs no further checks. For speed, all ids are processed as one byte string.
+a unique signature needs no further checks. For speed, many ids are processed as one byte string.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from partoverlap._core.arrays import Array
 from partoverlap._data.frames.misread import looks_garbled
@@ -22,7 +23,7 @@ from partoverlap._data.values.markers import (
 )
 from partoverlap._data.values.spelling import SEPARATORS, clean_character, label_key, loose_key
 
-_BLOCK_SIZE = 4096  # joining in blocks keeps the strings in the processor's cache
+_BLOCK_SIZE = 8192  # working in blocks keeps the strings in the processor's cache
 _MAX_REPLACEMENTS = 20  # for more characters, one slower pass beats a pass for each
 _PLAIN = bytes([0, *range(32, 127)])
 _IGNORED = SEPARATORS.encode() + b"t"  # the T of a time, as in 2020-01-31T00:00:00
@@ -33,16 +34,19 @@ def is_missing_marker(key: Hashable) -> bool:
     return isinstance(key, str) and key.lower() in MISSING_IDS and key not in AMBIGUOUS_IDS
 
 
-def candidate_duplicates(ids: Array) -> Array:
+def candidate_duplicates(ids: Array | ExtensionArray) -> Array:
     """Return the positions of the distinct ids that may match another id or be a marker.
 
     The result can include harmless ids. It includes every id if any is garbled or is not text.
     """
-    if (packed := _pack(ids)) is None or looks_garbled(packed.decode()):
-        return np.arange(len(ids))
-    signatures = (_signatures(packed) + _MARKER_SIGNATURES).split(b"\0")[:-1]
+    blocks = []
+    for start in range(0, len(ids), _BLOCK_SIZE):
+        packed = _pack(np.asarray(ids[start : start + _BLOCK_SIZE], dtype=object))
+        if packed is None or looks_garbled(packed.decode()):
+            return np.arange(len(ids))
+        blocks.append(_hashes(_signatures(packed)))
     # Sorting the hashes is faster than building a set, and a collision only adds a candidate.
-    hashes = np.fromiter(map(hash, signatures), np.int64, len(signatures))
+    hashes = np.concatenate([*blocks, _hashes(_MARKER_SIGNATURES)])
     ordered = np.sort(hashes)
     if not len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
         return np.arange(0)
@@ -59,9 +63,8 @@ def clean_in_bulk(ids: Array) -> list[str] | None:
 
 def _pack(texts: Array) -> bytes | None:
     """Encode strings with a NUL after each; return None if one is not text or contains a NUL."""
-    blocks = (texts[i : i + _BLOCK_SIZE].tolist() for i in range(0, len(texts), _BLOCK_SIZE))
     try:
-        packed = b"".join(["\0".join([*block, ""]).encode() for block in blocks])
+        packed = "\0".join([*texts.tolist(), ""]).encode()
     except (TypeError, UnicodeEncodeError):
         return None
     return packed if packed.count(0) == len(texts) else None
@@ -69,6 +72,11 @@ def _pack(texts: Array) -> bytes | None:
 
 def _unpack(packed: bytes) -> list[str]:
     return packed.decode().split("\0")[:-1]
+
+
+def _hashes(packed: bytes) -> Array:
+    texts = packed.split(b"\0")[:-1]
+    return np.fromiter(map(hash, texts), np.int64, len(texts))
 
 
 def _signatures(packed: bytes) -> bytes:
