@@ -15,6 +15,7 @@ from partoverlap._core.errors import import_extra, shorten
 BLUE, RED, YELLOW = "#004488", "#BB5566", "#DDAA33"
 GREY, LIGHT = "0.45", "0.85"
 MAX_HEIGHT = 40  # inches
+ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "columnspacing": 1.2}
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _COLOURS = (BLUE, RED, YELLOW, "black", GREY)
 _MARKERS = "os^Dv<>PX*"
@@ -54,8 +55,7 @@ def legend(ax: Any, handles: Sequence[Any], labels: Iterable[str], **options: An
 
 def legend_above(ax: Any, entries: Mapping[str, Any], ncols: int = 3) -> None:
     """Add a legend above the axes, where it hides no data."""
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "columnspacing": 1.2}
-    legend(ax, list(entries.values()), entries, ncols=ncols, handletextpad=0.5, **place)
+    legend(ax, list(entries.values()), entries, ncols=ncols, handletextpad=0.5, **ABOVE)
 
 
 def write_margin(

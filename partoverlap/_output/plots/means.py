@@ -11,6 +11,7 @@ from partoverlap._core.arrays import Array
 from partoverlap._core.estimates import EstimateTable
 from partoverlap._output import numbers, prose
 from partoverlap._output.plots.canvas import (
+    ABOVE,
     GREY,
     PLAIN,
     axes,
@@ -51,7 +52,8 @@ def means_plot(table: EstimateTable, style: Style, ax: Any) -> Any:
     quantity = f"{rows[0].estimand.name}, {numbers.confidence(rows[0].alpha)}"
     ax.set_ylabel(f"{outcome}\n{quantity}", **PLAIN)
     if len(series) > 1:
-        legend(ax, handles, (", ".join(map(style.name, key)) for key in series))
+        labels = [wrapped(", ".join(map(style.name, key)), 24) for key in series]
+        legend(ax, handles, labels, ncols=3, **ABOVE)
         ax.get_legend().set_title(", ".join(map(style.name, names[:-1])), {"size": "small"})
         ax.get_legend().get_title().update(PLAIN)
     return ax.figure

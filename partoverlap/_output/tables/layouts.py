@@ -134,6 +134,7 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
             titles = (prose.fill(" and ".join(row.estimand.between), row, style) for row in rows)
             caption = common_text((f"Comparison of {title}" for title in titles), caption)
     common_comparison, levels = common_text(comparisons, ""), {row.alpha for row in rows}
+    has_estimate = any(column.key in _ESTIMATE for column in columns)
 
     def row_notes(row: EstimateRow) -> Iterator[str]:
         if style.is_apa:
@@ -143,6 +144,10 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
         name = prose.estimand_name(row, style)
         if not row.estimand.expression:
             yield f"The {'test is of' if math.isnan(row.estimate) else 'estimate is'} {name}."
+        elif not has_estimate:
+            yield f"The comparison is {comparison}."
+        elif common_comparison and not row.estimand.is_familiar:
+            yield prose.define_estimate(row, style)
         else:
             yield f"The estimate is {name}, {comparison}."
         if len(levels) > 1 and not math.isnan(row.ci_lower):
@@ -241,6 +246,7 @@ def _prepend_keys(keys: list[Column], columns: list[Column]) -> list[Column]:
     return [key for key in keys if key.key not in shown] + columns
 
 
+_ESTIMATE = "estimate", "std_error", "ci", "ci_lower", "ci_upper"
 _TEST = "statistic", "df", "pvalue"
 _APA = (
     *("n_pairs", "n", "descriptives", "estimate", "ci", "statistic", "df", "reference"),
