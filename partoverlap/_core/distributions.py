@@ -62,7 +62,7 @@ def t_interval(
 
 
 def f_pvalue(statistic: ArrayOrFloat, df_num: ArrayOrFloat, df_denom: ArrayOrFloat) -> Array:
-    """Compute the upper tail of F or, if `df_denom` is infinite, of chi-square."""
+    """Compute the upper tail of F. If `df_denom` is infinite, `statistic` is chi-square, not F."""
     tails = (
         scipy.special.chdtrc(df_num, statistic),
         scipy.special.fdtrc(df_num, df_denom, statistic),

@@ -105,7 +105,7 @@ _TRUTHS: dict[Estimand, Callable[[Population, Population], float]] = {
     estimands.EFFECTS["interaction"]: _difference(_mean),
     estimands.TRIMMED_MEAN: _difference(_trimmed_mean),
     estimands.TRIMMED_CHANGE: _paired_centre,
-    estimands.SUPERIORITY: _superiority,
+    estimands.RELATIVE_EFFECT: _superiority,
     estimands.NORMAL_SCORE: _known_under_null,
     estimands.SIGNED_RANK: _known_under_null,
     estimands.MEDIAN_DEVIATION: _difference(_median_deviation),

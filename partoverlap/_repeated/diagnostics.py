@@ -59,8 +59,7 @@ def interpret_residuals(by_visit: pd.DataFrame, patterns: pd.DataFrame) -> Itera
     if len(skewed := large.index[large["skewness"].abs() > _SKEWED]):
         yield (
             f"The residuals are skewed at {format_list(skewed)}, which can inflate the Type I "
-            f"error "
-            "rate in a small study. Consider a transform of the outcome."
+            "error rate in a small study. Consider a transform of the outcome."
         )
     if large["sd"].max() > _SD_RATIO * large["sd"].min():
         yield (

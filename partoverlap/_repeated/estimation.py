@@ -20,7 +20,7 @@ _MAX_ITERATIONS, _MAX_HALVINGS = 100, 25
 _CONVERGED, _ACCEPTABLE, _USE_NEWTON = 1e-16, 1e-9, 1.0
 # The covariance is taken as singular below these, and a search stops well below them.
 _MIN_EIGENVALUE, _MIN_LOG_SD = 1e-8, -16.0
-# With fewer units than this for a correlation, the likelihood can have several peaks.
+# With fewer units than this for a correlation, the likelihood can have several local maxima.
 _FEW_UNITS = 15
 
 
@@ -34,7 +34,7 @@ class Optimum(NamedTuple):
 
 
 def maximize_likelihood(groups: Sequence[Patterns], covariance: Covariance, reml: bool) -> Optimum:
-    """Search from the moment estimates, and from other correlations if that may not suffice."""
+    """Search from the moment estimates; restart if units are few or the search fails."""
     start = np.concatenate([_moment_estimates(group, covariance) for group in groups], axis=1)
     best = _search(groups, covariance, start, reml)
     support = [units_per_correlation(group, covariance) for group in groups]

@@ -27,7 +27,7 @@ _INTERACTION = Estimand("{term} interaction", expression="")
 _CITATIONS = {"kenward_roger": "Kenward and Roger, 1997", "satterthwaite": "Satterthwaite, 1946"}
 _NO_DF = Note(
     "The degrees of freedom cannot be estimated, because there are too few units for this test. "
-    "Use a covariance structure with fewer parameters, or df_method='satterthwaite'.",
+    "Use a covariance structure with fewer parameters, or try the other df_method.",
     Severity.UNTESTABLE,
 )
 
@@ -76,7 +76,7 @@ def t_test_rows(
     fields = "estimate", "std_error", "df", "statistic", "pvalue", "null_value"
     numbers = np.column_stack([estimate, std_error, df, statistic, pvalue, null_value]).tolist()
     return [
-        _flagged(replace(template, labels=label, **dict(zip(fields, row, strict=True))))
+        _with_df_note(replace(template, labels=label, **dict(zip(fields, row, strict=True))))
         for label, row in zip(labels, numbers, strict=True)
     ]
 
@@ -100,11 +100,11 @@ def f_test_row(
         df_denom=df_denom,
         pvalue=float(f_pvalue(statistic, len(weights), df_denom)),
     )
-    return _flagged(row)
+    return _with_df_note(row)
 
 
 def term_estimand(term: tuple[str, ...]) -> Estimand:
-    """Return the words for the test of a term."""
+    """Return the estimand of a term: a main effect or an interaction."""
     return _INTERACTION if len(term) > 1 else _MAIN_EFFECT
 
 
@@ -119,5 +119,5 @@ def _template(fit: RepeatedFit, estimand: Estimand, notes: tuple[Note, ...]) -> 
     return EstimateRow(method, estimand, Labels(), alpha=0.05, details=details, notes=notes)
 
 
-def _flagged(row: EstimateRow) -> EstimateRow:
+def _with_df_note(row: EstimateRow) -> EstimateRow:
     return replace(row, notes=(*row.notes, _NO_DF)) if math.isnan(row.pvalue) else row

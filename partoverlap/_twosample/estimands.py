@@ -11,7 +11,7 @@ TRIMMED_MEAN = Estimand("difference in 10% trimmed means", "the trimmed mean of 
 TRIMMED_CHANGE = Estimand(
     "10% trimmed mean of the paired differences", "the typical value of {outcome} within a pair"
 )
-SUPERIORITY = Estimand(
+RELATIVE_EFFECT = Estimand(
     "relative effect",
     "the distribution of {outcome}, by mean rank,",
     "on a probability scale from -0.5 to 0.5: the probability that a value from {first} exceeds "

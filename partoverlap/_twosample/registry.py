@@ -94,7 +94,7 @@ MEANS = Family(
     is_shiftable=True,
 )
 
-_rank = partial(Method, estimand=of.SUPERIORITY, requires=InputLevel.VALUES,
+_rank = partial(Method, estimand=of.RELATIVE_EFFECT, requires=InputLevel.VALUES,
                 accepts_null_value=False, assumes_equal_spread=True)
 _scores = partial(_rank, estimand=of.NORMAL_SCORE, options=("scores",))
 _signed_rank = partial(_rank, estimand=of.SIGNED_RANK, distribution=NORMAL, uses=Subsample.PAIRS,

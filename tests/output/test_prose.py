@@ -55,3 +55,13 @@ def test_the_methods_text_of_a_slice_says_that_it_is_a_selection():
     table = PartOverMultiTest(*np.random.default_rng(0).normal(size=(2, 9, 30))).fit()
     assert "a selection of 10 of the 30 results" in table[:10].methods_text()
     assert "selection" not in table.methods_text()
+
+
+def test_a_table_defines_the_relative_effect_only_where_it_shows_it():
+    table = po.summary_table({"y": fit("trnk1", *parts())})
+    shown, hidden = (
+        " ".join(table.summary(columns=[first, "pvalue"]).as_text().split())
+        for first in ("estimate", "effect_size")
+    )
+    assert "counting ties as half, minus 0.5" in shown
+    assert "The estimate" not in hidden

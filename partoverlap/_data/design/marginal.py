@@ -105,7 +105,7 @@ def averaging_note(
             f"{name} = {f'{x:.5g}' if isinstance(x, float) else x}" for name, x in held.items()
         ]
         clauses.append(f"estimated at {format_list(values, 12, str)}")
-    severity = Severity.CAUTION if fixed else Severity.NOTE  # a sentence must give chosen values
+    severity = Severity.CAUTION if fixed else Severity.NOTE  # the report must state `at`
     return (Note(f"The means are {', and '.join(clauses)}.", severity),) if clauses else ()
 
 
@@ -161,13 +161,13 @@ def _factor_of(design: Design, column: Hashable) -> Factor | None:
 
 
 def _observed(design: Design, name: Any, column: Hashable, time: Hashable) -> Margin:
-    """Take every level of a column; those of the visits in time order."""
+    """Return all levels of a column, in time order if it holds the visits."""
     data = design.data[column]
     if (factor := _factor_of(design, column)) is None:
         if (n_values := data.nunique()) > _MAX_LEVELS:
             raise DataError(
                 f"{quote(name)} is a covariate with {n_values:,} different values. Choose those at "
-                f"which to estimate the means, as in "
+                "which to estimate the means, as in "
                 f"at={{{quote(column)}: [{data.min()}, {data.max()}]}}."
             )
         factor = code_factor(data, str(column))
@@ -194,8 +194,8 @@ def _chosen(design: Design, name: Any, column: Hashable, values: Any, time: Hash
         return Margin(name, column, factor, pd.Series(numbers))
     margin = _observed(design, name, column, time)
     order = [margin.factor.find(value) for value in values]
-    found = [position for position in order if position is not None]
-    if len(found) < len(order):
+    found = list(dict.fromkeys(position for position in order if position is not None))
+    if None in order:
         raise DataError(
             f"No mean can be estimated where {name} is {quote(values[order.index(None)])}, because "
             f"the fitted data have only {format_list(margin.factor.levels, 12)}."

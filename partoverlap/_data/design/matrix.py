@@ -18,9 +18,9 @@ from partoverlap._core.errors import DataError, format_list, plural, quote, shor
 from partoverlap._data.design.predictors import (
     Predictor,
     Variables,
-    answered_rows,
     evaluate_on_new_data,
     has_value,
+    nonmissing_rows,
     read_predictor,
 )
 from partoverlap._data.formula.expressions import Expression
@@ -90,8 +90,8 @@ class Design:
             is_complete &= has_value(column, name)
         for code in self.predictors:
             term = Expression(code, table, patsy.EvalEnvironment([self.variables]))
-            for is_answered in answered_rows(term)[0].values():
-                is_complete &= is_answered
+            for is_present in nonmissing_rows(term)[0].values():
+                is_complete &= is_present
         means = np.full(len(is_complete), np.nan)
         if is_complete.any():
             new = pd.DataFrame({name: column[is_complete] for name, column in columns.items()})
@@ -154,10 +154,9 @@ def _check_size(n_coefs: int, widths: dict[str, int]) -> None:
         widest = max(widths, key=widths.__getitem__)
         raise DataError(
             f"The formula has at least {n_coefs:,} coefficients, and the limit is "
-            f"{MAX_COEFFICIENTS}. "
-            f"The widest variable is {quote(widest)}, with {plural(widths[widest], 'column')}. "
-            f"Remove "
-            "terms, and leave out the id: the model already allows for it."
+            f"{MAX_COEFFICIENTS}. The widest variable is {quote(widest)}, with "
+            f"{plural(widths[widest], 'column')}. Remove terms, and leave out the id: the model "
+            "already allows for it."
         )
 
 
@@ -198,8 +197,6 @@ def _check_empty_cells(design: Design) -> None:
         if cells:
             raise DataError(
                 f"The term {quote(':'.join(term))} has {plural(len(cells), 'empty cell')}: there "
-                f"are "
-                f"no values where {format_list(cells, 3, str)}. Leave out such a level with "
-                f"subset=, "
-                "merge it with another, or remove the interaction."
+                f"are no values where {format_list(cells, 3, str)}. Leave out such a level with "
+                "subset=, merge it with another, or remove the interaction."
             )

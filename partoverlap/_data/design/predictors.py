@@ -69,7 +69,7 @@ def has_value(column: pd.Series, name: Hashable) -> Array:
     return code_factor(column, str(name)).codes >= 0
 
 
-def answered_rows(expression: Expression) -> tuple[dict[Hashable, Array], tuple[Note, ...]]:
+def nonmissing_rows(expression: Expression) -> tuple[dict[Hashable, Array], tuple[Note, ...]]:
     """Find the rows in which each input of a computed term is an answer, unlike "Refused"."""
     found: dict[Hashable, Array] = {}
     notes: tuple[Note, ...] = ()
@@ -153,15 +153,13 @@ def evaluate_on_new_data(
             unknown = [factor.levels[code] for code in np.unique(factor.codes[values < 0])]
             raise DataError(
                 f"No mean can be estimated where {predictor.code} is {format_list(unknown)}, "
-                f"because "
-                f"the fitted data have only {format_list(predictor.factor.levels)}."
+                f"because the fitted data have only {format_list(predictor.factor.levels)}."
             )
     if not is_unchanged:
         raise DataError(
             f"The term {quote(predictor.code)} depends on the other rows, or on a variable that "
-            f"has "
-            "changed, so it cannot be computed for new values. Use center() or standardize(), or "
-            "compute it as a column of the table and fit again."
+            "has changed, so it cannot be computed for new values. Use center() or standardize(), "
+            "or compute it as a column of the table and fit again."
         )
     return values[n_fitted:]
 

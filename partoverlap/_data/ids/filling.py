@@ -26,7 +26,7 @@ def fill_within_units(
     id_match: str | None,
     visits: Array | None = None,
 ) -> tuple[Table, tuple[Note, ...]]:
-    """Fill the gaps in each named column that has at most one value for each unit.
+    """Fill the missing values of each named column that has at most one value for each unit.
 
     The values may come from rows outside ``subset=``. A covariate can be constant by chance, so
     if each row's visit is given, a column is filled only if no unit has it on two rows, or if
@@ -67,23 +67,23 @@ def fill_within_units(
 
 
 def filled_note(name: Hashable, n_rows: SupportsInt) -> Note:
-    """Return the note on gaps that were filled."""
+    """Return the note on missing values that were filled."""
     text = f"{name} is blank in {plural(n_rows, 'row')}, and was carried there from "
     return Note(text + "another row with the same id.")
 
 
 def not_filled_note(name: Hashable, examples: Sequence[Any]) -> Note:
-    """Return the note on gaps that were left, with examples of ids that have several values."""
+    """Return the note on missing values that remain, with ids that have several values."""
     text = f"Blanks in {name} are not filled from other rows, since it varies within ids: "
     return Note(f"{text}{format_list(examples)}.")
 
 
 def level_codes(column: pd.Series, name: Hashable) -> Array:
-    """Encode a column, with one code for all spellings of a label and -1 for any gap."""
+    """Encode a column, with one code for all spellings of a label and -1 if missing."""
     if column.dtype.kind not in "OUS":
         return factorize(column, quote(name))[0]
     read = read_labels(column, str(name))
-    gaps = (Marker.ABBREVIATION, Marker.MISSING)
+    markers = (Marker.ABBREVIATION, Marker.MISSING)
     return recode(
-        read.codes, first_with_key([None if classify(x) in gaps else x for x in read.labels])
+        read.codes, first_with_key([None if classify(x) in markers else x for x in read.labels])
     )

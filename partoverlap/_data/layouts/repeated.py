@@ -21,7 +21,7 @@ from partoverlap._core.errors import (
 )
 from partoverlap._core.labels import Contrast, level_name
 from partoverlap._data.design.matrix import Design, build_design
-from partoverlap._data.design.predictors import answered_rows, check_stored_numbers, has_value
+from partoverlap._data.design.predictors import check_stored_numbers, has_value, nonmissing_rows
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.parser import parse_model, quoting_hint
 from partoverlap._data.formula.transforms import read_outcome
@@ -148,9 +148,9 @@ def check_visit_count(n_visits: int, name: Any) -> None:
     if n_visits > MAX_VISITS:
         raise DataError(
             f"{quote(name)} has {n_visits:,} different values, and the limit is {MAX_VISITS} "
-            f"visits. "
-            "It must label scheduled visits that the units share. Group a continuous time into "
-            "visits, with pandas.cut for example, or fit random slopes with statsmodels' mixedlm."
+            "visits. It must label scheduled visits that the units share. Group a continuous time "
+            "into visits, with pandas.cut for example, or fit random slopes with statsmodels' "
+            "mixedlm."
         )
 
 
@@ -229,8 +229,7 @@ def _move_baseline(
             )
     text = (
         f"The baseline is the value at {visit.name} {level_name(label)}, which is not modelled as "
-        f"an "
-        f"outcome."
+        "an outcome."
     )
     if n_lost := len(
         np.setdiff1d(at_baseline.codes, units.codes[~is_baseline & ~np.isnan(values)])
@@ -248,7 +247,7 @@ def _complete_rows(
     """Find the rows that have every covariate, and count the others in a note."""
     keep, incomplete = np.ones(len(table.index), dtype=bool), []
     filled = {name: has_value(table.column(name), name) for name in names}
-    for answered, found in map(answered_rows, variables):
+    for answered, found in map(nonmissing_rows, variables):
         filled |= {name: filled[name] & rows for name, rows in answered.items()}
         notes += found
     for name, is_filled in filled.items():
@@ -293,8 +292,7 @@ def _covariance_groups(table: Table, cov_by: Any, units: Units) -> Factor:
         raise DataError(
             f"cov_by must be constant within each id, but {quote(cov_by)} varies within "
             f"{plural(len(varying), 'id')}: {format_list(units.name(varying[:5]))}. Correct those "
-            f"rows, "
-            f"or if each group numbers its units separately, add {quote(cov_by)} to id=."
+            f"rows, or if each group numbers its units separately, add {quote(cov_by)} to id=."
         )
     return groups
 

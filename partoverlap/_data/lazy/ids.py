@@ -38,7 +38,7 @@ def as_comparable(frame: Frame, key: str) -> nw.Expr:
 
 
 def possible_markers(frame: Frame, key: str, header: str) -> nw.Expr:
-    """Keep the ids that may stand for a gap, a total or a header, and set the others to null."""
+    """Keep the ids that may mark a missing id, a total or a header; set the others to null."""
     column, markers = as_comparable(frame, key), sorted({*_MARKERS, header})
     if frame.collect_schema()[key] == nw.Binary:  # it need not be valid text
         forms = {case(x).encode() for x in markers for case in (str, str.upper, str.title)}

@@ -78,7 +78,7 @@ def select_rows(table: LazyTable, wanted: Sequence[Sequence[int] | None]) -> Laz
 
 
 def _code_outcome(table: LazyTable, summary: pd.DataFrame) -> tuple[pd.DataFrame, Outcome]:
-    """Check a numeric outcome, or convert a labelled one and summarise it likewise."""
+    """Check a numeric outcome, or score a non-numeric one and add its count, range and mean."""
     if table.is_labelled:
         n_rows = summary["n_rows"].to_numpy()
         outcome = table.request.coder(summary["value"], table.outcome_name, weights=n_rows)
@@ -92,7 +92,7 @@ def _code_outcome(table: LazyTable, summary: pd.DataFrame) -> tuple[pd.DataFrame
 
 
 def _check_ids(table: LazyTable, summary: pd.DataFrame) -> list[Note]:
-    """Raise if float ids may have been rounded, and return the notes on markers and gaps."""
+    """Raise if float ids may have been rounded, and return the notes on missing ids."""
     notes: list[Note] = []
     for key, name in table.ids.items():
         if key in summary:

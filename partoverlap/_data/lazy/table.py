@@ -153,7 +153,7 @@ class LazyTable:
             raise DataError(message) from error
 
     def _fill(self, key: str) -> tuple[Note, ...]:
-        """Fill a factor's gaps from other rows of the same id, if it is constant within ids."""
+        """Fill a factor's missing values from the same id, if it is constant within ids."""
         name, ids, level = self.keys[key], list(self.ids), nw.col("level")
         codes = level_codes(self.summary[key], name)
         if codes.min() >= 0 or codes.max() < 0:
@@ -161,9 +161,9 @@ class LazyTable:
         labels, codes = self.summary[key][codes >= 0], codes[codes >= 0]
         frame = self.frame.with_columns(level=lookup(key, labels.tolist(), codes.tolist()))
         units, n_values = levels_by_id(frame, ids, "level"), nw.col("n_values")
-        n_gaps = indicator(n_values > 0) * (nw.col("n_rows") - n_values)
-        totals = fetch_totals(units, gaps=n_gaps, varying=indicator(nw.col("varies")))
-        if not totals["gaps"]:
+        n_missing = indicator(n_values > 0) * (nw.col("n_rows") - n_values)
+        totals = fetch_totals(units, n_missing=n_missing, varying=indicator(nw.col("varies")))
+        if not totals["n_missing"]:
             return ()
         if totals["varying"]:
             return (not_filled_note(name, example_ids(units.filter("varies"), ids)),)
@@ -173,7 +173,7 @@ class LazyTable:
         filled = nw.when(is_filled).then(nw.col("known")).otherwise(nw.col(key))
         self.frame = frame.with_columns(filled.alias(key)).drop("level", "known")
         self._summarise()
-        return (filled_note(name, totals["gaps"]),)
+        return (filled_note(name, totals["n_missing"]),)
 
     def _read_factor(self, key: str, term: Expression, notes: tuple[Note, ...]) -> Factor:
         labels = Table({self.keys[key]: self.summary[key]})

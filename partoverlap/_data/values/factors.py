@@ -46,11 +46,11 @@ class Factor:
     levels: list[Any]
     reference: int | None = None  # set by Treatment() in the formula
     notes: tuple[Note, ...] = ()
-    column: str | None = None  # if the term takes its levels from one
+    column: str | None = None  # the source column, if there is only one
     is_ordered: bool = False  # by the user, through categories or levels=
 
     coding: Any = None  # a patsy contrast other than Treatment
-    ignores_case: bool = False  # since spellings that differ in it were merged
+    ignores_case: bool = False  # if labels that differ only in case were merged
 
     @cached_property
     def _positions(self) -> dict[Hashable, int]:
@@ -138,7 +138,7 @@ class Factor:
         return [levels[index] for index in natural_order(texts)]
 
     def order_notes(self, used: Sequence[int]) -> tuple[Note, ...]:
-        """Note the order in which positions of levels are used, if it may not be the one meant."""
+        """Return a note on the order of the `used` levels, if it may not be the one meant."""
         texts = self._texts(used)
         is_alphabetical = texts == sorted(texts)
         is_natural = natural_order(texts, by_words=not self.is_ordered) == list(range(len(texts)))
@@ -207,7 +207,7 @@ def code_factor(column: pd.Series, name: str, weights: Array | None = None) -> F
     if not is_ordered and (read.ignores_case or column.dtype != "category"):
         levels = _sorted_levels(levels, read.ignores_case)
     if marks := [x for x in levels if classify(x) in (Marker.ABBREVIATION, Marker.MISSING)]:
-        text = f"{name} has the level {format_list(marks)}. If it marks a gap, set it to missing."
+        text = f"{name} has the level {format_list(marks)}. If that means no value, set it to NaN."
         notes += (Note(text, Severity.CAUTION),)
     position = {level: index for index, level in enumerate(levels)}
     codes = recode(read.codes, [position.get(label, -1) for label in read.labels])

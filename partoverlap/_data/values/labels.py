@@ -108,7 +108,7 @@ def read_answers(
     is_scale: bool = False,
     weights: Array | None = None,
 ) -> Labelled:
-    """Read the labels of an outcome or of a term's input, with its gaps as missing values.
+    """Read the labels of an outcome or of a term's input, with markers such as NA as missing.
 
     On a scale, answers such as "Refused" are missing too. A label in `named` is always kept.
     """
@@ -210,7 +210,7 @@ def _alphabetical_notes(answers: list[Any], name: str) -> list[Note]:
 
 
 def _lost_none_notes(read: Labelled, name: str, named: Collection[Any]) -> list[Note]:
-    """Point out that gaps may be the answer "None", if the labels suggest that there is one."""
+    """Point out that missing values may be the answer "None", if the other labels suggest it."""
     if "None" in read.used or read.codes.min(initial=0) == 0:
         return []
     if "None" in (*read.declared, *named):

@@ -1,4 +1,4 @@
-"""The texts that stand for something other than a value: gaps, non-answers, headers and totals."""
+"""Recognise text that is not data: missing-value markers, non-answers, headers and totals."""
 
 from __future__ import annotations
 

@@ -55,7 +55,7 @@ def number_column(
 def decimal_column(
     key: str, header: str, values: Iterable[float], digits: int, sizes: Sequence[float] = ()
 ) -> Column:
-    """Format measurements with one number of decimals, to suit `sizes` or else the values."""
+    """Format measurements with the same decimal places, chosen from `sizes` or the values."""
     values = list(values)
     sizes = sizes or values
     decimals = numbers.column_decimals(sizes, digits)
@@ -71,9 +71,11 @@ def descriptive_header(key: str, style: Style) -> str:
 
 def descriptive_column(key: str, row: EstimateRow, style: Style) -> Column:
     """Format one descriptive statistic of a result, with a cell for each sample."""
-    values, header = _descriptive(row, key), descriptive_header(key, style)
+    values, header = _descriptive_values(row, key), descriptive_header(key, style)
     if key == "events":
-        percents = (_format_descriptive("percent", x, 1) for x in _descriptive(row, "percent"))
+        percents = (
+            _format_descriptive("percent", x, 1) for x in _descriptive_values(row, "percent")
+        )
         cells = [
             _join(numbers.whole(x), p, "events") for x, p in zip(values, percents, strict=True)
         ]
@@ -101,7 +103,7 @@ def main_descriptives(row: EstimateRow) -> list[str]:
     return [key for key in row.descriptives if key != "n"][:2]
 
 
-def are_means_observed(row: EstimateRow) -> bool:
+def is_model_based(row: EstimateRow) -> bool:
     """Return whether the estimate is model-based, and so differs from the plain means."""
     return bool(row.method.estimator)
 
@@ -129,7 +131,7 @@ def format_estimates(
 
 
 def select_columns(table: EstimateTable, default: Iterable[str], style: Style) -> list[Column]:
-    """Format the user's columns, or those of the default ones that hold something."""
+    """Format the user's columns, or else the default columns that are not empty."""
     if style.columns is None:
         keys = [key for key in default if key != "pvalue_adj" or table.adjustment]
     else:
@@ -149,7 +151,7 @@ def select_columns(table: EstimateTable, default: Iterable[str], style: Style) -
 
 
 def _add_stars(columns: list[Column], table: EstimateTable) -> list[Column]:
-    """Put stars on the p-value that they follow or, if it is not shown, on the estimate."""
+    """Put stars on the p-value (adjusted, if any) or, if that is not shown, on the estimate."""
     pvalue = "pvalue_adj" if table.adjustment else "pvalue"
     candidates = [pvalue, "estimate", "effect_size", "statistic"]
     starred = next((c for key in candidates for c in columns if c.key == key), None)
@@ -194,7 +196,7 @@ def _fit_statistic(key: str, table: EstimateTable, style: Style) -> list[Column]
     return [number_column(key, FIT_HEADERS[key], values, write)]
 
 
-def _descriptive(row: EstimateRow, key: str) -> Sequence[float]:
+def _descriptive_values(row: EstimateRow, key: str) -> Sequence[float]:
     if key != "percent":
         return row.descriptives.get(key, ())
     counts = zip(row.descriptives["events"], row.descriptives["n"], strict=True)
@@ -203,7 +205,7 @@ def _descriptive(row: EstimateRow, key: str) -> Sequence[float]:
 
 def _of_sample(row: EstimateRow, key: str, sample: int) -> float:
     """Return a descriptive statistic of a sample, or NaN if this row has no such sample."""
-    values = _descriptive(row, key)
+    values = _descriptive_values(row, key)
     return values[sample] if sample < len(values) else math.nan
 
 
@@ -234,13 +236,13 @@ def _sample_sizes(key: str, table: EstimateTable, style: Style) -> list[Column]:
     return columns
 
 
-def _descriptives(key: str, table: EstimateTable, style: Style) -> list[Column]:
+def _summary_columns(key: str, table: EstimateTable, style: Style) -> list[Column]:
     """Format two statistics of each sample, as in ``16.1 (3.0)`` or ``8 (53.3%)``."""
     rows = table.rows
     keys = [main_descriptives(row) or ["", ""] for row in rows]
     sizes = [
-        numbers.magnitude(*_descriptive(row, spread))
-        or numbers.magnitude(*_descriptive(row, centre))
+        numbers.magnitude(*_descriptive_values(row, spread))
+        or numbers.magnitude(*_descriptive_values(row, centre))
         for row, (centre, spread) in zip(rows, keys, strict=True)
     ]
     measured = [size for size, row in zip(sizes, rows, strict=True) if not is_binary(row)]
@@ -250,7 +252,7 @@ def _descriptives(key: str, table: EstimateTable, style: Style) -> list[Column]:
         for i, otherwise in enumerate(("centre", "spread"))
     )
     header = "Summary" if centre == "centre" else f"{centre} ({spread})"
-    if any(map(are_means_observed, rows)):
+    if any(map(is_model_based, rows)):
         header = f"Observed {header.replace('Summary', 'summary')}"
 
     def part(sample: int, position: int) -> list[str]:
@@ -329,7 +331,7 @@ _FORMATTERS: dict[str, Callable[[str, EstimateTable, Style], list[Column]]] = {
     **dict.fromkeys(["n_pairs", "n_unpaired1", "n_unpaired2", "n_used"], _count),
     **dict.fromkeys(FIT_HEADERS, _fit_statistic),
     "n": _sample_sizes,
-    "descriptives": _descriptives,
+    "descriptives": _summary_columns,
     **dict.fromkeys(["estimate", "ci", "ci_lower", "ci_upper"], _estimate),
     "std_error": _std_error,
     "statistic": _statistic,

@@ -15,8 +15,8 @@ from partoverlap._output.row_labels import sample_headers
 from partoverlap._output.style import Style
 from partoverlap._output.tables.columns import (
     DESCRIPTIVE_HEADERS,
-    are_means_observed,
     is_binary,
+    is_model_based,
     main_descriptives,
 )
 
@@ -72,7 +72,7 @@ def define_columns(row: EstimateRow, columns: Table, style: Style) -> Iterator[s
     """Explain the descriptive statistics and the effect size, if they are shown."""
     headers = {column.key: plain(column.header) for column in columns}
     if "descriptives" in headers and (keys := main_descriptives(row)):
-        is_observed = are_means_observed(row)
+        is_observed = is_model_based(row)
         if not style.is_apa or "summary" in headers["descriptives"].lower():
             first, second = (DESCRIPTIVE_HEADERS[key] for key in keys)
             first = "n" if is_binary(row) else first if first.isupper() else first.lower()

@@ -17,9 +17,9 @@ from partoverlap._output.row_labels import common_text, key_columns, row_names
 from partoverlap._output.style import Style
 from partoverlap._output.tables import footnotes
 from partoverlap._output.tables.columns import (
-    are_means_observed,
     descriptive_column,
     format_estimates,
+    is_model_based,
 )
 from partoverlap._output.widths import PORTRAIT, min_total
 
@@ -59,7 +59,7 @@ def _single_result(table: EstimateTable, columns: list[Column], style: Style) ->
         return _many_results(replace(table, keys=keys), columns, style)
     if row.labels.outcome:
         columns = [Column("outcome", "Outcome", [style.name(row.labels.outcome)], False), *columns]
-    header = "Sample (observed)" if are_means_observed(row) else "Sample"
+    header = "Sample (observed)" if is_model_based(row) else "Sample"
     samples = [Column("sample", header, row.labels.sample_names(style.levels), is_number=False)]
     samples += [descriptive_column(key, row, style) for key in row.descriptives]
 
