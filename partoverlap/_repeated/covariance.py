@@ -19,6 +19,8 @@ class Correlation:
     overrides `derivatives`.
     """
 
+    uses_order = False  # whether the fit depends on the order of the visits
+
     def __init__(self, n_visits: int) -> None:
         visits = np.arange(n_visits)
         self.lags = np.abs(visits[:, None] - visits)
@@ -47,6 +49,8 @@ class CompoundSymmetry(Correlation):
 class Toeplitz(Correlation):
     """One correlation for each lag."""
 
+    uses_order = True
+
     def parameter_index(self, row: Array, column: Array) -> Array:
         """Return the lag minus one."""
         return np.abs(row - column) - 1
@@ -63,6 +67,8 @@ class Unstructured(Correlation):
 
 class Autoregressive(CompoundSymmetry):
     """The correlation ``rho ** lag``."""
+
+    uses_order = True
 
     def derivatives(self, rho: Array) -> tuple[Array, Array, ArrayOrFloat]:
         """Return ``R``, and its first and second derivative in rho."""

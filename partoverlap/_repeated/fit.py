@@ -10,8 +10,8 @@ import numpy as np
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, quote
-from partoverlap._repeated.covariance import Covariance
+from partoverlap._core.errors import DataError, Note, Severity, quote
+from partoverlap._repeated.covariance import STRUCTURES, Covariance
 from partoverlap._repeated.estimation import invert_information, maximize_likelihood
 from partoverlap._repeated.inference import Coefficients, estimate_coefficients
 from partoverlap._repeated.likelihood import Likelihood, whitening_matrices
@@ -52,9 +52,11 @@ class RepeatedFit:
     @property
     def notes(self) -> tuple[Note, ...]:
         """The notes on the data, and a warning if the fit did not converge."""
-        if self.converged:
-            return self.data.notes
-        return (*self.data.notes, nonconvergence_note(self.data, self.options.cov))
+        data, cov = self.data, self.options.cov
+        order = data.order_notes
+        if STRUCTURES[cov][0].uses_order and len(data.visit_levels) > 2:
+            order = tuple(Note(note.text, Severity.CAUTION) for note in order)
+        return (*data.notes, *order, *([] if self.converged else [nonconvergence_note(data, cov)]))
 
     @property
     def sds(self) -> Array:

@@ -49,7 +49,7 @@ def describe_model(data: RepeatedMeasures, options: FitOptions) -> MethodDescrip
     )
     return MethodDescription(
         options.cov,
-        f"Mixed model for repeated measures, {structure} covariance, {df_method} df",
+        f"Mixed model for repeated measures, {structure} covariance{by_group}, {df_method} df",
         _CITATIONS[options.df_method],
         rationale="uses the observed values of every unit, including those with missed visits, "
         "and allows for the correlation within units",

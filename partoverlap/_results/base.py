@@ -309,7 +309,7 @@ def check_effect_size(table: EstimateTable, effect_size: bool | str | None) -> E
     raise ValueError(
         next(
             reasons,
-            "These results have no default effect size. Leave out effect_size=, or for a yes/no "
+            "These results have no such effect size. Leave out effect_size=, or for a yes/no "
             'outcome in two samples use effect_size="risk_ratio".',
         )
     )

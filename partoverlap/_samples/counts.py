@@ -41,8 +41,8 @@ def count_scores(samples: Sequence[Array], labels: Labels) -> list[Counter[float
     return [Counter(each.tolist()) for each in samples] if np.isin(values, scores).all() else None
 
 
-def has_binary_values(arms: Sequence[Data]) -> Array:
-    """Find the studies whose values are all 0 or 1, and include both."""
+def has_binary_values(arms: Sequence[Data], needs_both: bool = True) -> Array:
+    """Find the studies whose values are all 0 or 1 and, if `needs_both`, include both."""
     is_binary, n_events, nobs = np.array(True), np.zeros(()), np.zeros(())
     for m in (arm.moments for arm in arms):
         for sample in (m.sample1, m.sample2):
@@ -54,7 +54,8 @@ def has_binary_values(arms: Sequence[Data]) -> Array:
                     sample.n * (m.centre + m.scale * sample.mean), yes, rtol=1e-9
                 )
             n_events, nobs = n_events + yes, nobs + sample.n
-    is_binary = is_binary & (n_events > 0) & (n_events < nobs)
+    if needs_both:
+        is_binary = is_binary & (n_events > 0) & (n_events < nobs)
     for arm in arms:
         if isinstance(arm, Samples) and is_binary.any():  # other values can have such moments
             is_binary = is_binary & ~has_other_values(arm)

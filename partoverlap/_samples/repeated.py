@@ -31,6 +31,7 @@ class RepeatedMeasures:
     notes: tuple[Note, ...] = ()
     formula: str = ""
     tolerance: float = 0.0  # the rounding error of a value, if it exceeds that of float64
+    order_notes: tuple[Note, ...] = ()  # if the order of the visits was guessed
 
     @property
     def outcome(self) -> str:

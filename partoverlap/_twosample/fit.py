@@ -119,9 +119,10 @@ class Fit:
     @cached_property
     def is_binary(self) -> Array:
         """Where the outcome is a yes or a no, coded as 1 and 0."""
-        if self.family.is_binary or self.study.labels.event:
+        if self.family.is_binary:
             return np.full(np.shape(self.inference.result.estimate), True)
-        return has_binary_values(self.study.arms)
+        # Even a named event has fractions if repeated rows were averaged.
+        return has_binary_values(self.study.arms, needs_both=not self.study.labels.event)
 
     @property
     def counts(self) -> dict[str, Array]:

@@ -74,6 +74,58 @@ def test_a_guessed_order_is_noted_and_can_be_declared():
     assert not res.notes
 
 
+def test_a_guessed_order_is_reported_only_if_the_fit_depends_on_it():
+    data = visits().replace({"visit": {"v1": "start", "v2": "middle", "v3": "late", "v4": "end"}})
+    for cov, is_reported in (("ar1", True), ("toeplitz", True), ("unstructured", False)):
+        assert (
+            "end, late, middle" in mmrm(data, cov=cov).fit().anova()["arm"].report()
+        ) == is_reported
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["Pre", "Post", "3-month follow-up", "12-month follow-up"], ["pre", "wk 4", "wk 12", "post"]],
+)
+def test_post_precedes_follow_ups_and_follows_other_visits(labels):
+    data = visits().replace({"visit": dict(zip(["v1", "v2", "v3", "v4"], labels, strict=True))})
+    assert list(mmrm(data).fit().cov_within) == labels
+
+
+def test_the_scale_of_the_baseline_is_stated():
+    data = visits(missing=0).assign(y=lambda d: np.exp(3 + d["y"] / 4))
+    res = mmrm(data, "np.log(y) ~ baseline + arm * visit", baseline="v1").fit()
+    assert "The baseline is np.log(y) at visit v1" in " ".join(res.notes)
+    assert "baseline = 20 is outside" in res.means("arm", at={"baseline": 20}).report()
+    assert "is outside" not in res.means("arm", at={"baseline": 3}).report()
+    with pytest.warns(po.PartOverWarning, match="takes the logarithm twice"):
+        mmrm(data, "np.log(y) ~ np.log(baseline) + arm * visit", baseline="v1")
+
+
+def test_an_arm_mistyped_in_one_row_is_reported_and_a_crossover_is_not():
+    data = visits(missing=0)
+    mistyped = data.assign(arm=data["arm"].mask(data.index == 1, "drug"))
+    assert "arm varies within only 1 id: 1." in mmrm(mistyped).fit().contrasts("arm").report()
+    crossover = data.assign(arm=np.where((data["id"] + data["week"] // 4) % 2, "drug", "control"))
+    assert not mmrm(crossover).fit().notes
+
+
+def test_a_non_answer_in_a_covariate_is_reported():
+    data = visits().assign(
+        x=lambda d: np.where(d["id"] % 3, "F", np.where(d["id"] > 6, "M", "Refused"))
+    )
+    assert "x has the level 'Refused'" in mmrm(data).fit().means("arm").report()
+
+
+def test_separate_covariances_are_named_in_every_table():
+    res = mmrm(cov="ar1", cov_by="arm").fit()
+    assert "covariance for each level of arm" in res.contrasts("arm").report()
+
+
+def test_a_level_that_at_names_twice_is_used_once():
+    res = po.PartOverMMRM.from_formula("y ~ C(week)", visits(), "id", "week").fit()
+    assert len(res.means("week", at={"week": [2, "2"]})) == 1
+
+
 def test_a_numeric_visit_is_a_slope_with_a_note():
     res = po.PartOverMMRM.from_formula("y ~ week", visits(), "id", "week").fit()
     assert list(res.params.index) == ["Intercept", "week"]

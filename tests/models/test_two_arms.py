@@ -89,3 +89,18 @@ def test_an_event_gives_the_difference_between_changes_in_proportion():
     shares = (data["y"] <= 0).groupby([data["arm"], data["time"]]).mean()
     assert res.estimate == pytest.approx(shares @ np.array([1, -1, -1, 1]))
     assert "answer = ill" in res.report()
+
+
+def test_averaged_events_are_not_shown_as_counts():
+    y = [1, 1, 0, 0, 1, 0, 0, 0, 1, 1, 1, 0, 1, 1, 0, 0]
+    data = pd.DataFrame(
+        {"id": [*range(8)] * 2, "time": [0] * 8 + [1] * 8, "arm": [*"AAAABBBB"] * 2, "y": y}
+    )
+    data = pd.concat([data, data.iloc[[0, 11]].assign(y=[0, 1])])
+    options = {"id": "id", "event": 1, "duplicates": "mean"}
+    for model in (
+        po.PartOverDiffInDiff.from_formula("y ~ time * arm", data, **options),
+        po.PartOverMultiTest.from_formula("y ~ time", data[data["arm"] == "A"], **options),
+    ):
+        # In arm A, the values at time 0 are 0.5, 1, 0 and 0.
+        assert "0.375 (0.479)" in model.fit().summary(style="apa", digits=3).as_text()

@@ -85,7 +85,7 @@ def test_t_and_f_tests_take_the_forms_of_statsmodels(res):
         (lambda res: res.means("arm", at={"visit": "v9"}), "No mean can be estimated where"),
         (lambda res: res.predict({"arm": ["new"], "visit": ["v1"], "x": [0]}), "'new'"),
         (lambda res: res.contrasts("arm", at={"arm": "drug"}), "a contrast needs two"),
-        (lambda res: res.summary(effect_size="cohen_d"), "no default effect size"),
+        (lambda res: res.summary(effect_size="cohen_d"), "no such effect size"),
     ],
 )
 def test_what_cannot_be_estimated_says_why(res, call, message):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -106,7 +106,22 @@ def averaging_note(
         ]
         clauses.append(f"estimated at {format_list(values, 12, str)}")
     severity = Severity.CAUTION if fixed else Severity.NOTE  # the report must state `at`
-    return (Note(f"The means are {', and '.join(clauses)}.", severity),) if clauses else ()
+    notes = [Note(f"The means are {', and '.join(clauses)}.", severity)] if clauses else []
+    return (*notes, *_extrapolation_notes(design, [*margins, *fixed]))
+
+
+def _extrapolation_notes(design: Design, margins: Sequence[Margin]) -> Iterator[Note]:
+    """Note the chosen values of a covariate that lie outside the range of its data."""
+    for margin in margins:
+        if _is_numeric(design, margin.column) and not _factor_of(design, margin.column):
+            low, high = design.data[margin.column].astype(float).agg(["min", "max"])
+            slack = 1e-6 * (high - low)
+            if outside := [x for x in margin.values if not low - slack <= x <= high + slack]:
+                text = (
+                    f"{margin.name} = {format_list(outside, show='{:g}'.format)} is outside the "
+                    f"range of the data, {low:.5g} to {high:.5g}, so this is an extrapolation."
+                )
+                yield Note(text, Severity.CAUTION)
 
 
 def plotted_columns(

@@ -21,6 +21,7 @@ from partoverlap._core.errors import (
 )
 from partoverlap._core.labels import Contrast, level_name
 from partoverlap._data.design.matrix import Design, build_design
+from partoverlap._data.design.notes import factor_notes
 from partoverlap._data.design.predictors import check_stored_numbers, has_value, nonmissing_rows
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.parser import parse_model, quoting_hint
@@ -114,10 +115,10 @@ def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput
     ((name, described),) = rows.outcomes.items()
     if columns.baseline is not None:  # its warnings were given for all visits together
         described = described._replace(notes=tuple(x for x in described.notes if not x.is_warning))
-    notes += [*rows.notes, *units.notes, *merged, *visit.order_notes(order)]
-    notes += [
-        note for each in design.predictors.values() if each.factor for note in each.factor.notes
-    ]
+    notes += [*rows.notes, *units.notes, *merged]
+    notes += factor_notes(design, units, columns.within)
+    if columns.baseline is not None and "baseline" not in outcome_inputs:
+        notes += _repeated_log_warnings(Expression(outcome, table, request.environment), variables)
     notes += _visit_notes(design, visit, order, columns)
     if np.isin(values, (0, 1)).all():
         text = (
@@ -139,6 +140,7 @@ def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput
         tuple(dict.fromkeys([*described.notes, *notes])),
         " ".join(request.formula.split()),
         described.tolerance,
+        visit.order_notes(order),
     )
     return RepeatedInput(data, design, table.index, units.without_rows())
 
@@ -205,8 +207,9 @@ def _move_baseline(
                 "An outcome that uses baseline must use one other column, as in I(y - baseline)."
             )
         inputs.remove("baseline")
-        read = request.coder(table.column(inputs[0]), str(inputs[0]))
+        name, read = inputs[0], request.coder(table.column(inputs[0]), str(inputs[0]))
     else:
+        name = "the value" if expression.column is not None else outcome
         read = read_outcome(expression, request.coder)
     values = read.values
     notes += [note for note in read.notes if note.is_warning]
@@ -228,7 +231,7 @@ def _move_baseline(
                 f"{quote(label)}. Rename that column, or leave out baseline= to use it."
             )
     text = (
-        f"The baseline is the value at {visit.name} {level_name(label)}, which is not modelled as "
+        f"The baseline is {name} at {visit.name} {level_name(label)}, which is not modelled as "
         "an outcome."
     )
     if n_lost := len(
@@ -239,6 +242,19 @@ def _move_baseline(
     return table.assign("baseline", pd.Series(baseline)).where(~is_baseline), visit.where(
         ~is_baseline
     )
+
+
+def _repeated_log_warnings(outcome: Expression, variables: Sequence[Expression]) -> list[Note]:
+    """Warn about each term that takes the logarithm of a baseline that is already one."""
+    return [
+        Note(
+            f"The baseline is already {outcome.code}, so {each.code} takes the logarithm twice. "
+            "Write baseline in its place.",
+            Severity.WARNING,
+        )
+        for each in variables
+        if outcome.log_base and each.log_base and "baseline" in each.inputs.values()
+    ]
 
 
 def _complete_rows(
@@ -278,8 +294,8 @@ def _one_row_per_visit(
             if pd.Series(table.column(name).array).groupby(cells).nunique().max() > 1:
                 raise DataError(
                     f"{quote(name)} differs between the repeated rows of an id at one visit, so "
-                    f"they "
-                    'cannot be merged. Pass duplicates="first" or "last", or use a composite id.'
+                    'they cannot be merged. Pass duplicates="first" or "last", or use a composite '
+                    "id."
                 )
     return ~pd.Index(cells).duplicated("last" if duplicates == "last" else "first")
 

@@ -14,6 +14,8 @@ _STARTS = [
     re.compile(rf"(?<![a-z])({words})(?![a-z])")
     for words in ("screen(ing)?", "enroll?ment|intake", "base(line)?|bl|pre(test|op)?|before")
 ]
+_POST = re.compile(r"(?<![a-z])post")
+_FOLLOW_UP = re.compile(r"follow|(?<![a-z])fu(?![a-z])")
 _DAYS = {"min(ute)?s?": 1 / 1440, "h|hrs?|hours?": 1 / 24, "d|days?": 1, "w|wks?|weeks?": 7}
 _DAYS |= {"m|mos?|months?": 365.25 / 12, "y|yrs?|years?": 365.25}
 
@@ -21,8 +23,9 @@ _DAYS |= {"m|mos?|months?": 365.25 / 12, "y|yrs?|years?": 365.25}
 def natural_order(labels: Sequence[str], by_words: bool = False) -> list[int]:
     """Return the positions that sort labels by their signed numbers: day -7, day 2, day 10.
 
-    Units of time are converted, and a label such as "baseline" precedes those with numbers. If no
-    label has a number, the order is left as it is, unless `by_words` is set.
+    Units of time are converted, and a label such as "baseline" precedes those with numbers, as
+    "post" precedes numbered follow-ups. If no label has a number, the order is left as it is,
+    unless `by_words` is set.
     """
     texts = [re.sub("minus[ _]?", "-", _REDCAP_ARM.sub("", x.lower())) for x in labels]
     numbered = [text for text in texts if _NUMBER.search(text)]
@@ -41,7 +44,11 @@ def natural_order(labels: Sequence[str], by_words: bool = False) -> list[int]:
         times = dict.fromkeys(times, 0.0)
     has_one_pattern = len({tuple(each[::2]) for each in pieces}) == 1
 
+    are_follow_ups = bool(numbered) and all(map(_FOLLOW_UP.search, numbered))
+
     def key(index: int) -> tuple[Any, ...]:
+        if are_follow_ups and index not in timed and _POST.search(texts[index]):
+            return 0.0, len(_STARTS), pieces[index]
         start = next((i for i, word in enumerate(_STARTS) if word.search(texts[index])), None)
         if start is None or has_one_pattern or times.get(index):
             return times.get(index, math.inf), len(_STARTS), pieces[index]
