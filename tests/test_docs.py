@@ -55,3 +55,41 @@ def test_every_public_name_has_a_page():
     listed = re.findall(r"^   (\w+)$", (DOCS / "api.md").read_text("utf-8"), re.MULTILINE)
     modules = partoverlap, partoverlap.results, partoverlap.datasets
     assert set(listed) == {name for module in modules for name in module.__all__} - {"datasets"}
+
+
+def generated_table(page, name):
+    """Read a table that a script wrote, as a dict of rows, each a dict of cells."""
+    text = (DOCS / page).read_text("utf-8")
+    block = re.search(f"<!-- begin {name} -->(.*)<!-- end {name} -->", text, re.DOTALL)[1]
+    lines = re.findall(r"^\|(.*)\|$", block, re.MULTILINE)
+    header, _, *rows = ([cell.strip(" *") for cell in line.split("|")] for line in lines)
+    return {row[0]: dict(zip(header, row, strict=True)) for row in rows}
+
+
+def test_no_generated_table_is_empty():
+    assert [
+        p.name for p in PAGES if re.search(r"<!-- begin.*-->\s*<!--", p.read_text("utf-8"))
+    ] == []
+
+
+def test_the_readme_repeats_the_generated_figures():
+    means, speed = (
+        generated_table("choosing.md", "means"),
+        generated_table("performance.md", "speed"),
+    )
+    rows, outcomes = speed["1M rows, integer ids"], speed["20,000 outcomes, `tnew2`"]
+    small, large = generated_table("performance.md", "mmrm speed").values()
+
+    def highest(key):
+        return max((means[key][x].split("-")[1] for x in ("normal", "normal, SD 1:2")), key=float)
+
+    readme = " ".join(PAGES[0].read_text("utf-8").split())
+    for claim in (
+        f"rejected at most {highest('`tnew2`')}% of true nulls",
+        f"random-intercept model rejected up to {highest('`reml`')}%",
+        f"rows fit in {rows['ours, ms']} ms, {rows['times faster']} times faster",
+        f"20,000 outcomes in {outcomes['ours, ms']} ms",
+        f"{small['times faster']} times faster than R's mmrm with 200 units",
+        f"{large['times faster']} times faster with 1,000 units",
+    ):
+        assert claim in readme

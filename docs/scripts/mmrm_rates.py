@@ -22,7 +22,7 @@ REPS = 2000
 SD = np.array([1, 1.2, 1.4, 1.6, 1.8])  # at baseline and four visits
 COVARIANCE = np.outer(SD, SD) * (0.3 + 0.7 * 0.7 ** np.abs(np.subtract.outer(range(5), range(5))))
 # The log odds of leaving before a visit: an intercept, and a slope on the last value in each arm.
-DROPOUT = {"none": (-np.inf, 0, 0), "at random": (-2, 0, 0), "outcome-related": (-2.5, 0, 1.5)}
+DROPOUT = {"none": (-np.inf, 0, 0), "unrelated": (-2, 0, 0), "outcome-related": (-2.5, 0, 1.5)}
 MODELS = {
     "default": ("unstructured", "kenward_roger"),
     "Satterthwaite": ("unstructured", "satterthwaite"),
