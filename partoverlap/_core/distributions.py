@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ import scipy
 from numpy.polynomial import Chebyshev
 
 from partoverlap._core.arrays import Array, ArrayOrFloat
+
+# In older versions of scipy, stdtrit keeps global state, and can hang if two threads call it.
+_QUANTILE_LOCK = threading.Lock()
 
 
 def tail_probability(below: ArrayOrFloat, above: ArrayOrFloat, alternative: str) -> Array:
@@ -37,7 +41,8 @@ def one_sided_limits(
 def critical_value(df: ArrayOrFloat, tail: ArrayOrFloat) -> Array:
     """Compute the upper `tail` quantile of t, or of the normal if `df` is infinite."""
     is_normal = np.isinf(df)
-    student = _t_quantile(np.where(is_normal, np.nan, df), tail)
+    with _QUANTILE_LOCK:
+        student = _t_quantile(np.where(is_normal, np.nan, df), tail)
     return -np.where(is_normal, scipy.special.ndtri(tail), student)
 
 
