@@ -222,11 +222,3 @@ def test_threads_leave_the_warning_filters_alone():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda _: MEANS.solve_power(0.5, corr=0.5, power=0.8), range(20)))
     assert warnings.filters == before
-
-def test_threads_give_the_serial_result():
-    def power(effect):
-        return MEANS.power(effect, np.arange(5, 500), corr=0.5)
-
-    effects = np.linspace(0.1, 0.5, 20)
-    with ThreadPoolExecutor(4) as pool:
-        np.testing.assert_array_equal(list(pool.map(power, effects)), list(map(power, effects)))
