@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable, Hashable
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def candidate_duplicates(ids: Array | ExtensionArray) -> Array:
             return np.arange(len(ids))
         blocks.append(_hashes(_signatures(packed)))
     # Sorting the hashes is faster than building a set, and a collision only adds a candidate.
-    hashes = np.concatenate([*blocks, _hashes(_MARKER_SIGNATURES)])
+    hashes = np.concatenate([*blocks, _MARKER_HASHES])
     ordered = np.sort(hashes)
     if not len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
         return np.arange(0)
@@ -98,6 +99,7 @@ def _translated(packed: bytes, convert: Callable[[str], str]) -> bytes:
     return packed
 
 
+@cache  # every block asks about the same characters
 def _plain_form(char: str) -> str:
     letters = str(loose_key(unicodedata.normalize("NFD", clean_character(char))))
     return "".join(" " if unicodedata.combining(each) else each for each in letters)
@@ -115,4 +117,4 @@ def _without_leading_zeros(packed: bytes) -> bytes:
 
 
 _MARKERS = MISSING_IDS | AMBIGUOUS_IDS | SUMMARY_IDS | SHORT_SUMMARY_IDS
-_MARKER_SIGNATURES = b"".join({_signatures(f"{text}\0".encode()) for text in _MARKERS})
+_MARKER_HASHES = _hashes(b"".join({_signatures(f"{text}\0".encode()) for text in _MARKERS}))
