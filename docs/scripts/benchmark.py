@@ -151,7 +151,8 @@ def ms(value):
 def speed_row(name, target, ours, baseline, bare=None):
     if bare is not None:
         np.testing.assert_allclose(ours(), bare(), rtol=1e-6)  # it must be the same job
-    own, base, *plain = seconds(ours, baseline, *[bare] * (bare is not None), clock=processor_time)
+    jobs = (ours, baseline) if bare is None else (ours, baseline, bare)
+    own, base, *plain = seconds(*jobs, clock=processor_time)
     against_bare = f"{own / plain[0]:.2f}" if plain else ""
     return [name, ms(own), ms(base), f"{base / own:,.1f}", f"{target:g}", against_bare]
 

@@ -41,9 +41,9 @@ def count_scores(samples: Sequence[Array], labels: Labels) -> list[Counter[float
     return [Counter(each.tolist()) for each in samples] if np.isin(values, scores).all() else None
 
 
-def has_binary_values(arms: Sequence[Data], needs_both: bool = True) -> Array:
-    """Find the studies whose values are all 0 or 1 and, if `needs_both`, include both."""
-    is_binary, n_events, nobs = np.array(True), np.zeros(()), np.zeros(())
+def has_binary_values(arms: Sequence[Data]) -> Array:
+    """Find the studies whose values are all 0 or 1."""
+    is_binary = np.array(True)
     for m in (arm.moments for arm in arms):
         for sample in (m.sample1, m.sample2):
             with np.errstate(all="ignore"):
@@ -53,13 +53,18 @@ def has_binary_values(arms: Sequence[Data], needs_both: bool = True) -> Array:
                 is_binary &= np.isclose(
                     sample.n * (m.centre + m.scale * sample.mean), yes, rtol=1e-9
                 )
-            n_events, nobs = n_events + yes, nobs + sample.n
-    if needs_both:
-        is_binary = is_binary & (n_events > 0) & (n_events < nobs)
     for arm in arms:
         if isinstance(arm, Samples) and is_binary.any():  # other values can have such moments
             is_binary = is_binary & ~has_other_values(arm)
     return is_binary
+
+
+def has_both_outcomes(arms: Sequence[Data]) -> Array:
+    """Find the studies of zeros and ones that have at least one of each."""
+    moments = [arm.moments for arm in arms]
+    with np.errstate(all="ignore"):
+        n_events = sum(events(m, m.sample1) + events(m, m.sample2) for m in moments)
+    return np.asarray((n_events > 0) & (n_events < sum(m.nobs for m in moments)))
 
 
 def has_other_values(samples: Samples) -> Array:

@@ -15,7 +15,7 @@ from partoverlap._core.distributions import one_sided_limits, tail_probability, 
 from partoverlap._core.errors import HOW_TO_COLLECT, DataError, Note, Severity, plural, quote
 from partoverlap._core.estimates import Estimand
 from partoverlap._core.labels import Labels
-from partoverlap._samples.counts import has_binary_values
+from partoverlap._samples.counts import has_binary_values, has_both_outcomes
 from partoverlap._samples.moments import Moments, divide
 from partoverlap._samples.samples import Data, Samples
 from partoverlap._samples.study import Study
@@ -121,8 +121,13 @@ class Fit:
         """Where the outcome is a yes or a no, coded as 1 and 0."""
         if self.family.is_binary:
             return np.full(np.shape(self.inference.result.estimate), True)
-        # Even a named event has fractions if repeated rows were averaged.
-        return has_binary_values(self.study.arms, needs_both=not self.study.labels.event)
+        has_event = bool(self.study.labels.event)
+        return self.is_zero_or_one & (has_event | has_both_outcomes(self.study.arms))
+
+    @cached_property
+    def is_zero_or_one(self) -> Array:
+        """Where every value is 0 or 1, which averaging repeated rows can undo."""
+        return has_binary_values(self.study.arms)
 
     @property
     def counts(self) -> dict[str, Array]:

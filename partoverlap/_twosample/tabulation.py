@@ -19,7 +19,6 @@ from partoverlap._core.estimates import (
     TableContents,
 )
 from partoverlap._core.labels import Labels
-from partoverlap._samples.counts import has_binary_values
 from partoverlap._samples.moments import Subsample
 from partoverlap._twosample.analyses.descriptives import describe
 from partoverlap._twosample.analyses.effect_sizes import effect_size_notes, table_effect_sizes
@@ -66,9 +65,7 @@ def estimate_rows(
     n_used = np.int64(count_used(method, fit.study.arms))
     details = _by_study({**fit.counts, "n_used": n_used, "corr": fit.corr})
     has_event = np.array([labels.event is not None for labels, _ in studies])
-    if has_event.any():
-        has_event &= np.ravel(has_binary_values(fit.study.arms, needs_both=False))
-    is_binary = (np.ravel(fit.is_binary) | has_event).tolist()
+    is_binary = (np.ravel(fit.is_binary) | (has_event & np.ravel(fit.is_zero_or_one))).tolist()
     estimands = fit.estimand, for_proportions(fit.estimand)
     descriptives = _descriptives(fit, is_binary) if contents.descriptives else [{}] * len(studies)
     if contents.means:

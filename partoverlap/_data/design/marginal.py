@@ -113,7 +113,7 @@ def averaging_note(
 def _extrapolation_notes(design: Design, margins: Sequence[Margin]) -> Iterator[Note]:
     """Note the chosen values of a covariate that lie outside the range of its data."""
     for margin in margins:
-        if _is_numeric(design, margin.column) and not _factor_of(design, margin.column):
+        if _is_continuous(design, margin.column):
             low, high = design.data[margin.column].astype(float).agg(["min", "max"])
             slack = 1e-6 * (high - low)
             if outside := [x for x in margin.values if not low - slack <= x <= high + slack]:
@@ -203,7 +203,7 @@ def _chosen(design: Design, name: Any, column: Hashable, values: Any, time: Hash
     values = list(dict.fromkeys(values)) if pd.api.types.is_list_like(values) else [values]
     if not values:
         raise ValueError(f"at has no value for {quote(name)}. List at least one.")
-    if _is_numeric(design, column) and _factor_of(design, column) is None:
+    if _is_continuous(design, column):
         numbers = [check_number(f"at[{quote(name)}]", value) for value in values]
         factor = Factor(str(column), np.arange(0), numbers, column=str(column), is_ordered=True)
         return Margin(name, column, factor, pd.Series(numbers))
@@ -251,6 +251,11 @@ def _cross(grid: pd.DataFrame, columns: Mapping[Hashable, pd.Series]) -> pd.Data
 def _is_numeric(design: Design, column: Hashable) -> bool:
     kinds = "integer", "floating", "mixed-integer-float", "decimal"
     return pd.api.types.infer_dtype(design.data[column]) in kinds
+
+
+def _is_continuous(design: Design, column: Hashable) -> bool:
+    """Check whether a column is numeric, and no term treats its values as levels."""
+    return _is_numeric(design, column) and _factor_of(design, column) is None
 
 
 def _mean(design: Design, column: Hashable) -> float:

@@ -8,8 +8,7 @@ import numpy as np
 
 from partoverlap._core.errors import Note, Severity, format_list, plural
 from partoverlap._data.design.matrix import Design
-from partoverlap._data.ids.units import Units
-from partoverlap._data.layouts.arms import varying_units
+from partoverlap._data.ids.units import Units, varying_units
 from partoverlap._data.values.markers import Marker, classify
 
 _FEW_UNITS = 0.1  # as a share of those with several rows
@@ -30,8 +29,10 @@ def factor_notes(design: Design, units: Units, within: Hashable) -> Iterator[Not
                 "a marginal mean as any other. If it means no value, set it to NaN."
             )
             yield Note(text, Severity.CAUTION)
-        varying = varying_units(factor, units)
-        if within not in predictor.columns and 0 < len(varying) <= max(_FEW_UNITS * n_repeated, 1):
+        if within in predictor.columns:
+            continue
+        varying = varying_units(factor.codes, units)
+        if 0 < len(varying) <= max(_FEW_UNITS * n_repeated, 1):
             text = (
                 f"{factor.name} varies within only {plural(len(varying), 'id')}: "
                 f"{format_list(units.name(varying[:5]))}. That can change the result greatly, so "

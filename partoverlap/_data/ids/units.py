@@ -64,3 +64,10 @@ def combine_units(parts: list[Units], within: Array | None) -> Units:
     if len(parts) == 1:
         return replace(units, labels=parts[0].labels[lookups[0][1]])
     return replace(units, parts=lookups)
+
+
+def varying_units(levels: Array, units: Units) -> Array:
+    """Return the units whose rows do not all have the same level."""
+    unit_level = np.empty(units.size, dtype=levels.dtype)
+    unit_level[units.codes] = levels
+    return np.unique(units.codes[unit_level[units.codes] != levels])

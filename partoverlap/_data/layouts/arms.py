@@ -7,13 +7,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from partoverlap._core.arguments import check_pair
-from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, format_list, quote
 from partoverlap._data.ids.matching import read_units
-from partoverlap._data.ids.units import Units
+from partoverlap._data.ids.units import Units, varying_units
 from partoverlap._data.layouts.calls import model_for_arms
 from partoverlap._data.layouts.long import FormulaInput, level_positions, read_factors, read_rows
 from partoverlap._data.layouts.pairing import split, widen
@@ -39,7 +36,7 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     chosen = chosen or arm.only_pair("arms", remedy)
 
     units = read_units(rows.ids, request.id_match)
-    if len(both := varying_units(arm, units)):
+    if len(both := varying_units(arm.codes, units)):
         raise both_arms_error(arm, len(both), units.name(both[:5]), list(rows.ids))
     cells = 2 * level_positions(arm, chosen) + level_positions(time, times)
     wide, merged = widen(rows.values, units, cells, 4, request.duplicates)
@@ -68,7 +65,7 @@ def is_arm_first_by_labels(factors: Sequence[Factor], contrast: Any, arms: Any) 
 
 def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units, id_names: list[str]) -> bool:
     """Identify the arm as the factor that is constant within ids; the second if both are."""
-    first, second = (varying_units(factor, units) for factor in factors)
+    first, second = (varying_units(factor.codes, units) for factor in factors)
     if len(first) and len(second):
         rarer = min(second, first, key=len)
         raise no_constant_factor_error(factors, units.name(rarer[:5]), id_names)
@@ -78,13 +75,6 @@ def _is_arm_first_by_ids(factors: Sequence[Factor], units: Units, id_names: list
 def _composite(arm: Factor, id_names: list[str]) -> str:
     names = ", ".join(f'"{name}"' for name in [arm.column or arm.name, *id_names])
     return f"id=[{names}]"
-
-
-def varying_units(factor: Factor, units: Units) -> Array:
-    """Return the units within which a factor is not constant."""
-    unit_level = np.empty(units.size, dtype=factor.codes.dtype)
-    unit_level[units.codes] = factor.codes
-    return np.unique(units.codes[unit_level[units.codes] != factor.codes])
 
 
 def no_constant_factor_error(

@@ -29,8 +29,7 @@ from partoverlap._data.formula.transforms import read_outcome
 from partoverlap._data.frames.table import Table, open_table
 from partoverlap._data.ids.filling import fill_within_units
 from partoverlap._data.ids.matching import id_columns, read_units
-from partoverlap._data.ids.units import Units
-from partoverlap._data.layouts.arms import varying_units
+from partoverlap._data.ids.units import Units, varying_units
 from partoverlap._data.layouts.long import FormulaInput, level_positions, read_rows
 from partoverlap._data.layouts.pairing import widen
 from partoverlap._data.values.factors import Factor, code_factor
@@ -74,7 +73,8 @@ def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput
             for code in codes
             for name in Expression(code, table, request.environment).inputs.values()
         ]
-    outcome_inputs = Expression(outcome, table, request.environment).inputs.values()
+    response = Expression(outcome, table, request.environment)
+    outcome_inputs = response.inputs.values()
     if columns.baseline is not None and "baseline" not in (*inputs, *outcome_inputs):
         raise ValueError(
             "baseline= turns that visit into a covariate, but the formula does not use it. Add it, "
@@ -118,7 +118,7 @@ def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput
     notes += [*rows.notes, *units.notes, *merged]
     notes += factor_notes(design, units, columns.within)
     if columns.baseline is not None and "baseline" not in outcome_inputs:
-        notes += _repeated_log_warnings(Expression(outcome, table, request.environment), variables)
+        notes += _repeated_log_warnings(response, variables)
     notes += _visit_notes(design, visit, order, columns)
     if np.isin(values, (0, 1)).all():
         text = (
@@ -304,7 +304,7 @@ def _covariance_groups(table: Table, cov_by: Any, units: Units) -> Factor:
     if cov_by is None:
         return Factor("", np.zeros(len(units.codes), dtype=np.intp), [None])
     groups = code_factor(table.column(cov_by), str(cov_by))
-    if len(varying := varying_units(groups, units)):
+    if len(varying := varying_units(groups.codes, units)):
         raise DataError(
             f"cov_by must be constant within each id, but {quote(cov_by)} varies within "
             f"{plural(len(varying), 'id')}: {format_list(units.name(varying[:5]))}. Correct those "

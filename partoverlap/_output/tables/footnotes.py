@@ -122,11 +122,6 @@ def counts_note(table: EstimateTable, columns: Table, style: Style) -> Iterator[
     yield f"{subject} consist of {pairs} and {unpaired}{ending}"
 
 
-def result_notes(table: EstimateTable, names: Sequence[str], style: Style) -> list[str]:
-    """Merge the remarks on all rows."""
-    return group_notes((remarks(row, style) for row in table.rows), names)
-
-
 def pvalue_notes(table: EstimateTable, columns: Table, style: Style) -> Iterator[str]:
     """Explain the adjustment and the stars, if they are shown."""
     keys = {column.key for column in columns}
