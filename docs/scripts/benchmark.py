@@ -123,7 +123,7 @@ def processor_time():
 
 
 def seconds(*jobs, turns=5, clock=time.perf_counter):
-    """Give each job's best time, taking turns so that a busy moment hits them alike."""
+    """Return each job's best time, alternating the jobs so that load affects them equally."""
     best = [float("inf")] * len(jobs)
     for _ in range(turns):
         for index, job in enumerate(jobs):
@@ -136,7 +136,7 @@ def seconds(*jobs, turns=5, clock=time.perf_counter):
 
 
 def megabytes(job):
-    """Give the peak of what Python and numpy allocate; Arrow's own pool is not traced."""
+    """Return the peak memory that Python and numpy allocate. Arrow's pool is not traced."""
     tracemalloc.start()
     job()
     peak = tracemalloc.get_traced_memory()[1]

@@ -17,7 +17,7 @@ STANDARD_ERRORS = 3
 
 
 def compare_cell(published, designs):
-    """Give our mean rate, its standard error, and whether the published one differs."""
+    """Return our mean rate, its standard error, and whether the published one differs."""
     rates = designs["rejection_rate"]
     error = np.sqrt(np.sum(designs["mc_error"] ** 2)) / len(rates)
     their_error = np.sqrt(np.sum(rates * (1 - rates)) / PUBLISHED_REPS) / len(rates)
@@ -26,7 +26,7 @@ def compare_cell(published, designs):
 
 
 def rerun(source, seed, executor):
-    """Give one table's section of the page."""
+    """Return one table's section of the page."""
     rows, errors, differences = [], [], []
     rng = np.random.default_rng(seed)
     for block in source.blocks:

@@ -38,7 +38,7 @@ class Estimand:
     expression: str = "{first} {operator} {second}"
     between: tuple[str, str] = ("{first}", "{second}")
     parameter: str = "{term}"
-    is_familiar: bool = True  # if not, even a table of many results gives the definition
+    needs_definition: bool = False  # even in a table of many results
 
     def null_value(self, value: float) -> float:
         """Return the null value, where 0 stands for no effect on any scale."""

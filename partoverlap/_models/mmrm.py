@@ -120,7 +120,8 @@ class PartOverMMRM:
         baseline : label, optional
             A level of `within`. The outcome there becomes a covariate, which the formula calls
             ``baseline``, and those rows stop being outcomes. It is on the outcome's scale, so
-            with ``np.log(y)`` it is a logarithm; an outcome such as ``I(y - baseline)`` gets `y`.
+            with ``np.log(y)`` it is a logarithm. If the outcome itself uses it, as in
+            ``I(y - baseline)``, it is the untransformed `y`.
         subset : array_like, optional
             A boolean for each row, or labels of the index.
         duplicates : {"raise", "mean", "median", "first", "last"}, default "raise"

@@ -111,7 +111,7 @@ class PartOverDiffInDiff(Model):
             trust.
         data : DataFrame
             A pandas or polars frame, an Arrow table or a dict of columns. It is not changed. A
-            DuckDB relation, a polars LazyFrame or a Dask DataFrame is aggregated where it is.
+            DuckDB relation, a polars LazyFrame or a Dask DataFrame is aggregated by its own engine.
         id : str, list of str or array_like
             What identifies a unit: a column or index level, several together, or one id for
             each row.

@@ -27,7 +27,7 @@ _INTERACTION = Estimand("{term} interaction", expression="")
 _CITATIONS = {"kenward_roger": "Kenward and Roger, 1997", "satterthwaite": "Satterthwaite, 1946"}
 _NO_DF = Note(
     "The degrees of freedom cannot be estimated, because there are too few units for this test. "
-    "Use a covariance structure with fewer parameters, or try the other df_method.",
+    "Use a covariance structure with fewer parameters, or fit with another df_method.",
     Severity.UNTESTABLE,
 )
 

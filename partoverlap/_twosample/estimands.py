@@ -17,7 +17,7 @@ RELATIVE_EFFECT = Estimand(
     "on a probability scale from -0.5 to 0.5: the probability that a value from {first} exceeds "
     "one from {second}, counting ties as half, minus 0.5",
     bounds=(-0.5, 0.5),
-    is_familiar=False,
+    needs_definition=True,
 )
 NORMAL_SCORE = Estimand(
     "difference in mean normal scores",

@@ -79,10 +79,10 @@ def marginal_weights(design: Design, margins: Sequence[Margin]) -> Array:
     return np.hstack(blocks)
 
 
-def averaging_note(
+def marginal_mean_notes(
     design: Design, margins: Sequence[Margin], fixed: Sequence[Margin]
 ) -> tuple[Note, ...]:
-    """State what the means are averaged over, and where the covariates are held."""
+    """Note what the means are averaged over, the covariate values, and any extrapolation."""
     taken = {margin.column for margin in (*margins, *fixed)}
     averaged, held = [], {margin.name: margin.factor.levels[0] for margin in fixed}
     for predictor in design.predictors.values():

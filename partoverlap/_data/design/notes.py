@@ -11,7 +11,7 @@ from partoverlap._data.design.matrix import Design
 from partoverlap._data.ids.units import Units, varying_units
 from partoverlap._data.values.markers import Marker, classify
 
-_FEW_UNITS = 0.1  # as a share of those with several rows
+_MAX_VARYING_FRACTION = 0.1  # of the units with several rows; more is unlikely to be a typo
 _MAX_CODE_LENGTH = 3  # short labels such as NS and RF are often real categories
 
 
@@ -26,13 +26,13 @@ def factor_notes(design: Design, units: Units, within: Hashable) -> Iterator[Not
         if found := [x for x in found if len(x) > _MAX_CODE_LENGTH]:
             text = (
                 f"{factor.name} has the level {format_list(found)}, which has the same weight in "
-                "a marginal mean as any other. If it means no value, set it to NaN."
+                "a marginal mean as any other. If it marks a missing value, set it to NaN."
             )
             yield Note(text, Severity.CAUTION)
         if within in predictor.columns:
             continue
         varying = varying_units(factor.codes, units)
-        if 0 < len(varying) <= max(_FEW_UNITS * n_repeated, 1):
+        if 0 < len(varying) <= max(_MAX_VARYING_FRACTION * n_repeated, 1):
             text = (
                 f"{factor.name} varies within only {plural(len(varying), 'id')}: "
                 f"{format_list(units.name(varying[:5]))}. That can change the result greatly, so "

@@ -70,7 +70,7 @@ def has_value(column: pd.Series, name: Hashable) -> Array:
 
 
 def nonmissing_rows(expression: Expression) -> tuple[dict[Hashable, Array], tuple[Note, ...]]:
-    """Find the rows in which each input of a computed term is an answer, unlike "Refused"."""
+    """Find the rows where each input of a term has a value, counting "Refused" as missing."""
     found: dict[Hashable, Array] = {}
     notes: tuple[Note, ...] = ()
     if expression.keeps_labels:

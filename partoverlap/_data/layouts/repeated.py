@@ -263,8 +263,8 @@ def _complete_rows(
     """Find the rows that have every covariate, and count the others in a note."""
     keep, incomplete = np.ones(len(table.index), dtype=bool), []
     filled = {name: has_value(table.column(name), name) for name in names}
-    for answered, found in map(nonmissing_rows, variables):
-        filled |= {name: filled[name] & rows for name, rows in answered.items()}
+    for nonmissing, found in map(nonmissing_rows, variables):
+        filled |= {name: filled[name] & rows for name, rows in nonmissing.items()}
         notes += found
     for name, is_filled in filled.items():
         keep &= is_filled

@@ -90,7 +90,7 @@ def summary_row_notes(index: Any, x1: Array, x2: Array) -> tuple[Note, ...]:
             return ()
         with np.errstate(over="ignore", invalid="ignore"):
             summaries = {"mean": others.mean(), "sum": others.sum()}
-            # Beside a large offset all values share their digits, so the range limits it too.
+            # With a large offset, a purely relative tolerance would match any value.
             tolerance = min(1e-9 * abs(last), 1e-5 * np.ptp(others))
             found = {name for name in found if abs(summaries[name] - last) <= tolerance}
         if not found:

@@ -89,8 +89,8 @@ def likert_plot(table: EstimateTable, data: Sequence[SampleData], style: Style, 
     ticks = np.arange(-100, 101, 25)
     ax.set_xticks(ticks, [str(abs(tick)) for tick in ticks])
     ax.set_xlim(edges.min() - 3, edges.max() + 3)
-    is_observed = any(row.method.estimator for row in table.rows)
-    ax.set_xlabel("Observed answers (%)" if is_observed else "Answers (%)", **PLAIN)
+    has_model_estimate = any(row.method.estimator for row in table.rows)
+    ax.set_xlabel("Observed answers (%)" if has_model_estimate else "Answers (%)", **PLAIN)
     names = [style.name(label) for label, _ in answers]
     _legend_below(ax, entries, names)
     return ax.figure

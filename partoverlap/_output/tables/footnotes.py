@@ -71,13 +71,13 @@ def _rows_by_note(notes: Iterable[Iterable[str | None]]) -> dict[str, list[int]]
 def define_columns(row: EstimateRow, columns: Table, style: Style) -> Iterator[str]:
     """Explain the descriptive statistics and the effect size, if they are shown."""
     headers = {column.key: plain(column.header) for column in columns}
-    if "descriptives" in headers and (keys := main_descriptives(row)):
-        is_observed = is_model_based(row)
-        if not style.is_apa or "summary" in headers["descriptives"].lower():
-            first, second = (DESCRIPTIVE_HEADERS[key] for key in keys)
-            first = "n" if is_binary(row) else first if first.isupper() else first.lower()
-            second = second if second.isupper() else second.lower()
-            yield symbols(f"Values are {'observed ' if is_observed else ''}{first} ({second}).")
+    keys = main_descriptives(row) if "descriptives" in headers else None
+    if keys and (not style.is_apa or "summary" in headers["descriptives"].lower()):
+        first, second = (DESCRIPTIVE_HEADERS[key] for key in keys)
+        first = "n" if is_binary(row) else first if first.isupper() else first.lower()
+        second = second if second.isupper() else second.lower()
+        qualifier = "observed " if is_model_based(row) else ""
+        yield symbols(f"Values are {qualifier}{first} ({second}).")
     if ("effect_size" in headers or "effect_ci" in headers) and row.effect_size:
         estimand = row.effect_size.estimand
         name = estimand.name if estimand.name[0].isupper() else f"the {estimand.name}"

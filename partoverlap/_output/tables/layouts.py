@@ -146,7 +146,7 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
             yield f"The {'test is of' if math.isnan(row.estimate) else 'estimate is'} {name}."
         elif not has_estimate:
             yield f"The comparison is {comparison}."
-        elif common_comparison and not row.estimand.is_familiar:
+        elif common_comparison and row.estimand.needs_definition:
             yield prose.define_estimate(row, style)
         else:
             yield f"The estimate is {name}, {comparison}."

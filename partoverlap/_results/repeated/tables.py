@@ -14,7 +14,12 @@ from partoverlap._core.errors import DataError, Note, Severity, format_list, iss
 from partoverlap._core.estimates import EstimateRow
 from partoverlap._core.multiplicity import check_adjust
 from partoverlap._data.design.hypotheses import interacting_covariates, type3_hypotheses
-from partoverlap._data.design.marginal import Margin, averaging_note, find_margins, marginal_weights
+from partoverlap._data.design.marginal import (
+    Margin,
+    find_margins,
+    marginal_mean_notes,
+    marginal_weights,
+)
 from partoverlap._data.design.matrix import Design
 from partoverlap._data.layouts.many import listed_pairs, named_pairs
 from partoverlap._output.tables.layouts import Layout
@@ -76,7 +81,7 @@ def means_table(fit: RepeatedFit, design: Design, factors: Any, at: Any) -> Resu
     labels = [replace(fit.data.labels, group=group) for group in groups]
     weights, notes = (
         marginal_weights(design, [*margins, *fixed]),
-        averaging_note(design, margins, fixed),
+        marginal_mean_notes(design, margins, fixed),
     )
     rows = t_test_rows(fit, MARGINAL_MEAN, labels, weights, notes=notes)
     rows = [replace(row, statistic=np.nan, pvalue=np.nan) for row in rows]
@@ -120,7 +125,7 @@ def contrasts_table(
             f"The formula gives {names} the same mean, so their difference cannot be tested. Add "
             f"{quote(factor)} to it as a factor, or choose other levels with contrasts=."
         )
-    notes += averaging_note(design, [*others, compared], fixed)
+    notes += marginal_mean_notes(design, [*others, compared], fixed)
     rows = t_test_rows(fit, CONTRAST, labels, weights, notes=notes)
     keys = keys.take(np.repeat(np.arange(len(groups)), len(pairs))).reset_index(drop=True)
     for side, name in enumerate(("level1", "level2")):

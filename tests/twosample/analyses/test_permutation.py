@@ -11,7 +11,7 @@ from tests.helpers import fit, parts, quietly, trial
 
 
 def brute_force(statistic, a, b, x, y):
-    """Give the two tails over every arrangement, each fitted on its own."""
+    """Compute both tail probabilities over every arrangement, each fitted on its own."""
     pooled, found = np.r_[a, b], []
     for first in map(list, combinations(range(len(pooled)), len(a))):
         for swap in product([False, True], repeat=len(x)):
