@@ -114,3 +114,20 @@ def visits(seed=0, n_units=30, n_visits=4, missing=0.2):
 def mmrm(data=None, formula="y ~ x + arm * visit", **options):
     data = visits() if data is None else data
     return po.PartOverMMRM.from_formula(formula, data, "id", "visit", **options)
+
+
+def message(function, *args, **options):
+    """Return the error, or else the warnings and the printed result."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = function(*args, **options)
+        except (ValueError, TypeError) as error:
+            return str(error)
+    printed = result.summary() if hasattr(result, "summary") else ""
+    return flat(" ".join(str(each.message) for each in caught) + f" {printed}")
+
+
+def run(code, **names):
+    """Evaluate code from a message, with the names that a user has imported."""
+    return eval(code, {**vars(po), "np": np, "pandas": pd, **names})

@@ -36,6 +36,12 @@ def test_the_quickstart(capsys):
     assert "looney_jones" in printed
 
 
+def test_the_table_in_the_readme_fits_88_characters():
+    _, example = BLOCK.search(PAGES[0].read_text("utf-8")).groups()
+    printed = "".join(each.want for each in doctest.DocTestParser().get_examples(example))
+    assert max(map(len, printed.splitlines())) <= 88
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text("utf-8")):

@@ -1,8 +1,7 @@
-"""Follow the remedy in a message, as it is written, and check that it works."""
+"""Follow the remedy in a message about data or a model, and check that it works."""
 
 import io
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,26 +9,10 @@ import polars as pl
 import pytest
 
 import partoverlap as po
-from tests.helpers import assert_same, flat, parts, quietly, trial, wide
+from tests.helpers import assert_same, message, parts, quietly, run, trial, wide
 
 T, Multi, MMRM = po.PartOverTTest, po.PartOverMultiTest, po.PartOverMMRM
 CALL = re.compile(r"PartOver\w+(?:\.from_\w+)?\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)")
-
-
-def message(function, *args, **options):
-    """Return the error, or else the warnings and the printed result."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            result = function(*args, **options)
-        except (ValueError, TypeError) as error:
-            return str(error)
-    printed = result.summary() if hasattr(result, "summary") else ""
-    return flat(" ".join(str(each.message) for each in caught) + f" {printed}")
-
-
-def run(code, **names):
-    return eval(code, {**vars(po), "np": np, "pandas": pd, **names})
 
 
 def fit(data, formula="y ~ time", id="id", **options):

@@ -1,5 +1,7 @@
 """The bootstrap test against a plain loop, and its agreement with its own interval."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -58,3 +60,20 @@ def test_two_arms_and_row_order():
 def test_other_models_point_to_the_permutation_test():
     with pytest.raises(ValueError, match="permutation_test"):
         fit("trnk2", *parts()).bootstrap_test()
+
+
+def test_memory_does_not_grow_with_the_resamples():
+    res = fit("tnew2", *parts(0, 200, 200, 200))
+    tracemalloc.start()
+    res.bootstrap_test(20_000, rng=0, progress=False)  # all at once would take 128 MB
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30e6
+
+
+def test_progress_shows_on_request_and_not_on_a_short_run(capsys):
+    res = fit("tnew2", *parts())
+    res.bootstrap_test(99, rng=0)
+    assert capsys.readouterr().err == ""
+    res.bootstrap_test(99, rng=0, progress=True)
+    assert "Bootstrap" in capsys.readouterr().err
