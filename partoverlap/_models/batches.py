@@ -16,7 +16,7 @@ from partoverlap._core.labels import Labels
 from partoverlap._data.layouts.many import Studies
 from partoverlap._models.base import Model
 from partoverlap._output.tables.layouts import MANY_RESULTS
-from partoverlap._results.table import ResultsTable, index_of
+from partoverlap._results.table import ResultsTable, RowSource, index_of
 from partoverlap._results.two_sample import PartOverResults
 from partoverlap._samples.study import Study
 from partoverlap._twosample.fit import Fit, TestOptions, fit_study
@@ -53,8 +53,8 @@ def fit_many(
 
 
 @dataclass(frozen=True, eq=False)
-class BatchFits:
-    """A `RowSource` of batched fits, each with the row numbers of its studies."""
+class BatchFits(RowSource[PartOverResults]):
+    """Batched fits, each with the row numbers of its studies."""
 
     studies: Studies
     fits: list[tuple[Array, Fit]]

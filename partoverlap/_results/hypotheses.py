@@ -14,7 +14,8 @@ from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContent
 from partoverlap._output.prose import comparison
 from partoverlap._output.style import Style
 from partoverlap._output.tables.repeated import F_COLUMNS, TEST_COLUMNS, estimates_layout
-from partoverlap._results.base import Results, rows_to_frame
+from partoverlap._results.base import Results
+from partoverlap._results.table import RowSource
 
 
 class TTestResults(Results):
@@ -161,18 +162,14 @@ class FTestResults(Results):
 
 
 @dataclass(frozen=True)
-class LinearTests:
-    """A `RowSource` of t-tests or F-tests."""
+class LinearTests(RowSource[TTestResults | FTestResults]):
+    """The t-tests or F-tests of a table."""
 
     tests: Sequence[EstimateRow]
 
     def rows(self, contents: TableContents) -> list[EstimateRow]:
         """Compute the rows of the table of estimates."""
         return with_intervals(self.tests, contents.alpha)
-
-    def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
-        """Compute columns of ``summary_frame()``."""
-        return rows_to_frame(self.rows(TableContents(alpha)), columns)
 
     def member(self, position: int) -> TTestResults | FTestResults:
         """Return the result of one row."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -31,22 +32,25 @@ Member = TypeVar("Member", covariant=True)
 SingleResult = TypeVar("SingleResult", bound=Results)
 
 
-class RowSource(Protocol[Member]):
+class RowSource(ABC, Generic[Member]):
     """The results behind the rows of a table."""
 
+    @abstractmethod
     def rows(self, contents: TableContents) -> list[EstimateRow]:
         """Compute the rows of the table of estimates."""
 
     def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
         """Compute columns of ``summary_frame()``."""
+        return rows_to_frame(self.rows(TableContents(alpha)), columns)
 
+    @abstractmethod
     def member(self, position: int) -> Member:
         """Return the result of one row."""
 
 
 @dataclass(frozen=True)
-class ResultList(Generic[SingleResult]):
-    """A `RowSource` of results that were computed one at a time."""
+class ResultList(RowSource[SingleResult]):
+    """Results that were computed one at a time."""
 
     results: Sequence[SingleResult]
     outcomes: Sequence[Any] = ()  # names that replace those of the results' own outcomes
@@ -58,10 +62,6 @@ class ResultList(Generic[SingleResult]):
             labels = replace(rows[index].labels, outcome=level_name(name))
             rows[index] = replace(rows[index], labels=labels)
         return rows
-
-    def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
-        """Compute columns of ``summary_frame()``."""
-        return rows_to_frame(self.rows(TableContents(alpha)), columns)
 
     def member(self, position: int) -> SingleResult:
         """Return the result of one row."""

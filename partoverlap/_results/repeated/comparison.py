@@ -20,9 +20,8 @@ from partoverlap._repeated.covariance import STRUCTURES
 from partoverlap._repeated.fit import fit_repeated_measures, information_criteria
 from partoverlap._repeated.mixedlm import MAX_NOBS_UNLESS_NAMED, fit_mixedlm, sortable_ids
 from partoverlap._repeated.tabulation import counts, describe_model, f_test_row, term_estimand
-from partoverlap._results.base import rows_to_frame
 from partoverlap._results.repeated.attributes import ModelAttributes
-from partoverlap._results.table import ResultsTable
+from partoverlap._results.table import ResultsTable, RowSource
 
 _LAYOUT = estimates_layout(
     "Comparison of covariance structures for {outcome}",
@@ -45,18 +44,14 @@ _MIXEDLM = MethodDescription(
 
 
 @dataclass(frozen=True)
-class ModelFits:
-    """A `RowSource` of models, each with its row and its result or the reason that it has none."""
+class ModelFits(RowSource[Any]):
+    """Fitted models, each with its row and its result or the reason that it has none."""
 
     fits: Sequence[tuple[EstimateRow, Any]]
 
     def rows(self, contents: TableContents) -> list[EstimateRow]:
         """Return the rows of the table of estimates."""
         return [row for row, _ in self.fits]
-
-    def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
-        """Compute columns of ``summary_frame()``."""
-        return rows_to_frame(self.rows(TableContents(alpha)), columns)
 
     def member(self, position: int) -> Any:
         """Return the result of one row."""
