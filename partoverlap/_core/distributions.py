@@ -67,7 +67,7 @@ def t_interval(
 
 
 def f_pvalue(statistic: ArrayOrFloat, df_num: ArrayOrFloat, df_denom: ArrayOrFloat) -> Array:
-    """Compute the upper tail of F. If `df_denom` is infinite, `statistic` is chi-square, not F."""
+    """Compute the p-value of an F statistic, or of a chi-square one if `df_denom` is infinite."""
     tails = (
         scipy.special.chdtrc(df_num, statistic),
         scipy.special.fdtrc(df_num, df_denom, statistic),

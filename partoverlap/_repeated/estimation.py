@@ -34,7 +34,7 @@ class Optimum(NamedTuple):
 
 
 def maximize_likelihood(groups: Sequence[Patterns], covariance: Covariance, reml: bool) -> Optimum:
-    """Search from the moment estimates; restart if units are few or the search fails."""
+    """Maximize the likelihood, using several starting points for small or difficult studies."""
     start = np.concatenate([_moment_estimates(group, covariance) for group in groups], axis=1)
     best = _search(groups, covariance, start, reml)
     support = [units_per_correlation(group, covariance) for group in groups]

@@ -60,7 +60,7 @@ def has_binary_values(arms: Sequence[Data]) -> Array:
 
 
 def has_both_outcomes(arms: Sequence[Data]) -> Array:
-    """Find the studies of zeros and ones that have at least one of each."""
+    """Find the binary studies that have both events and non-events."""
     moments = [arm.moments for arm in arms]
     with np.errstate(all="ignore"):
         n_events = sum(events(m, m.sample1) + events(m, m.sample2) for m in moments)

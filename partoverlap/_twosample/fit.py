@@ -126,7 +126,7 @@ class Fit:
 
     @cached_property
     def is_zero_or_one(self) -> Array:
-        """Where every value is 0 or 1, which averaging repeated rows can undo."""
+        """Where every value is 0 or 1. A yes/no outcome has fractions if rows were averaged."""
         return has_binary_values(self.study.arms)
 
     @property

@@ -73,7 +73,7 @@ def filled_note(name: Hashable, n_rows: SupportsInt) -> Note:
 
 
 def not_filled_note(name: Hashable, examples: Sequence[Any]) -> Note:
-    """Return the note on missing values that remain, with ids that have several values."""
+    """Return the note that a column was not filled, because it varies within ids."""
     text = f"Blanks in {name} are not filled from other rows, since it varies within ids: "
     return Note(f"{text}{format_list(examples)}.")
 

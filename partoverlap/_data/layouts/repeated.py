@@ -245,7 +245,7 @@ def _move_baseline(
 
 
 def _repeated_log_warnings(outcome: Expression, variables: Sequence[Expression]) -> list[Note]:
-    """Warn about each term that takes the logarithm of a baseline that is already one."""
+    """Warn about terms that take the logarithm of a baseline already on the log scale."""
     return [
         Note(
             f"The baseline is already {outcome.code}, so {each.code} takes the logarithm twice. "
