@@ -239,6 +239,13 @@ def test_a_row_of_totals_is_pointed_out(build, data):
     assert "Total" in report or "last row" in report
 
 
+def test_a_large_offset_does_not_make_the_last_row_a_mean():
+    values = 1e10 + np.random.default_rng(0).normal(size=(2, 10))
+    assert "last row" not in po.PartOverTTest(*values).fit().report()
+    with pytest.warns(po.PartOverWarning, match="last row is the mean"):
+        po.PartOverTTest(*np.c_[values, values.mean(axis=1)]).fit()
+
+
 @everywhere
 def test_bytes_are_text(build, data):
     clean = data.replace("drug", "médicament")
