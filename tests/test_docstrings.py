@@ -7,9 +7,9 @@ import pytest
 
 import partoverlap as po
 from partoverlap._anova.methods import OVERALL_METHODS
+from partoverlap._mmrm.covariance import STRUCTURES
+from partoverlap._mmrm.fit import DF_METHODS
 from partoverlap._output.references import cited_in
-from partoverlap._repeated.covariance import STRUCTURES
-from partoverlap._repeated.fit import DF_METHODS
 from partoverlap._twosample.registry import FAMILIES
 from tests.helpers import flat
 

@@ -16,8 +16,8 @@ import pytest
 import partoverlap as po
 from partoverlap import results
 from partoverlap._anova.methods import OVERALL_METHODS
-from partoverlap._repeated.covariance import STRUCTURES
-from partoverlap._repeated.fit import DF_METHODS
+from partoverlap._mmrm.covariance import STRUCTURES
+from partoverlap._mmrm.fit import DF_METHODS
 from partoverlap._twosample.registry import FAMILIES
 from tests.helpers import KEYS
 

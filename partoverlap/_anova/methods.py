@@ -12,8 +12,8 @@ from partoverlap._anova.statistics import OverallTest
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError
-from partoverlap._core.estimates import Estimand, MethodDescription
-from partoverlap._repeated.fit import FitOptions, fit_repeated_measures
+from partoverlap._core.estimates import MISSING_AT_RANDOM, Estimand, MethodDescription
+from partoverlap._mmrm.fit import FitOptions, fit_repeated_measures
 from partoverlap._samples.repeated import RepeatedMeasures
 from partoverlap._twosample.registry import METHODS
 
@@ -58,12 +58,12 @@ def _mmrm_f(values: Array, tolerance: float = 0.0) -> OverallTest:
 
 _METHODS = (
     OverallMethod(
-        _extension("anova_type", "Partially overlapping samples ANOVA-type test"),
+        _extension("anova_type", "partially overlapping samples ANOVA-type test"),
         statistics.anova_type,
         "tnew2",
     ),
     OverallMethod(
-        _extension("anova_type_ranks", "Partially overlapping samples ANOVA-type test, on ranks"),
+        _extension("anova_type_ranks", "partially overlapping samples ANOVA-type test, on ranks"),
         statistics.anova_type_ranks,
         "trnk2",
         _RANKS,
@@ -72,14 +72,14 @@ _METHODS = (
         assumes_equal_spread=True,
     ),
     OverallMethod(
-        _extension("hotelling", "Partially overlapping samples Hotelling test"),
+        _extension("hotelling", "partially overlapping samples Hotelling test"),
         statistics.hotelling,
         "tnew2",
         undefined="the covariance matrix of the means is not positive definite, or there are too "
         "few units for the number of levels. Use 'anova_type'",
     ),
     OverallMethod(
-        _extension("block_centred", "Block-centred ANOVA", "compares values within units"),
+        _extension("block_centred", "block-centred ANOVA", "compares values within units"),
         statistics.block_centred,
         "tnew2",
         undefined=f"too few units have several values, or {_CONSTANT}. Use 'anova_type'",
@@ -100,10 +100,10 @@ _METHODS = (
     OverallMethod(
         MethodDescription(
             "mmrm_f",
-            "Unstructured mixed model, Kenward-Roger F-test",
+            "unstructured mixed model, Kenward-Roger F-test",
             "Kenward and Roger, 1997",
             rationale=_ALL_VALUES,
-            is_likelihood_based=True,
+            assumption=MISSING_AT_RANDOM,
         ),
         _mmrm_f,
         "mmrm",

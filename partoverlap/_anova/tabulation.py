@@ -13,7 +13,7 @@ from partoverlap._anova.methods import OverallMethod
 from partoverlap._anova.statistics import level_pair
 from partoverlap._core.distributions import t_interval
 from partoverlap._core.errors import Note, Severity, plural
-from partoverlap._core.estimates import Estimand, EstimateRow
+from partoverlap._core.estimates import MISSING_AT_RANDOM, Estimand, EstimateRow
 from partoverlap._samples.repeated import LevelSamples
 from partoverlap._twosample.assumptions import dropout_differs, spreads_differ
 from partoverlap._twosample.methods.proportions import wilson_limits
@@ -51,6 +51,7 @@ def overall_row(study: LevelSamples, method: OverallMethod) -> EstimateRow:
         df_denom=df_denom,
         pvalue=pvalue,
         details={"nobs": int(n_values.sum()), "n_units": len(n_values), "n_used": int(n_used)},
+        sizes=f"{plural(n_values.sum(), 'value')} from {plural(len(n_values), 'unit')}",
         notes=(*study.notes, *notes),
     )
 
@@ -102,7 +103,7 @@ def _assumption_notes(study: LevelSamples, method: OverallMethod) -> Iterator[No
     pairs = [level_pair(values, j + 1, j, study.tolerance) for j in range(n_levels - 1)]
     alpha = _ALPHA / len(pairs)
     is_informative = (dropout_differs(pair.moments, alpha).any() for pair in pairs)
-    if not method.description.is_likelihood_based and any(is_informative):
+    if method.description.assumption != MISSING_AT_RANDOM and any(is_informative):
         text = (
             "Units that lack a value differ from the others at an adjacent level (p < .01). This "
             "method assumes that values are missing completely at random, so it may be biased. "

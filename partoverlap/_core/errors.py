@@ -8,9 +8,10 @@ import enum
 import importlib
 import inspect
 import os
+import re
 import threading
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple, SupportsInt
 
@@ -18,6 +19,7 @@ import numpy as np
 
 _INTERNAL_PATHS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 _FILTER_LOCK = threading.RLock()
+_NAME = re.compile("\ufdd2(.*?)\ufdd3", re.DOTALL)  # between two Unicode noncharacters
 HOW_TO_COLLECT = (
     "To bring a lazy table into memory, call .collect() in polars, .df() in DuckDB, .compute() "
     "in Dask or .toPandas() in PySpark."
@@ -64,9 +66,9 @@ class PartOverWarning(UserWarning):
 class Severity(enum.IntEnum):
     """How serious a note is."""
 
-    HINT = enum.auto()  # advice to the analyst, which a table in APA style leaves out
+    HINT = enum.auto()  # for the analyst alone, so that a table in APA style leaves it out
     NOTE = enum.auto()  # shown under a summary
-    CAUTION = enum.auto()  # also stated by report()
+    CAUTION = enum.auto()  # changes what a number means, so report() states it too
     WARNING = enum.auto()  # also issued as a PartOverWarning
     UNTESTABLE = enum.auto()  # a warning that the estimate stands, but has no test or interval
     UNDEFINED = enum.auto()  # a warning that the test is NaN
@@ -74,15 +76,48 @@ class Severity(enum.IntEnum):
 
 
 class Note(NamedTuple):
-    """A message about the data or a result."""
+    """A message about the data or a result.
 
-    text: str
+    The fact is for the reader of a paper, and holds no advice and no code. The remedy is for the
+    analyst. The user's names in the fact go through `named`, so that ``labels=`` reaches them.
+    """
+
+    fact: str
     severity: Severity = Severity.NOTE
+    remedy: str = ""
+
+    @classmethod
+    def from_error(cls, error: Exception, severity: Severity = Severity.INVALID) -> Note:
+        """Convert an error, whose first sentence is its cause, to a note."""
+        cause, stop, remedy = str(error).partition(". ")
+        return cls(cause + stop.strip(), severity, remedy)
+
+    @property
+    def text(self) -> str:
+        """The fact and the remedy."""
+        return replace_names(f"{self.fact} {self.remedy}".strip(), str)
 
     @property
     def is_warning(self) -> bool:
         """Whether the note is also issued as a warning."""
         return self.severity >= Severity.WARNING
+
+
+def named(name: object) -> str:
+    """Mark the name of a column or a level within a note or the description of a method."""
+    return f"\ufdd2{shorten(level_name(name))}\ufdd3"
+
+
+def replace_names(text: str, rename: Callable[[str], str]) -> str:
+    """Replace each name that `named` marked, and remove the marks."""
+    return _NAME.sub(lambda match: rename(match[1]), text) if "\ufdd2" in text else text
+
+
+def level_name(level: Any) -> str:
+    """Format a level, without ``.0`` on a whole number or midnight on a date."""
+    if isinstance(level, float):
+        return str(level).removesuffix(".0")
+    return level if isinstance(level, str) else str(level).removesuffix(" 00:00:00")
 
 
 def warn(message: str) -> None:
@@ -123,6 +158,16 @@ def format_list(values: Collection[Any], limit: int = 5, show: Callable[[Any], s
     """Format the first `limit` values, followed by a count of the rest."""
     shown = ", ".join(show(value) for value in islice(values, limit))
     return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
+
+
+def join_words(words: Sequence[str]) -> str:
+    """Join words as in ``a, b and c``."""
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def capitalize(text: str) -> str:
+    """Make the first letter a capital, and leave the others as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def plural(number: SupportsInt, noun: str) -> str:

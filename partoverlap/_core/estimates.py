@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
-from partoverlap._core.errors import Note
+from partoverlap._core.errors import Note, capitalize, replace_names
 from partoverlap._core.labels import Labels
 
 
@@ -55,17 +55,31 @@ def ratio_estimand(name: str, subject: str, definition: str, symbol: str = "") -
 LINEAR_COMBINATION = Estimand("linear combination", expression="{term}")
 
 
+MISSING_COMPLETELY_AT_RANDOM = "Values were assumed to be missing completely at random"
+MISSING_AT_RANDOM = (
+    "Values were assumed to be missing at random, which allows dropout to depend on the observed "
+    "values"
+)
+
+
 class MethodDescription(NamedTuple):
-    """The name and the source of a method."""
+    """What tables, sentences and the methods section of a paper say about a method."""
 
     key: str
-    label: str
+    name: str  # as within a sentence; a comma or a semicolon precedes each detail
     citation: str
     is_extension: bool = False
     estimator: str = ""  # a word for an estimate that is not a difference of the plain means
     rationale: str = ""  # completes "The method ..."
-    is_likelihood_based: bool = False  # and so valid when values are missing at random
-    procedure: str = ""  # further sentences for the methods section of a paper
+    assumption: str = MISSING_COMPLETELY_AT_RANDOM
+    procedure: str = ""  # further sentences for the methods section
+    between: str = ""  # a template for the samples, if the method compares fixed ones
+    data: str = ""  # a sentence on the size of the study, if the rows do not give it
+
+    @property
+    def label(self) -> str:
+        """The name as a title."""
+        return capitalize(replace_names(self.name, str))
 
 
 class EffectSizeEstimate(NamedTuple):
@@ -101,6 +115,7 @@ class EstimateRow:
     hypothesis: str = ""  # completes "The test is ...", in place of the two fields above
     ci_method: str | None = None
     details: Mapping[str, float] = field(default_factory=dict)  # such as the counts
+    sizes: str = ""  # a template for the counts in words
     descriptives: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of each sample
     effect_size: EffectSizeEstimate | None = None
     notes: tuple[Note, ...] = ()

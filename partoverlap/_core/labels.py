@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-from partoverlap._core.errors import format_list, shorten
+from partoverlap._core.errors import format_list, level_name, shorten
 
 DEFAULT_LEVELS = ("Sample 1", "Sample 2")
 _SMALL_NUMBER = re.compile(r"-?[0-9.]{1,3}(-[0-9.]+)?")
@@ -36,13 +36,6 @@ class Contrast:
         if self.factor is None:
             return " - ".join(self.names)
         return f"{self.factor}[T.{self.levels[0]}]"
-
-
-def level_name(level: Any) -> str:
-    """Format a level, without ``.0`` on a whole number or midnight on a date."""
-    if isinstance(level, float):
-        return str(level).removesuffix(".0")
-    return level if isinstance(level, str) else str(level).removesuffix(" 00:00:00")
 
 
 def format_scores(answers: Sequence[tuple[str, float]]) -> str:

@@ -10,8 +10,8 @@ from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.repeated import RepeatedInput, VisitColumns, read_repeated
 from partoverlap._data.values.outcomes import code_numbers
-from partoverlap._repeated.covariance import STRUCTURES
-from partoverlap._repeated.fit import fit_repeated_measures, validate_fit_options
+from partoverlap._mmrm.covariance import STRUCTURES
+from partoverlap._mmrm.fit import fit_repeated_measures, validate_fit_options
 from partoverlap._results.repeated.mmrm import PartOverMMRMResults
 
 

@@ -60,7 +60,7 @@ class Column:
         )
 
 
-Table = Sequence[Column]
+Columns = Sequence[Column]
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Document:
 
     caption: str
     lines: Sequence[str]
-    tables: Sequence[Table]
+    tables: Sequence[Columns]
     notes: Sequence[str] = ()
     is_apa: bool = False
     number: str = ""  # such as "Table 1", above the caption
@@ -123,18 +123,18 @@ class Document:
         size = f"The first {shown:,} of {n_rows:,} rows. summary_frame() and save() give them all."
         return replace(self, tables=tables, notes=[size, *self.notes])
 
-    def split_panels(self, width: Callable[[Table], float], limit: float) -> Document:
+    def split_panels(self, width: Callable[[Columns], float], limit: float) -> Document:
         """Split the tables that are wider than `limit`."""
         tables = [panel for table in self.tables for panel in panels(table, width, limit)]
         return replace(self, tables=tables)
 
 
-def panels(table: Table, width: Callable[[Table], float], limit: float) -> list[Table]:
+def panels(table: Columns, width: Callable[[Columns], float], limit: float) -> list[Columns]:
     """Split a table that is wider than `limit`, repeating the row labels in each panel."""
     if width(table) <= limit:
         return [table]
     keys = list(takewhile(lambda column: not column.is_number, table))[:_MAX_KEY_COLUMNS]
-    found: list[Table] = [keys]
+    found: list[Columns] = [keys]
     for column in table[len(keys) :]:
         # The estimate starts a panel, so that it stays with its interval and test.
         is_break = column.key == "estimate" or width([*found[-1], column]) > limit
@@ -144,7 +144,7 @@ def panels(table: Table, width: Callable[[Table], float], limit: float) -> list[
     return found
 
 
-def spans(table: Table) -> list[tuple[str, slice]]:
+def spans(table: Columns) -> list[tuple[str, slice]]:
     """Return each spanning header with the positions of its columns."""
     found = []
     for spanner, group in groupby(range(len(table)), lambda index: table[index].spanner):

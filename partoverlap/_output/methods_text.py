@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from partoverlap._core.errors import plural
+from partoverlap._core.errors import join_words, plural
 from partoverlap._core.estimates import EstimateRow, EstimateTable, MethodDescription
 from partoverlap._core.labels import format_scores
 from partoverlap._core.version import __version__
@@ -15,15 +15,6 @@ from partoverlap._output.markup import one_line
 from partoverlap._output.references import ADJUSTMENT_CITATIONS, cited_in
 from partoverlap._output.sentences import caution_texts
 from partoverlap._output.style import Style
-
-# The labels that start with one of these; the others start with a name or an abbreviation.
-_COMMON_WORD = re.compile(
-    "Partially|Paired|Random|Unstructured|Cor|Con|Two|Diff|Mixed|Block|Observed"
-)
-_ASSUMPTIONS = {
-    True: "missing at random, which allows dropout to depend on the observed values",
-    False: "missing completely at random",
-}
 
 
 def methods_paragraph(table: EstimateTable, style: Style) -> str:
@@ -43,16 +34,13 @@ def methods_paragraph(table: EstimateTable, style: Style) -> str:
 
 def _method(method: MethodDescription, rows: Sequence[EstimateRow], style: Style) -> Iterator[str]:
     outcomes = list(dict.fromkeys(prose.fill("{outcome}", row, style) for row in rows))
-    subject = _enumerate(outcomes) if len(outcomes) <= 5 else plural(len(outcomes), "outcome")
+    subject = join_words(outcomes) if len(outcomes) <= 5 else plural(len(outcomes), "outcome")
     designs = {(row.labels.contrast, row.labels.arms) for row in rows}
-    if len(designs) == 1 and "n_pairs" in rows[0].details:
-        between = "{first} and {second}" + (" in {arm1} and {arm2}" if rows[0].labels.arms else "")
-        opening = f"We compared {subject} between {prose.fill(between, rows[0], style)}"
+    if len(designs) == 1 and method.between:
+        opening = f"We compared {subject} between {prose.fill(method.between, rows[0], style)}"
     else:
         opening = f"We analysed {subject}"
-    name, *details = re.split("[,;] ", method.label)
-    if _COMMON_WORD.match(name):
-        name = name[0].lower() + name[1:]
+    name, *details = re.split("[,;] ", method.name)
     article = "" if "'s " in name else "the "
     yield f"{opening} with {article}{name} ({'; '.join([*details, method.citation])})."
     yield f"This method {method.rationale}." if method.rationale else ""
@@ -81,11 +69,10 @@ def _counts(rows: Sequence[EstimateRow], style: Style) -> Iterator[str]:
 
 
 def _assumptions(methods: Sequence[MethodDescription]) -> Iterator[str]:
-    kinds = dict.fromkeys(method.is_likelihood_based for method in methods)
-    for kind in kinds:
-        labels = [method.label for method in methods if method.is_likelihood_based == kind]
-        scope = f" ({'; '.join(labels)})" if len(kinds) > 1 else ""
-        yield f"No values were imputed, and they were assumed to be {_ASSUMPTIONS[kind]}{scope}."
+    assumptions = dict.fromkeys(method.assumption for method in methods)
+    for assumption in assumptions:
+        names = [method.name for method in methods if method.assumption == assumption]
+        yield assumption + (f" ({'; '.join(names)})." if len(assumptions) > 1 else ".")
 
 
 def _inference(table: EstimateTable) -> Iterator[str]:
@@ -108,7 +95,3 @@ def _inference(table: EstimateTable) -> Iterator[str]:
             yield f"We report a selection of {len(table.rows):,} of the {total:,} results."
     elif len(tested) > 1:
         yield "The p-values were not adjusted for multiple testing."
-
-
-def _enumerate(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from partoverlap._core.errors import plural
 from partoverlap._core.estimates import Estimand, EstimateRow
 from partoverlap._core.labels import Labels
 from partoverlap._output import numbers
@@ -76,15 +75,8 @@ def hypotheses(row: EstimateRow, style: Style) -> list[str]:
 
 
 def sample_sizes(row: EstimateRow, style: Style) -> str:
-    """Write the numbers of pairs and of unpaired values, or else of values and units."""
-    counts = row.details
-    if "n_pairs" not in counts:
-        return f"{plural(counts['nobs'], 'value')} from {plural(counts['n_units'], 'unit')}"
-    first, second = style.levels(row.labels.contrast)
-    return (
-        f"{plural(counts['n_pairs'], 'pair')}, {counts['n_unpaired1']:,} with {first} only, "
-        f"{counts['n_unpaired2']:,} with {second} only"
-    )
+    """Write the numbers of values and units that a row rests on."""
+    return fill(row.sizes, row, style)
 
 
 def statistic_and_pvalue(row: EstimateRow, digits: int) -> str:

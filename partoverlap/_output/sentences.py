@@ -25,8 +25,7 @@ def caution_texts(row: EstimateRow) -> list[str]:
 
 
 def _sentence(row: EstimateRow, adjustment: Adjustment | None, style: Style) -> str:
-    counts = "n_pairs" in row.details or "n_units" in row.details
-    context = [prose.comparison(row, style), prose.sample_sizes(row, style) if counts else ""]
+    context = [prose.comparison(row, style), prose.sample_sizes(row, style)]
     quantity = prose.estimand_name(row, style) + _parenthesis(context)
     values = [*_estimate(row, style), *_test(row, adjustment, style), *_effect_size(row, style)]
     if not values:

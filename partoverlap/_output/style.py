@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from partoverlap._core.arguments import check_choice, check_count
-from partoverlap._core.errors import quote, warn
-from partoverlap._core.labels import Contrast, level_name
+from partoverlap._core.errors import level_name, quote, warn
+from partoverlap._core.labels import Contrast
 from partoverlap._output.document import Column, Document
 from partoverlap._output.markup import one_line, plain, printable
 

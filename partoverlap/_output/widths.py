@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from partoverlap._output.document import Column, Table, spans
+from partoverlap._output.document import Column, Columns, spans
 from partoverlap._output.markup import plain
 
 GAP = 0.7  # between two columns
@@ -28,7 +28,7 @@ def ems(text: str) -> float:
     return sum(_EMS.get(character, 0.5) for character in plain(text))
 
 
-def min_widths(table: Table) -> list[float]:
+def min_widths(table: Columns) -> list[float]:
     """Return the width of each column when its header and any long text are wrapped."""
     widths = []
     for column in table:
@@ -41,7 +41,7 @@ def min_widths(table: Table) -> list[float]:
     return widths
 
 
-def min_total(table: Table) -> float:
+def min_total(table: Columns) -> float:
     """Return the least width of a table."""
     return sum(min_widths(table)) + GAP * len(table)
 
@@ -51,7 +51,7 @@ def natural_width(column: Column) -> float:
     return max(_cell_width(column), 1.05 * ems(column.header) + 0.1)
 
 
-def fit_widths(table: Table, room: float) -> list[float]:
+def fit_widths(table: Columns, room: float) -> list[float]:
     """Widen the columns to wrap as little as the room allows, the nearly unwrapped first."""
     widths, wanted = min_widths(table), list(map(natural_width, table))
     for spanner, span in spans(table):

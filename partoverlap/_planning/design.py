@@ -25,7 +25,7 @@ MAX_VALUES = 1_000_000  # in one arm of one study; this keeps the memory under 1
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
     """One cell of the grid. The fields are the arguments of `simulate`."""
 
     n_pairs: int
@@ -62,13 +62,13 @@ class Design:
         """Whether the moments of a study can be drawn without drawing its values."""
         return self.distribution == ("normal", "normal") and not self.dropout
 
-    def arms(self, n_arms: int) -> list[Design]:
+    def arms(self, n_arms: int) -> list[StudyDesign]:
         """Return the design of each arm. The second arm has no effect."""
         dropout = self.dropout if self.dropout_arm2 is None else self.dropout_arm2
         return [self, replace(self, shift=0.0, prop1=self.prop2, dropout=dropout)][:n_arms]
 
 
-def describe_designs(designs: Sequence[Design]) -> list[dict[str, Any]]:
+def describe_designs(designs: Sequence[StudyDesign]) -> list[dict[str, Any]]:
     """Return a table row for each design. Functions that share a name are numbered."""
     functions = {id(x): x for design in designs for x in design.distribution if callable(x)}
     base_names = [getattr(each, "__name__", "own") for each in functions.values()]
@@ -79,7 +79,7 @@ def describe_designs(designs: Sequence[Design]) -> list[dict[str, Any]]:
         for index, (key, name) in enumerate(zip(functions, base_names, strict=True))
     }
 
-    def label(design: Design) -> str:
+    def label(design: StudyDesign) -> str:
         return " / ".join(dict.fromkeys(names.get(id(x), str(x)) for x in design.distribution))
 
     unused: dict[str, None] = {}
@@ -93,7 +93,7 @@ def describe_designs(designs: Sequence[Design]) -> list[dict[str, Any]]:
     ]
 
 
-def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
+def design_grid(arguments: Mapping[str, Any]) -> list[StudyDesign]:
     """Validate the arguments, and return every combination of those that are lists."""
     axes = {name: _as_list(name, value) for name, value in arguments.items()}
     if (size := math.prod(map(len, axes.values()))) > MAX_DESIGNS:
@@ -102,7 +102,7 @@ def design_grid(arguments: Mapping[str, Any]) -> list[Design]:
             "or split the grid over several calls."
         )
     checked = [[_CHECKS[name](name, value) for value in axis] for name, axis in axes.items()]
-    designs = [Design(**dict(zip(axes, values, strict=True))) for values in product(*checked)]
+    designs = [StudyDesign(**dict(zip(axes, values, strict=True))) for values in product(*checked)]
     is_binary = any("binary" in design.distribution for design in designs)
     if any((arguments[name] is not None) != is_binary for name in ("prop1", "prop2")):
         raise ValueError('prop1 and prop2 go together with distribution="binary": pass all three.')
@@ -143,7 +143,7 @@ def _check_proportion(name: str, value: Any) -> float | None:
     return None if value is None else check_number(name, value, 0, 1, closed=True)
 
 
-def _check_sizes(design: Design) -> None:
+def _check_sizes(design: StudyDesign) -> None:
     n1, n2 = design.n_pairs + design.n_unpaired1, design.n_pairs + design.n_unpaired2
     if min(n1, n2) < 2:
         raise ValueError(

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from partoverlap._core.arrays import Array, ArrayOrFloat
-from partoverlap._planning.design import Design
+from partoverlap._planning.design import StudyDesign
 from partoverlap._samples.moments import GroupMoments, Moments, divide, scale_for
 from partoverlap._samples.samples import BATCH_VALUES, Samples
 
@@ -28,7 +28,7 @@ class _SufficientStats(NamedTuple):
     projection: Array
 
 
-def draw_moments(design: Design, reps: int, seed: np.random.SeedSequence) -> Moments:
+def draw_moments(design: StudyDesign, reps: int, seed: np.random.SeedSequence) -> Moments:
     """Draw normal studies as moments, at a cost that does not grow with their size.
 
     They are the moments of the values that `draw_samples` draws for the same seed.
@@ -49,7 +49,7 @@ def draw_moments(design: Design, reps: int, seed: np.random.SeedSequence) -> Mom
     return Moments(a, b, first, second, x * y, (x - y) ** 2 + y_residual**2, design.loc, scale)
 
 
-def draw_samples(design: Design, reps: int, seed: np.random.SeedSequence) -> Iterator[Samples]:
+def draw_samples(design: StudyDesign, reps: int, seed: np.random.SeedSequence) -> Iterator[Samples]:
     """Draw the values of `reps` studies."""
     rng = np.random.default_rng(seed)
     stats = _draw_stats(design, reps, rng) if design.has_normal_moments else None
@@ -66,7 +66,7 @@ def draw_samples(design: Design, reps: int, seed: np.random.SeedSequence) -> Ite
         yield samples if dropout is None else _drop_out(samples, dropout(samples.paired2), rng)
 
 
-def _dropout_model(design: Design) -> Callable[[Array], Array]:
+def _dropout_model(design: StudyDesign) -> Callable[[Array], Array]:
     """Return the probability of dropping out as a function of the value in Sample 2."""
     from scipy.optimize import brentq
 
@@ -90,15 +90,15 @@ def _drop_out(samples: Samples, probability: Array, rng: np.random.Generator) ->
     return Samples(a, b, np.where(is_lost, np.nan, x), np.where(is_lost, np.nan, y))
 
 
-def _sizes(design: Design) -> list[int]:
+def _sizes(design: StudyDesign) -> list[int]:
     return [design.n_unpaired1, design.n_unpaired2, design.n_pairs, design.n_pairs]
 
 
-def _correlated(design: Design, first: ArrayOrFloat, other: Array) -> Array:
+def _correlated(design: StudyDesign, first: ArrayOrFloat, other: Array) -> Array:
     return design.corr * first + np.sqrt(1 - design.corr**2) * other
 
 
-def _draw_stats(design: Design, reps: int, rng: np.random.Generator) -> _SufficientStats:
+def _draw_stats(design: StudyDesign, reps: int, rng: np.random.Generator) -> _SufficientStats:
     sizes = np.array(_sizes(design))
     means = rng.standard_normal((4, reps)) / np.sqrt(np.maximum(sizes, 1))[:, None]
     squares = [2 * rng.standard_gamma(max(df, 0) / 2, reps) for df in sizes - [1, 1, 1, 2]]

@@ -10,12 +10,12 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._output.tables.simulation import BRADLEY
-from partoverlap._planning.design import Design, describe_designs
+from partoverlap._planning.design import StudyDesign, describe_designs
 from partoverlap._twosample.method import AvailableOutputs, Method
 
 
 def rates_frame(
-    designs: Sequence[Design],
+    designs: Sequence[StudyDesign],
     methods: Sequence[Method],
     truths: Array,
     counts: Array,

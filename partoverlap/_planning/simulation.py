@@ -17,7 +17,7 @@ from partoverlap._core.arguments import check_alpha, check_alternative, check_co
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import quote
 from partoverlap._core.progress import progress_bar
-from partoverlap._planning.design import Design, design_grid
+from partoverlap._planning.design import StudyDesign, design_grid
 from partoverlap._planning.draws import draw_moments, draw_samples
 from partoverlap._planning.rates import rates_frame
 from partoverlap._planning.truth import true_value
@@ -186,7 +186,7 @@ class _Task:
     alpha: float
     alternative: str
     entropy: list[int]
-    design: Design
+    design: StudyDesign
     truths: list[float]
     index: int
     start: int
@@ -203,7 +203,7 @@ def _find_method(key: object) -> Method:
     return find_method(key)
 
 
-def _check_methods(methods: Sequence[Method], designs: Sequence[Design]) -> None:
+def _check_methods(methods: Sequence[Method], designs: Sequence[StudyDesign]) -> None:
     if not methods:
         raise ValueError("methods is empty. Pass at least one key, such as 'tnew2'.")
     is_one_arm = all(get_family(method).n_arms == 1 for method in methods)

@@ -11,7 +11,7 @@ import numpy as np
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.estimates import Estimand
-from partoverlap._planning.design import Design
+from partoverlap._planning.design import StudyDesign
 from partoverlap._planning.populations import Population
 from partoverlap._twosample import estimands
 from partoverlap._twosample.methods.trimmed import TRIMMED_SHARE
@@ -20,7 +20,7 @@ _SYMMETRIC = ("normal", "mixed_normal")
 _Statistic = Callable[[Array, Array], float]
 
 
-def true_value(estimand: Estimand, design: Design, n_arms: int) -> float:
+def true_value(estimand: Estimand, design: StudyDesign, n_arms: int) -> float:
     """Compute the true value, or NaN where it has no simple form."""
     first, *second = (_TRUTHS[estimand](*arm.populations) for arm in design.arms(n_arms))
     truth, null = first - sum(second), estimand.null_value(design.value)

@@ -104,6 +104,7 @@ class EffectSize(_Analysis):
             symbol="",
             null_value=estimand.null,
             details=row.details,
+            sizes=row.sizes,
             notes=row.notes,
         )
 
@@ -314,5 +315,5 @@ class Bootstrap(_Analysis):
 def _derived_method(
     method: MethodDescription, key: str, name: str, procedure: str
 ) -> MethodDescription:
-    label = f"{method.label}; {name[0].lower()}{name[1:]}"
-    return method._replace(key=f"{method.key} {key}", label=label, procedure=procedure)
+    name = f"{method.name}; {name[0].lower()}{name[1:]}"
+    return method._replace(key=f"{method.key} {key}", name=name, procedure=procedure)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from partoverlap._mmrm.diagnostics import normal_quantiles
 from partoverlap._output.plots.means import quantile_plot
 from partoverlap._output.style import Style
 from partoverlap._output.tables.diagnostics import diagnostics_document, residuals_document
-from partoverlap._repeated.diagnostics import normal_quantiles
 from partoverlap._results.base import DisplayMixin, as_summary
 
 if TYPE_CHECKING:

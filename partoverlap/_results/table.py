@@ -14,9 +14,8 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_choice, check_count
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import format_list, quote, suggestion
+from partoverlap._core.errors import format_list, level_name, quote, suggestion
 from partoverlap._core.estimates import Adjustment, EstimateRow, EstimateTable, TableContents
-from partoverlap._core.labels import level_name
 from partoverlap._core.multiplicity import adjust_pvalues, adjustment_name, rejection_threshold
 from partoverlap._output.plots.kinds import table_plot
 from partoverlap._output.plots.volcano import VolcanoOptions

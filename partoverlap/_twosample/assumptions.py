@@ -10,8 +10,7 @@ import numpy as np
 import scipy
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import Severity, quote
-from partoverlap._core.labels import level_name
+from partoverlap._core.errors import Severity, level_name, quote
 from partoverlap._samples.moments import GroupMoments, InputLevel, Moments, Subsample
 from partoverlap._samples.samples import Samples
 from partoverlap._samples.study import Study

@@ -33,7 +33,7 @@ class Method:
     """
 
     key: str
-    label: str
+    name: str  # as within a sentence
     citation: str
     compute: Callable[..., Estimate]
     estimand: Estimand

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from partoverlap._core.arguments import check_choice
-from partoverlap._repeated.mixedlm import MAX_NOBS_UNLESS_NAMED
+from partoverlap._mmrm.mixedlm import MAX_NOBS_UNLESS_NAMED
 from partoverlap._samples.moments import InputLevel, Subsample
 from partoverlap._twosample import estimands as of
 from partoverlap._twosample.distributions import FISHER, NORMAL
@@ -23,7 +23,7 @@ _SCORES_PAPER = "Derrick, White and Toher, 2017"
 _PROPORTIONS_PAPER = "Derrick, Dobson-McKittrick, Toher and White, 2015"
 _SPREAD_PAPER = "Derrick, Ruck, Toher and White, 2018"
 _THESIS = "Derrick, 2020"
-_OVERLAPPING = "Partially overlapping samples"
+_OVERLAPPING = "partially overlapping samples"
 _RATIOS = "risk_ratio", "odds_ratio"
 _EQUAL, _UNEQUAL = "equal variances", "unequal variances"
 
@@ -42,13 +42,13 @@ MEANS = Family(
         _totals("tnew1", f"{_OVERLAPPING} t-test, {_EQUAL}", _MEANS_PAPER, means.tnew1),
         _mean("looney_jones", "Looney-Jones corrected z-test", "Looney and Jones, 2003",
               means.looney_jones, distribution=NORMAL),
-        _model("reml", "Random-intercept mixed model, REML with Satterthwaite df",
+        _model("reml", "random-intercept mixed model, REML with Satterthwaite df",
                "as in lme4 with lmerTest", reml),
-        _mixedlm("mixedlm", "Random-intercept mixed model, Wald z-test", "statsmodels MixedLM",
+        _mixedlm("mixedlm", "random-intercept mixed model, Wald z-test", "statsmodels MixedLM",
                  options=("progress",)),
-        _model("mmrm", "Unstructured mixed model, REML with Kenward-Roger df",
+        _model("mmrm", "unstructured mixed model, REML with Kenward-Roger df",
                "after Kenward and Roger, 1997", mmrm, is_extension=True),
-        _mean("paired_t", "Paired t-test on the pairs", "Student, 1908", means.paired_t,
+        _mean("paired_t", "paired t-test on the pairs", "Student, 1908", means.paired_t,
               uses=Subsample.PAIRS, min_pairs=2),
         _mean("student_unpaired", "Student's t-test on the unpaired values", "Student, 1908",
               means.student, uses=Subsample.UNPAIRED, min_unpaired=1),
@@ -72,7 +72,7 @@ MEANS = Family(
         _mean("kuan_huang", "Kuan-Huang weighted z-test", "Kuan and Huang, 2013",
               weighted.kuan_huang, distribution=NORMAL, min_pairs=2, min_unpaired=2,
               outputs=AvailableOutputs.STATISTIC, accepts_null_value=False),
-        _weighted("weighted_t", "Correlation-weighted t-test", "after Ekbohm, 1976",
+        _weighted("weighted_t", "correlation-weighted t-test", "after Ekbohm, 1976",
                   weighted.weighted_t, min_pairs=4, is_extension=True),
         _mean("bhoj", "Bhoj's z-test", "Bhoj, 1989", weighted.bhoj, distribution=NORMAL,
               min_pairs=2, min_unpaired=1, outputs=AvailableOutputs.STATISTIC,
@@ -145,9 +145,9 @@ PROPORTIONS = Family(
     "PartOverProportionTest",
     (
         _overlapping_z("z8", _PROPORTIONS_PAPER, proportions.phi, pooled=True),
-        _z("z1", "Two-proportion z-test on the unpaired values", "Pearson, 1900",
+        _z("z1", "two-proportion z-test on the unpaired values", "Pearson, 1900",
            proportions.independent_z, uses=Subsample.UNPAIRED, min_unpaired=1),
-        _z("z2", "Two-proportion z-test on the unpaired values, corrected", "Yates, 1934",
+        _z("z2", "two-proportion z-test on the unpaired values, corrected", "Yates, 1934",
            partial(proportions.independent_z, corrected=True), uses=Subsample.UNPAIRED,
            min_unpaired=1),
         _z("z3", "McNemar's test on the pairs", "McNemar, 1947", proportions.mcnemar,
@@ -196,7 +196,7 @@ SPREAD = Family(
 )
 
 _did = partial(Method, estimand=of.EFFECTS["interaction"], options=("effect",))
-_DID = "Difference-in-differences"
+_DID = "difference-in-differences"
 TWO_ARMS = Family(
     "PartOverDiffInDiff",
     (
@@ -206,16 +206,16 @@ TWO_ARMS = Family(
              partial(combine_arms, per_arm=means.tnew2), distribution=NORMAL),
         _did("td", "Welch's t-test on the complete pairs", _THESIS,
              partial(combine_arms, per_arm=means.paired_t), uses=Subsample.PAIRS, min_pairs=2),
-        _did("did_mmrm", "Unstructured mixed model in each arm, Kenward-Roger df",
+        _did("did_mmrm", "unstructured mixed model in each arm, Kenward-Roger df",
              "after Kenward and Roger, 1997", partial(combine_arms, per_arm=mmrm),
              estimator="model-based", is_likelihood_based=True, is_extension=True),
-        _mixedlm("did_mixedlm", "Random-intercept mixed model of both arms, Wald z-test",
+        _mixedlm("did_mixedlm", "random-intercept mixed model of both arms, Wald z-test",
                  "statsmodels MixedLM", estimand=of.EFFECTS["interaction"], min_pairs=1,
                  options=("effect", "progress")),
         _did("did_weighted", f"{_DID} t-test, correlation-weighted", "after Ekbohm, 1976",
              partial(combine_arms, per_arm=weighted.weighted_t), min_pairs=4, estimator="weighted",
              is_extension=True),
-        _did("did_clda", "Constrained longitudinal data analysis, Kenward-Roger df",
+        _did("did_clda", "constrained longitudinal data analysis, Kenward-Roger df",
              "Liang and Zeger, 2000", clda, min_pairs=2, estimator="baseline-adjusted",
              is_likelihood_based=True, assumes_equal_baselines=True),
     ),

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.arrays import Array, ArrayOrFloat
-from partoverlap._core.errors import Note
+from partoverlap._core.errors import Note, Severity, plural
 from partoverlap._core.estimates import (
     LINEAR_COMBINATION,
+    MISSING_AT_RANDOM,
+    MISSING_COMPLETELY_AT_RANDOM,
     EffectSizeEstimate,
     EstimateRow,
     MethodDescription,
@@ -26,7 +28,7 @@ from partoverlap._twosample.analyses.intervals import find_interval_notes
 from partoverlap._twosample.estimands import for_proportions
 from partoverlap._twosample.fit import Fit, check_value, fit_study
 from partoverlap._twosample.method import Method
-from partoverlap._twosample.registry import PROPORTIONS
+from partoverlap._twosample.registry import PROPORTIONS, get_family
 from partoverlap._twosample.validation import count_used
 
 FRAME_COLUMNS = (
@@ -81,7 +83,7 @@ def estimate_rows(
         try:
             effects = table_effect_sizes(fit, contents, [labels for labels, _ in studies])
         except ValueError as error:  # other rows of the table may have this effect size
-            effect_size_note = Note(str(error))
+            effect_size_note = Note.from_error(error, Severity.NOTE)
     interval_notes = find_interval_notes(fit, alpha)
     return [
         EstimateRow(
@@ -94,6 +96,7 @@ def estimate_rows(
             alternative=fit.options.alternative,
             ci_method=fit.options.ci_method and fit.options.ci_method.upper(),
             details=details[index],
+            sizes=_sizes(details[index]),
             descriptives=descriptives[index],
             effect_size=effects[index],
             notes=(*notes[index], *effect_size_notes(effects[index])),
@@ -107,17 +110,25 @@ def estimate_rows(
 
 def describe_method(method: Method) -> MethodDescription:
     """Return the name and the source of a method, and how it treats partly paired data."""
-    rationale = _RATIONALES[method.uses]
+    rationale, has_arms = _RATIONALES[method.uses], get_family(method).n_arms > 1
     if method.ignores_pairing:
         rationale = "uses all values, but treats them as independent"
     return MethodDescription(
         method.key,
-        method.label,
+        method.name,
         method.citation,
         method.is_extension,
         method.estimator,
         rationale,
-        method.is_likelihood_based,
+        MISSING_AT_RANDOM if method.is_likelihood_based else MISSING_COMPLETELY_AT_RANDOM,
+        between="{first} and {second}" + (" in {arm1} and {arm2}" if has_arms else ""),
+    )
+
+
+def _sizes(counts: Mapping[str, int]) -> str:
+    return (
+        f"{plural(counts['n_pairs'], 'pair')}, {counts['n_unpaired1']:,} with {{first}} only, "
+        f"{counts['n_unpaired2']:,} with {{second}} only"
     )
 
 

@@ -14,7 +14,7 @@ from statsmodels.stats.power import TTestPower
 
 import partoverlap as po
 from partoverlap._anova.methods import OVERALL_METHODS
-from partoverlap._planning.design import Design
+from partoverlap._planning.design import StudyDesign
 from partoverlap._planning.draws import draw_moments, draw_samples
 from partoverlap._planning.populations import Population
 from partoverlap._planning.rates import robustness
@@ -82,7 +82,7 @@ def test_every_method_runs(key, dropout):
 @pytest.mark.parametrize("sizes", [(12, 7, 9), (2, 0, 1), (1, 3, 3), (0, 2, 2)])
 @pytest.mark.parametrize("corr", [-1, 0.6])
 def test_normal_moments_are_those_of_the_normal_values(sizes, corr):
-    design = Design(*sizes, corr, 0.5, 3.0, 2.0, 1.0, ("normal", "normal"), 0.0, None, None)
+    design = StudyDesign(*sizes, corr, 0.5, 3.0, 2.0, 1.0, ("normal", "normal"), 0.0, None, None)
     seed = np.random.SeedSequence(0)
     direct, (samples,) = draw_moments(design, 50, seed), draw_samples(design, 50, seed)
     m = samples.moments
@@ -267,7 +267,9 @@ def test_the_true_value_follows_a_callable_that_changes():
 
 @pytest.mark.parametrize(("name", "std"), [("normal", 1), ("likert5", np.sqrt(2))])
 def test_dropout_follows_a_logistic_model_of_the_baseline(name, std):
-    design = Design(100, 0, 0, 0.7, 0.0, 0.0, 1.0, 1.0, (name, name), 0.0, None, None, 0.3, 1.5)
+    design = StudyDesign(
+        100, 0, 0, 0.7, 0.0, 0.0, 1.0, 1.0, (name, name), 0.0, None, None, 0.3, 1.5
+    )
     (samples,) = draw_samples(design, 300, np.random.SeedSequence(0))
     is_lost = np.isnan(samples.paired1).ravel()
     baseline = np.fmax(samples.paired2, samples.unpaired2).ravel()

@@ -60,7 +60,9 @@ class Expression(ast.NodeTransformer):
     column. Names are therefore resolved here, before patsy evaluates the term.
     """
 
-    def __init__(self, code: str, table: Table, environment: patsy.EvalEnvironment) -> None:
+    def __init__(
+        self, code: str, table: Table, environment: patsy.EvalEnvironment, is_checked: bool = False
+    ) -> None:
         self.code = code
         self.n_fitted: int | None = None  # the leading rows that a transform such as center() sees
         self.inputs: dict[str, Hashable] = {}  # from placeholder to column name
@@ -68,6 +70,7 @@ class Expression(ast.NodeTransformer):
         self._table, self._namespace = table, environment.namespace
         self._values: dict[str, Any] = {}
         self._texts: list[Any] = []
+        self._is_checked = is_checked  # whether its variables were accepted on the user's table
         try:
             tree = self._column(code) if code.isidentifier() else self.visit(_parse(code))
             self._source = tree.id if isinstance(tree, ast.Name) else ast.unparse(tree)
@@ -265,7 +268,7 @@ class Expression(ast.NodeTransformer):
         is_data = isinstance(value, pd.Series | pd.api.extensions.ExtensionArray) or is_frame(value)
         is_data = is_data or (not isinstance(value, pd.Index) and as_narwhals(value) is not None)
         is_sized = isinstance(value, np.ndarray | list | tuple | range) and np.iterable(value)
-        if is_data or (is_sized and len(value) == n_rows):
+        if is_data or (is_sized and len(value) == n_rows and not self._is_checked):
             raise DataError(
                 f"The data have no column {quote(name)}.{suggestion(name, self._table.names)} "
                 "Your variable of that name is not used in its place, because its rows may not "

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, Severity, format_list, quote
-from partoverlap._core.labels import Contrast, level_name
+from partoverlap._core.errors import DataError, Note, Severity, format_list, level_name, quote
+from partoverlap._core.labels import Contrast
 from partoverlap._data.frames.columns import as_column
 from partoverlap._data.ids.matching import read_units
 from partoverlap._data.layouts.long import (

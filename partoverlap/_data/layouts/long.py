@@ -11,8 +11,15 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, Severity, format_list, plural, quote
-from partoverlap._core.labels import level_name
+from partoverlap._core.errors import (
+    DataError,
+    Note,
+    Severity,
+    format_list,
+    level_name,
+    plural,
+    quote,
+)
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.parser import ExtraTermsError, parse, quoting_hint
 from partoverlap._data.formula.transforms import outcome_name, read_outcome

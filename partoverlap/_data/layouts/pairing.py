@@ -11,6 +11,7 @@ import pandas as pd
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, Severity, format_list, plural
+from partoverlap._data.frames.table import Table
 from partoverlap._data.ids.units import Units
 from partoverlap._data.values.spelling import (
     format_pairs,
@@ -26,9 +27,17 @@ DUPLICATES = ("raise", "mean", "median", "first", "last")
 
 
 def widen(
-    values: Array, units: Units, levels: Array, n_levels: int, duplicates: str
+    values: Array,
+    units: Units,
+    levels: Array,
+    n_levels: int,
+    duplicates: str,
+    table: Table | None = None,
 ) -> tuple[Array, tuple[Note, ...]]:
-    """Reshape (rows, outcomes) to (levels, units, outcomes), with NaN for missing values."""
+    """Reshape (rows, outcomes) to (levels, units, outcomes), with NaN for missing values.
+
+    `table` holds the same rows, and may explain why some are repeated.
+    """
     check_choice("duplicates", duplicates, DUPLICATES)
     cells = np.multiply(levels, units.size, dtype=np.intp)
     cells += units.codes

@@ -15,11 +15,12 @@ from partoverlap._core.errors import (
     Note,
     Severity,
     format_list,
+    level_name,
     plural,
     quote,
     suggestion,
 )
-from partoverlap._core.labels import Contrast, level_name
+from partoverlap._core.labels import Contrast
 from partoverlap._data.design.matrix import Design, build_design
 from partoverlap._data.design.notes import factor_notes
 from partoverlap._data.design.predictors import check_stored_numbers, has_value, nonmissing_rows

@@ -20,11 +20,12 @@ from partoverlap._core.errors import (
     Note,
     Severity,
     format_list,
+    level_name,
     quote,
     shorten,
     suggestion,
 )
-from partoverlap._core.labels import Contrast, level_name
+from partoverlap._core.labels import Contrast
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.frames.columns import recode

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, plural, quote
-from partoverlap._core.labels import Contrast, Labels, level_name
+from partoverlap._core.errors import DataError, Note, format_list, level_name, plural, quote
+from partoverlap._core.labels import Contrast, Labels
 from partoverlap._data.frames.columns import factorize
 from partoverlap._data.values.floats import restore_floats, storage_error
 from partoverlap._data.values.labels import read_answers, require_distinct

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from html import escape
 
-from partoverlap._output.document import Column, Document, Table, spans
+from partoverlap._output.document import Column, Columns, Document, spans
 from partoverlap._output.markup import convert
 from partoverlap._output.widths import ems
 
@@ -45,7 +45,7 @@ def _text(text: str) -> str:
     return convert(text, escape, "<i>%s</i>", "<sup>%s</sup>")
 
 
-def _table(table: Table, is_apa: bool) -> str:
+def _table(table: Columns, is_apa: bool) -> str:
     font = ";font-weight:normal" if is_apa else ""
     headers = [
         f'<th style="{_style(column)}{font};border-bottom:1px solid">{_text(column.header)}</th>'

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from partoverlap._core.errors import quote
-from partoverlap._output.document import Column, Document, Table, spans
+from partoverlap._output.document import Column, Columns, Document, spans
 from partoverlap._output.markup import convert, italic
 from partoverlap._output.numbers import MISSING
 from partoverlap._output.widths import GAP, ems, fit_widths, min_total
@@ -135,11 +135,11 @@ def _prose(paragraphs: Sequence[str]) -> list[str]:
     return [r"\medskip{\raggedright", *lines, "}"] if lines else []
 
 
-def _widths(table: Table) -> list[float]:
+def _widths(table: Columns) -> list[float]:
     return [_WIDER_THAN_TIMES * width for width in fit_widths(table, _LINE_WIDTH)]
 
 
-def _total_width(table: Table) -> float:
+def _total_width(table: Columns) -> float:
     return sum(_widths(table)) + GAP * len(table)
 
 
@@ -147,11 +147,11 @@ def _wraps(text: str, width: float) -> bool:
     return _WIDER_THAN_TIMES * ems(text) > width
 
 
-def _specification(table: Table) -> str:
+def _specification(table: Columns) -> str:
     return "".join("c" if column.is_number else "l" for column in table)
 
 
-def _header(table: Table) -> list[str]:
+def _header(table: Columns) -> list[str]:
     def cell(text: str, width: float, is_centred: bool = True) -> str:
         align = r"\centering" if is_centred else r"\raggedright"
         box = rf"\parbox[b]{{{width:.1f}em}}{{{align} {escape(text)}}}"
@@ -168,7 +168,7 @@ def _header(table: Table) -> list[str]:
     return [r"\toprule", *above, _row(headers), r"\midrule"]
 
 
-def _body(table: Table, is_apa: bool) -> list[str]:
+def _body(table: Columns, is_apa: bool) -> list[str]:
     missing = "---" if is_apa else MISSING
     rows = zip(
         *(_cells(*each, missing) for each in zip(table, _widths(table), strict=True)), strict=True

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
-from partoverlap._output.document import Column, Document, Table, panels, spans, split_number
+from partoverlap._output.document import Column, Columns, Document, panels, spans, split_number
 
 _MIN_WIDTH, _MAX_WIDTH = 79, 88
 _MAX_CELL, _WRAPPED_CELLS = 60, (30, 24, 16)  # characters
@@ -41,7 +41,7 @@ def display_width(text: str) -> int:
     return len(text) + wide - sum(bool(unicodedata.combining(char)) for char in text)
 
 
-def _fit(table: Table) -> list[Table]:
+def _fit(table: Columns) -> list[Columns]:
     """Split a wide table into panels, first wrapping its text if two panels do not suffice."""
     found = _panels(table)
     longest = max(len(cell) for column in table for cell in column.cells)
@@ -50,7 +50,7 @@ def _fit(table: Table) -> list[Table]:
     return found
 
 
-def _wrap_cells(table: Table, width: int) -> Table:
+def _wrap_cells(table: Columns, width: int) -> Columns:
     """Continue long text on extra rows."""
     rows: list[tuple[str, ...]] = []
     for row in zip(*(column.cells for column in table), strict=True):
@@ -62,10 +62,10 @@ def _wrap_cells(table: Table, width: int) -> Table:
     return [replace(c, cells=cells) for c, *cells in zip(table, *rows, strict=True)]
 
 
-def _panels(table: Table) -> list[Table]:
+def _panels(table: Columns) -> list[Columns]:
     measured = {id(column): display_width(_padded(column)[0]) + 2 for column in table}
 
-    def width(columns: Table) -> int:
+    def width(columns: Columns) -> int:
         widths = [measured[id(column)] for column in columns]
         excess = (display_width(text) + 2 - sum(widths[span]) for text, span in spans(columns))
         return sum(widths) - 2 + sum(max(each, 0) for each in excess)
@@ -73,7 +73,7 @@ def _panels(table: Table) -> list[Table]:
     return panels(table, width, _MAX_WIDTH)
 
 
-def _draw(table: Table) -> tuple[list[str], list[str]]:
+def _draw(table: Columns) -> tuple[list[str], list[str]]:
     """Return the lines of the header and of the body."""
     columns, spanners, rules = list(map(_padded, table)), "", ""
     for spanner, span in spans(table):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from partoverlap._core.errors import import_extra
-from partoverlap._output.document import Document, Table, spans
+from partoverlap._output.document import Columns, Document, spans
 from partoverlap._output.markup import runs
 from partoverlap._output.widths import GAP, ems, fit_widths, min_total
 
@@ -74,7 +74,7 @@ def _write(paragraph: Any, text: str) -> None:
                 setattr(run.font, font, True)
 
 
-def _add_table(file: Any, columns: Table, widths: Sequence[float], size: float) -> None:
+def _add_table(file: Any, columns: Columns, widths: Sequence[float], size: float) -> None:
     from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt

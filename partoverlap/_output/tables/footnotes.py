@@ -9,7 +9,7 @@ from string import ascii_lowercase
 from partoverlap._core.errors import Severity, format_list, plural
 from partoverlap._core.estimates import EstimateRow, EstimateTable, MethodDescription
 from partoverlap._output import numbers, prose
-from partoverlap._output.document import Column, Table
+from partoverlap._output.document import Column, Columns
 from partoverlap._output.markup import lettered, plain, superscript, symbols
 from partoverlap._output.row_labels import sample_headers
 from partoverlap._output.style import Style
@@ -40,7 +40,7 @@ def group_notes(notes: Iterable[Iterable[str | None]], names: Sequence[str]) -> 
 
 
 def attach_notes(
-    notes: Iterable[Iterable[str | None]], names: Sequence[str], columns: Table, style: Style
+    notes: Iterable[Iterable[str | None]], names: Sequence[str], columns: Columns, style: Style
 ) -> tuple[list[Column], list[str]]:
     """Merge the rows' notes. In APA style, letters in the first column refer to them."""
     notes = [list(texts) for texts in notes]
@@ -68,7 +68,7 @@ def _rows_by_note(notes: Iterable[Iterable[str | None]]) -> dict[str, list[int]]
     return found
 
 
-def define_columns(row: EstimateRow, columns: Table, style: Style) -> Iterator[str]:
+def define_columns(row: EstimateRow, columns: Columns, style: Style) -> Iterator[str]:
     """Explain the descriptive statistics and the effect size, if they are shown."""
     headers = {column.key: plain(column.header) for column in columns}
     keys = main_descriptives(row) if "descriptives" in headers else None
@@ -96,7 +96,7 @@ def remarks(row: EstimateRow, style: Style) -> Iterator[str]:
     yield from (note.text for note in row.all_notes if note.severity >= lowest)
 
 
-def counts_note(table: EstimateTable, columns: Table, style: Style) -> Iterator[str]:
+def counts_note(table: EstimateTable, columns: Columns, style: Style) -> Iterator[str]:
     """State the counts unless they are shown, as ranges if the rows differ."""
 
     def count(values: Iterable[float], noun: str) -> str:
@@ -122,7 +122,7 @@ def counts_note(table: EstimateTable, columns: Table, style: Style) -> Iterator[
     yield f"{subject} consist of {pairs} and {unpaired}{ending}"
 
 
-def pvalue_notes(table: EstimateTable, columns: Table, style: Style) -> Iterator[str]:
+def pvalue_notes(table: EstimateTable, columns: Columns, style: Style) -> Iterator[str]:
     """Explain the adjustment and the stars, if they are shown."""
     keys = {column.key for column in columns}
     if table.adjustment and (style.stars or "pvalue_adj" in keys):

@@ -10,7 +10,7 @@ import numpy as np
 
 from partoverlap._core.arguments import check_alternative, check_choice, check_number
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import format_list
+from partoverlap._core.errors import capitalize, format_list
 from partoverlap._output.plots.curves import power_curves
 from partoverlap._output.tables.recruitment import RecruitmentPlan
 from partoverlap._planning.power.formulas import INTEGRATED, compute_power, min_pairs
@@ -96,7 +96,9 @@ class PowerCalculator:
         n = smallest_size(power, target, "number of units", coarse=key in INTEGRATED)
         pairs, only1, only2 = (n * fraction for fraction in fractions)
         test = METHODS[key]
-        plan = RecruitmentPlan(test.label, get_family(test).n_arms, alternative, arguments)
+        plan = RecruitmentPlan(
+            capitalize(test.name), get_family(test).n_arms, alternative, arguments
+        )
         return Recruitment(n, pairs, only1, only2, float(power(np.array(n))), key, plan)
 
     def _plot(

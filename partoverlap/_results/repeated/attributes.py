@@ -10,8 +10,8 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._data.layouts.repeated import RepeatedInput
-from partoverlap._repeated.fit import RepeatedFit
-from partoverlap._repeated.tabulation import COEFFICIENT, t_test_rows
+from partoverlap._mmrm.fit import RepeatedFit
+from partoverlap._mmrm.tabulation import COEFFICIENT, t_test_rows
 from partoverlap._results.base import Results
 
 

@@ -13,13 +13,18 @@ from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import f_pvalue
 from partoverlap._core.errors import DataError, Note, Severity, format_list, warn
-from partoverlap._core.estimates import EstimateRow, MethodDescription, TableContents
+from partoverlap._core.estimates import (
+    MISSING_AT_RANDOM,
+    EstimateRow,
+    MethodDescription,
+    TableContents,
+)
 from partoverlap._data.design.hypotheses import type3_hypotheses
+from partoverlap._mmrm.covariance import STRUCTURES
+from partoverlap._mmrm.fit import fit_repeated_measures, information_criteria
+from partoverlap._mmrm.mixedlm import MAX_NOBS_UNLESS_NAMED, fit_mixedlm, sortable_ids
+from partoverlap._mmrm.tabulation import counts, describe_model, f_test_row, term_estimand
 from partoverlap._output.tables.repeated import estimates_layout
-from partoverlap._repeated.covariance import STRUCTURES
-from partoverlap._repeated.fit import fit_repeated_measures, information_criteria
-from partoverlap._repeated.mixedlm import MAX_NOBS_UNLESS_NAMED, fit_mixedlm, sortable_ids
-from partoverlap._repeated.tabulation import counts, describe_model, f_test_row, term_estimand
 from partoverlap._results.repeated.attributes import ModelAttributes
 from partoverlap._results.table import ResultsTable, RowSource
 
@@ -36,10 +41,10 @@ _FRAME_COLUMNS = (
 )
 _MIXEDLM = MethodDescription(
     "mixedlm",
-    "Random-intercept mixed model, Wald test",
+    "random-intercept mixed model, Wald test",
     "statsmodels MixedLM",
     rationale="uses the observed values of every unit, with one correlation for all visits",
-    is_likelihood_based=True,
+    assumption=MISSING_AT_RANDOM,
 )
 
 
@@ -70,12 +75,14 @@ def compare_structures(result: ModelAttributes, covs: Any) -> ResultsTable[Any]:
         raise ValueError("covs is empty. List some keys, or leave it out.")
     hypotheses = type3_hypotheses(result._input.design) or {("Intercept",): np.eye(1)}
     term, weights = list(hypotheses.items())[-1]
+    sizes = result._rows[0].sizes
     blank = EstimateRow(
         _MIXEDLM,
         term_estimand(term),
         replace(fit.data.labels, term=term),
         alpha=0.05,
         symbol="F",
+        sizes=sizes,
         details={**counts(fit.data), "converged": False},
     )
 

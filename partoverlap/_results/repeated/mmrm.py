@@ -9,32 +9,31 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
-from partoverlap._core.errors import plural, shorten
+from partoverlap._core.errors import level_name, plural, shorten
 from partoverlap._core.estimates import LINEAR_COMBINATION, EstimateTable, TableContents
-from partoverlap._core.labels import level_name
 from partoverlap._data.design.hypotheses import (
     describe_combination,
     independent_constraints,
     linear_constraints,
 )
 from partoverlap._data.design.marginal import plotted_columns
-from partoverlap._output.plots.means import means_plot
-from partoverlap._output.style import styled
-from partoverlap._output.tables.layouts import Layout
-from partoverlap._output.tables.repeated import ModelDescription, model_layout
-from partoverlap._repeated.diagnostics import (
+from partoverlap._mmrm.diagnostics import (
     interpret_residuals,
     missing_patterns,
     residuals_by_visit,
 )
-from partoverlap._repeated.fit import DF_METHODS
-from partoverlap._repeated.mixedlm import checked_mixedlm
-from partoverlap._repeated.tabulation import (
+from partoverlap._mmrm.fit import DF_METHODS
+from partoverlap._mmrm.mixedlm import checked_mixedlm
+from partoverlap._mmrm.tabulation import (
     JOINT_HYPOTHESIS,
     f_test_row,
     structure_name,
     t_test_rows,
 )
+from partoverlap._output.plots.means import means_plot
+from partoverlap._output.style import styled
+from partoverlap._output.tables.layouts import Layout
+from partoverlap._output.tables.repeated import ModelDescription, model_layout
 from partoverlap._results.diagnostics import ModelDiagnostics
 from partoverlap._results.hypotheses import FTestResults, TTestResults, with_intervals
 from partoverlap._results.repeated.attributes import ModelAttributes

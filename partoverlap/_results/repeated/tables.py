@@ -22,10 +22,8 @@ from partoverlap._data.design.marginal import (
 )
 from partoverlap._data.design.matrix import Design
 from partoverlap._data.layouts.many import listed_pairs, named_pairs
-from partoverlap._output.tables.layouts import Layout
-from partoverlap._output.tables.repeated import F_COLUMNS, TEST_COLUMNS, estimates_layout
-from partoverlap._repeated.fit import RepeatedFit
-from partoverlap._repeated.tabulation import (
+from partoverlap._mmrm.fit import RepeatedFit
+from partoverlap._mmrm.tabulation import (
     CONTRAST,
     MARGINAL_MEAN,
     describe_model,
@@ -33,6 +31,8 @@ from partoverlap._repeated.tabulation import (
     t_test_rows,
     term_estimand,
 )
+from partoverlap._output.tables.layouts import Layout
+from partoverlap._output.tables.repeated import F_COLUMNS, TEST_COLUMNS, estimates_layout
 from partoverlap._results.hypotheses import FTestResults, LinearTests
 from partoverlap._results.table import ResultsTable
 
@@ -62,8 +62,8 @@ def type3_rows(fit: RepeatedFit, design: Design) -> list[EstimateRow]:
         f_test_row(fit, term_estimand(term), term, weights, notes=notes)
         for term, weights in type3_hypotheses(design).items()
     )
-    label = f"{describe_model(fit.data, fit.options).label}; Type III test"
-    return [replace(row, method=row.method._replace(label=label)) for row in rows]
+    label = f"{describe_model(fit.data, fit.options).name}; Type III test"
+    return [replace(row, method=row.method._replace(name=label)) for row in rows]
 
 
 def anova_table(fit: RepeatedFit, design: Design) -> ResultsTable[Any]:

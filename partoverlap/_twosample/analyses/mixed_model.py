@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.errors import DataError
-from partoverlap._repeated.mixedlm import checked_mixedlm, sortable_ids
+from partoverlap._mmrm.mixedlm import checked_mixedlm, sortable_ids
 from partoverlap._samples.study import Study
 from partoverlap._twosample.fit import require_values
 from partoverlap._twosample.methods.mixedlm import long_form, starting_ratios

@@ -6,11 +6,11 @@ import numpy as np
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import Severity
-from partoverlap._repeated.covariance import Covariance
-from partoverlap._repeated.estimation import maximize_likelihood
-from partoverlap._repeated.inference import estimate_coefficients
-from partoverlap._repeated.likelihood import Likelihood
-from partoverlap._repeated.patterns import Patterns
+from partoverlap._mmrm.covariance import Covariance
+from partoverlap._mmrm.estimation import maximize_likelihood
+from partoverlap._mmrm.inference import estimate_coefficients
+from partoverlap._mmrm.likelihood import Likelihood
+from partoverlap._mmrm.patterns import Patterns
 from partoverlap._samples.moments import Moments
 from partoverlap._twosample.estimate import Estimate, Flag
 

@@ -9,7 +9,7 @@ import numpy as np
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import Severity
 from partoverlap._core.progress import progress_bar
-from partoverlap._repeated.mixedlm import fit_mixedlm
+from partoverlap._mmrm.mixedlm import fit_mixedlm
 from partoverlap._samples.samples import Samples
 from partoverlap._twosample.estimate import Estimate, Flag
 from partoverlap._twosample.methods.reml import variance_ratio

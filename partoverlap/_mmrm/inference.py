@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from partoverlap._core.arrays import Array, ArrayOrFloat
-from partoverlap._repeated.estimation import invert_information
-from partoverlap._repeated.likelihood import Likelihood
+from partoverlap._mmrm.estimation import invert_information
+from partoverlap._mmrm.likelihood import Likelihood
 
 
 @dataclass(frozen=True, eq=False)

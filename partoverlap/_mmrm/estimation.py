@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from partoverlap._core.arrays import Array
-from partoverlap._repeated.covariance import Covariance
-from partoverlap._repeated.likelihood import Derivatives, Likelihood
-from partoverlap._repeated.patterns import Patterns
+from partoverlap._mmrm.covariance import Covariance
+from partoverlap._mmrm.likelihood import Derivatives, Likelihood
+from partoverlap._mmrm.patterns import Patterns
 
 _MAX_ITERATIONS, _MAX_HALVINGS = 100, 25
 # Limits on the Newton decrement: the squared distance to the optimum, in standard errors.

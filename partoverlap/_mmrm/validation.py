@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.errors import DataError, Note, Severity, format_list, plural, quote
-from partoverlap._repeated.covariance import Covariance
-from partoverlap._repeated.estimation import units_per_correlation
-from partoverlap._repeated.patterns import Patterns
+from partoverlap._mmrm.covariance import Covariance
+from partoverlap._mmrm.estimation import units_per_correlation
+from partoverlap._mmrm.patterns import Patterns
 from partoverlap._samples.repeated import RepeatedMeasures
 
 MAX_COV_PARAMS = 500

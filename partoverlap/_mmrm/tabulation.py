@@ -12,9 +12,9 @@ import scipy
 from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._core.distributions import f_pvalue
 from partoverlap._core.errors import Note, Severity, plural
-from partoverlap._core.estimates import Estimand, EstimateRow, MethodDescription
+from partoverlap._core.estimates import MISSING_AT_RANDOM, Estimand, EstimateRow, MethodDescription
 from partoverlap._core.labels import Labels
-from partoverlap._repeated.fit import DF_METHODS, FitOptions, RepeatedFit
+from partoverlap._mmrm.fit import DF_METHODS, FitOptions, RepeatedFit
 from partoverlap._samples.repeated import RepeatedMeasures
 
 COEFFICIENT = Estimand("coefficient", expression="{term}")
@@ -49,11 +49,11 @@ def describe_model(data: RepeatedMeasures, options: FitOptions) -> MethodDescrip
     )
     return MethodDescription(
         options.cov,
-        f"Mixed model for repeated measures, {structure} covariance{by_group}, {df_method} df",
+        f"mixed model for repeated measures, {structure} covariance{by_group}, {df_method} df",
         _CITATIONS[options.df_method],
         rationale="uses the observed values of every unit, including those with missed visits, "
         "and allows for the correlation within units",
-        is_likelihood_based=True,
+        assumption=MISSING_AT_RANDOM,
         procedure=procedure,
     )
 
@@ -116,7 +116,10 @@ def counts(data: RepeatedMeasures) -> dict[str, float]:
 def _template(fit: RepeatedFit, estimand: Estimand, notes: tuple[Note, ...]) -> EstimateRow:
     method = describe_model(fit.data, fit.options)
     details, notes = counts(fit.data), (*notes, *fit.notes)
-    return EstimateRow(method, estimand, Labels(), alpha=0.05, details=details, notes=notes)
+    sizes = f"{plural(details['nobs'], 'value')} from {plural(details['n_units'], 'unit')}"
+    return EstimateRow(
+        method, estimand, Labels(), alpha=0.05, details=details, sizes=sizes, notes=notes
+    )
 
 
 def _with_df_note(row: EstimateRow) -> EstimateRow:

@@ -11,12 +11,12 @@ import numpy as np
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import DataError, Note, Severity, quote
-from partoverlap._repeated.covariance import STRUCTURES, Covariance
-from partoverlap._repeated.estimation import invert_information, maximize_likelihood
-from partoverlap._repeated.inference import Coefficients, estimate_coefficients
-from partoverlap._repeated.likelihood import Likelihood, whitening_matrices
-from partoverlap._repeated.patterns import find_patterns, group_by_pattern
-from partoverlap._repeated.validation import (
+from partoverlap._mmrm.covariance import STRUCTURES, Covariance
+from partoverlap._mmrm.estimation import invert_information, maximize_likelihood
+from partoverlap._mmrm.inference import Coefficients, estimate_coefficients
+from partoverlap._mmrm.likelihood import Likelihood, whitening_matrices
+from partoverlap._mmrm.patterns import find_patterns, group_by_pattern
+from partoverlap._mmrm.validation import (
     check_group,
     check_size,
     nonconvergence_note,

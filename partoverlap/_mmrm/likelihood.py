@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from partoverlap._core.arrays import Array, triangular_factor
-from partoverlap._repeated.covariance import Covariance
-from partoverlap._repeated.patterns import Patterns
+from partoverlap._mmrm.covariance import Covariance
+from partoverlap._mmrm.patterns import Patterns
 
 
 class Derivatives(NamedTuple):

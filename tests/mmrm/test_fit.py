@@ -8,10 +8,10 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import partoverlap as po
-from partoverlap._repeated import estimation
-from partoverlap._repeated.covariance import STRUCTURES
+from partoverlap._mmrm import estimation
+from partoverlap._mmrm.covariance import STRUCTURES
 from tests.helpers import long, mmrm, parts, visits
-from tests.repeated.dense import Dense
+from tests.mmrm.dense import Dense
 
 INTERACTION = np.eye(9)[5:8]
 

@@ -10,7 +10,7 @@ import scipy
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import format_list, plural
-from partoverlap._repeated.patterns import find_patterns
+from partoverlap._mmrm.patterns import find_patterns
 from partoverlap._samples.repeated import RepeatedMeasures
 
 _EXTREME, _SKEWED, _SD_RATIO = 4.0, 1.0, 1.5
