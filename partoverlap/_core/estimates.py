@@ -5,7 +5,7 @@ from __future__ import annotations
 import enum
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from partoverlap._core.errors import Note, capitalize, replace_names
@@ -39,6 +39,8 @@ class Estimand:
     between: tuple[str, str] = ("{first}", "{second}")
     parameter: str = "{term}"
     needs_definition: bool = False  # even in a table of many results
+    heading: str = ""  # of its column, if "Estimate" would not be clear
+    is_percentage: bool = False  # in tables, sentences and plots; frames hold the proportion
 
     def null_value(self, value: float) -> float:
         """Return the null value, where 0 stands for no effect on any scale."""
@@ -139,7 +141,9 @@ class Adjustment(NamedTuple):
 
     name: str
     n_tests: int
-    n_undefined: int
+    n_undefined: int = 0
+    is_simultaneous: bool = False  # whether it applies to the intervals too
+    scope: str = ""  # if the table has several families, as in " at each visit"
 
 
 @dataclass(frozen=True)
@@ -148,7 +152,24 @@ class EstimateTable:
 
     rows: Sequence[EstimateRow]
     keys: Mapping[Any, Sequence[Any]] = field(default_factory=dict)
-    adjustment: Adjustment | None = None
+    requested_adjustment: Adjustment | None = None
+
+    @property
+    def adjustment(self) -> Adjustment | None:
+        """The adjustment, unless its family has only one test."""
+        requested = self.requested_adjustment
+        return requested if requested and requested.n_tests > 1 else None
+
+    def for_display(self) -> EstimateTable:
+        """Convert to percentages the rows whose estimand is shown as one."""
+        fields = "estimate", "std_error", "ci_lower", "ci_upper", "null_value"
+        rows = [
+            replace(row, **{name: 100 * getattr(row, name) for name in fields})
+            if row.estimand.is_percentage
+            else row
+            for row in self.rows
+        ]
+        return replace(self, rows=rows)
 
 
 class TableContents(NamedTuple):

@@ -11,6 +11,18 @@ from typing import Any
 from partoverlap._core.errors import format_list, level_name, shorten
 
 DEFAULT_LEVELS = ("Sample 1", "Sample 2")
+_ARGUMENT = r"((?:[^(),]|\([^()]*\))*)(?:,(?:[^()]|\([^()]*\))*)?\)"  # the first, up to the bracket
+_IN_WORDS = {
+    r"""\bQ\(["'](.*?)["']\)""": r"\1",
+    r"\b(?:np|numpy|pd)\.(?=\w+\()": "",
+    rf"\b[CI]\({_ARGUMENT}": r"\1",
+    rf"\b(?:bs|cr|cc)\({_ARGUMENT}": r"spline of \1",
+    rf"\bcenter\({_ARGUMENT}": r"centred \1",
+    rf"\b(?:standardize|scale)\({_ARGUMENT}": r"standardised \1",
+    r" ?\*\* ?2\b(?!\.)": "\u00b2",
+    r" ?\*\* ?": "^",
+    " == ": " = ",
+}
 _SMALL_NUMBER = re.compile(r"-?[0-9.]{1,3}(-[0-9.]+)?")
 
 
@@ -38,6 +50,14 @@ class Contrast:
         return f"{self.factor}[T.{self.levels[0]}]"
 
 
+def in_words(code: str) -> str:
+    """Write a variable of a formula for a reader of the paper: ``C(week)`` is ``week``."""
+    if "(" in code:
+        for pattern, replacement in _IN_WORDS.items():
+            code = re.sub(pattern, replacement, code)
+    return code
+
+
 def format_scores(answers: Sequence[tuple[str, float]]) -> str:
     """List the answers of a scale with their scores, as in ``low = 1, high = 2``."""
     return format_list(answers, 25, lambda answer: f"{shorten(answer[0])} = {answer[1]:g}")
@@ -56,6 +76,7 @@ class Labels:
     log_base: float | None = None  # if the outcome is a logarithm
     group: tuple[tuple[Any, Any], ...] = ()  # the columns and values that a row is restricted to
     term: tuple[str, ...] = ()  # a coefficient, or the variables of a term of the formula
+    title: str = ""  # a coefficient in words, with the user's names marked
 
     def sample_names(
         self, names: Callable[[Contrast], Sequence[str]] = attrgetter("names")

@@ -340,7 +340,8 @@ class PartOverVarianceTest(TwoSampleModel):
     .. [5] Levene, H. (1960). Robust tests for equality of variances. In I. Olkin (Ed.),
        Contributions to probability and statistics (pp. 278-292). Stanford University Press.
     .. [6] Fisher, R. A. (1924). On a distribution yielding the error functions of several well
-       known statistics. Proceedings of the International Congress of Mathematics, 2, 805-813.
+       known statistics. Proceedings of the International Mathematical Congress, Toronto, 2,
+       805-813.
 
     Examples
     --------

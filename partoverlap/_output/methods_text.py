@@ -12,7 +12,7 @@ from partoverlap._core.labels import format_scores
 from partoverlap._core.version import __version__
 from partoverlap._output import numbers, prose
 from partoverlap._output.markup import one_line
-from partoverlap._output.references import ADJUSTMENT_CITATIONS, cited_in
+from partoverlap._output.references import CITATIONS, cited_in
 from partoverlap._output.sentences import caution_texts
 from partoverlap._output.style import Style
 
@@ -25,10 +25,10 @@ def methods_paragraph(table: EstimateTable, style: Style) -> str:
         by_method.setdefault(row.method, []).append(row)
     sentences = [text for method, own in by_method.items() for text in _method(method, own, style)]
     sentences += [*_counts(rows, style), *_assumptions(list(by_method)), *_inference(table)]
-    cautions = [set(caution_texts(row)) for row in rows]
-    sentences += [text for text in caution_texts(rows[0]) if all(text in x for x in cautions)]
+    cautions = [set(caution_texts(row, style)) for row in rows]
+    sentences += [x for x in caution_texts(rows[0], style) if all(x in own for own in cautions)]
     sentences.append(f"The analysis used the Python library partoverlap, version {__version__}.")
-    paragraph = one_line(" ".join(dict.fromkeys(filter(None, sentences))))
+    paragraph = one_line(style.text(" ".join(dict.fromkeys(filter(None, sentences)))))
     return "\n".join([paragraph, "", "References", *cited_in(paragraph)])
 
 
@@ -42,20 +42,22 @@ def _method(method: MethodDescription, rows: Sequence[EstimateRow], style: Style
         opening = f"We analysed {subject}"
     name, *details = re.split("[,;] ", method.name)
     article = "" if "'s " in name else "the "
-    yield f"{opening} with {article}{name} ({'; '.join([*details, method.citation])})."
+    text = f"{opening} with {article}{name} ({'; '.join([*details, method.citation])})."
+    if method.is_extension:
+        text += (
+            " In this form it is an extension by partoverlap, which is supported by simulation "
+            "and has not been peer reviewed."
+        )
+    yield text
     yield f"This method {method.rationale}." if method.rationale else ""
     yield method.procedure
     for answers in dict.fromkeys(row.labels.answers for row in rows if row.labels.answers):
         yield f"Answers were scored {format_scores([(style.name(x), n) for x, n in answers])}."
-    if method.is_extension:
-        yield (
-            "In this form it is an extension by partoverlap, which is supported by simulation and "
-            "has not been peer reviewed."
-        )
 
 
 def _counts(rows: Sequence[EstimateRow], style: Style) -> Iterator[str]:
-    counted = [row for row in rows if "nobs" in row.details]
+    yield from (row.method.data for row in rows)
+    counted = [row for row in rows if row.sizes and not row.method.data]
     sizes = list(dict.fromkeys(prose.sample_sizes(row, style) for row in counted))
     if len(sizes) == 1:
         yield f"The data were {sizes[0]}."
@@ -75,6 +77,10 @@ def _assumptions(methods: Sequence[MethodDescription]) -> Iterator[str]:
         yield assumption + (f" ({'; '.join(names)})." if len(assumptions) > 1 else ".")
 
 
+def _source(name: str) -> str:
+    return f" ({CITATIONS[name]})" if name in CITATIONS else ""
+
+
 def _inference(table: EstimateTable) -> Iterator[str]:
     tested = [row for row in table.rows if row.symbol in ("t", "z") and not math.isnan(row.pvalue)]
     if sides := list(dict.fromkeys(prose.describe_alternative(r) or "two-sided" for r in tested)):
@@ -83,13 +89,13 @@ def _inference(table: EstimateTable) -> Iterator[str]:
     if levels := dict.fromkeys(f"{100 * (1 - row.alpha):.10g}%" for row in with_interval):
         yield f"The confidence level was {' or '.join(levels)}."
     for name in dict.fromkeys(row.ci_method for row in with_interval if row.ci_method):
-        yield f"Intervals were computed by the {name} method."
+        yield f"Intervals were computed by the {name} method{_source(name)}."
     if table.adjustment:
-        name, n_tests, n_undefined = table.adjustment
-        source = f" ({ADJUSTMENT_CITATIONS[name]})" if name in ADJUSTMENT_CITATIONS else ""
+        name, n_tests, n_undefined, is_simultaneous, scope = table.adjustment
+        intervals = "simultaneous" if is_simultaneous else "not adjusted"
         yield (
-            f"The p-values were adjusted for {plural(n_tests, 'test')} by the {name} method"
-            f"{source}; the confidence intervals were not adjusted."
+            f"The p-values were adjusted for {n_tests:,} tests{scope} by the {name} method"
+            f"{_source(name)}; the confidence intervals were {intervals}."
         )
         if len(table.rows) < (total := n_tests + n_undefined):
             yield f"We report a selection of {len(table.rows):,} of the {total:,} results."

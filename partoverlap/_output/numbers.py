@@ -86,20 +86,22 @@ def degrees(df: float, df_denom: float = math.nan) -> str:
     return f"{df:.2f}".removesuffix(".00")
 
 
-def probability(p: float, digits: int) -> str:
+def probability(p: float, digits: int, scientific: bool = False) -> str:
     """Format a p-value as APA style does: no leading zero, and never as zero."""
     if math.isnan(p):
         return MISSING
     digits = max(digits, 3)
+    if scientific and p < 0.001:
+        return f"{p:.1e}" if p >= 1e-300 else "< 1e-300"
     if p < 10**-digits:
         return f"< {10**-digits:.{digits}f}".replace("0.", ".")
     text = f"{p:.{digits}f}"
-    return f"> .{'9' * digits}" if text[0] == "1" and p < 1 else text.removeprefix("0")
+    return f"> .{'9' * digits}" if text[0] == "1" else text.removeprefix("0")
 
 
-def p_equals(p: float, digits: int) -> str:
+def p_equals(p: float, digits: int, scientific: bool = False) -> str:
     """Format ``p = .026`` or ``p < .001``."""
-    text = probability(p, digits)
+    text = probability(p, digits, scientific)
     return f"p {text}" if text[0] in "<>" else f"p = {text}"
 
 

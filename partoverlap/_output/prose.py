@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from partoverlap._core.estimates import Estimand, EstimateRow
+from partoverlap._core.errors import capitalize
+from partoverlap._core.estimates import Estimand, EstimateRow, MethodDescription
 from partoverlap._core.labels import Labels
 from partoverlap._output import numbers
 from partoverlap._output.style import Style
@@ -16,14 +17,14 @@ def fill_template(template: str, estimand: Estimand, labels: Labels, style: Styl
     arm1, arm2 = style.levels(labels.arms) if labels.arms else ("", "")
     terms = labels.parameters
     return template.format(
-        outcome=style.name(labels.outcome or "the outcome"),
+        outcome=style.variable(labels.outcome or "the outcome"),
         event=style.name(labels.event or "1"),
         first=first,
         second=second,
         arm1=arm1,
         arm2=arm2,
         operator=estimand.scale.value,
-        term=term_name(labels.term, " by ", style) if labels.term else terms[0],
+        term=term_name(labels, " by ", style) if labels.term else terms[0],
         arm_term=terms[min(1, len(terms) - 1)],
         interaction=terms[-1],
     )
@@ -34,9 +35,11 @@ def fill(template: str, row: EstimateRow, style: Style) -> str:
     return fill_template(template, row.estimand, row.labels, style)
 
 
-def term_name(term: tuple[str, ...], separator: str, style: Style) -> str:
+def term_name(labels: Labels, separator: str, style: Style) -> str:
     """Return the user's text for a term, or else join that for each of its variables."""
-    return style.name(":".join(term), separator.join(map(style.name, term)))
+    if labels.title and style.is_for_paper:
+        return style.name(labels.term[0], capitalize(style.text(labels.title)))
+    return style.name(":".join(labels.term), separator.join(map(style.variable, labels.term)))
 
 
 def estimand_name(row: EstimateRow, style: Style) -> str:
@@ -48,6 +51,12 @@ def estimand_name(row: EstimateRow, style: Style) -> str:
 def parameter_name(estimand: Estimand, labels: Labels) -> str:
     """Return the name that statsmodels would give the estimate."""
     return fill_template(estimand.parameter, estimand, labels, Style())
+
+
+def method_label(method: MethodDescription, style: Style) -> str:
+    """Name a method, and in a paper say if it is an extension."""
+    origin = "; an extension by partoverlap" if method.is_extension and style.is_for_paper else ""
+    return capitalize(style.text(method.name)) + origin
 
 
 def comparison(row: EstimateRow, style: Style) -> str:
@@ -79,13 +88,13 @@ def sample_sizes(row: EstimateRow, style: Style) -> str:
     return fill(row.sizes, row, style)
 
 
-def statistic_and_pvalue(row: EstimateRow, digits: int) -> str:
+def statistic_and_pvalue(row: EstimateRow, style: Style) -> str:
     """Write the test, as in ``t(18.42) = 2.42, p = .026``."""
-    pvalue = numbers.p_equals(row.pvalue, digits)
+    pvalue = numbers.p_equals(row.pvalue, style.digits, style.scientific)
     if not math.isfinite(row.statistic):
         return pvalue
     df = f"({numbers.degrees(row.df, row.df_denom)})" if math.isfinite(row.df) else ""
-    return f"{row.symbol}{df} = {numbers.fixed(row.statistic, digits)}, {pvalue}"
+    return f"{row.symbol}{df} = {numbers.fixed(row.statistic, style.digits)}, {pvalue}"
 
 
 def define_estimate(row: EstimateRow, style: Style) -> str:
@@ -101,7 +110,9 @@ def describe_alternative(row: EstimateRow) -> str:
     if row.hypothesis:
         return row.hypothesis
     if row.alternative != "two-sided":
-        return (
-            f"one-sided, for a value {'above' if row.alternative == 'larger' else 'below'} {value}"
-        )
+        is_larger, margin = row.alternative == "larger", row.null_value - row.estimand.null
+        text = f"one-sided, for a value {'above' if is_larger else 'below'} {value}"
+        if margin and (margin < 0) == is_larger:
+            text += ", which is a test of non-inferiority with that margin"
+        return text
     return "" if row.null_value == row.estimand.null else f"against a null value of {value}"

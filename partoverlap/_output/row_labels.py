@@ -16,8 +16,14 @@ _NUMBERED = ["Sample 1", "Sample 2", "Sample 1, second arm", "Sample 2, second a
 
 def key_columns(table: EstimateTable, style: Style) -> list[Column]:
     """Write the keys of the rows, except the two levels, which the comparison shows."""
+    writers = {"outcome": style.variable}
     return [
-        Column(str(name), _HEADERS.get(name, str(name)), list(map(style.name, cells)), False)
+        Column(
+            str(name),
+            _HEADERS.get(name, str(name)),
+            list(map(writers.get(name, style.name), cells)),
+            False,
+        )
         for name, cells in table.keys.items()
         if name not in ("level1", "level2")
     ]

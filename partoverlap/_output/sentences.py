@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from partoverlap._core.errors import Severity, plural
+from partoverlap._core.errors import Severity, capitalize, plural
 from partoverlap._core.estimates import Adjustment, EstimateRow, EstimateTable, Scale
 from partoverlap._core.labels import format_scores
 from partoverlap._output import numbers, prose
@@ -15,13 +15,12 @@ from partoverlap._output.style import Style
 
 def sentences(table: EstimateTable, style: Style) -> list[str]:
     """Write a sentence for each row, without drawing a conclusion from its p-value."""
-    adjustment = table.adjustment if table.adjustment and table.adjustment.n_tests > 1 else None
-    return [_sentence(row, adjustment, style) for row in table.rows]
+    return [_sentence(row, table.adjustment, style) for row in table.rows]
 
 
-def caution_texts(row: EstimateRow) -> list[str]:
+def caution_texts(row: EstimateRow, style: Style) -> list[str]:
     """Return the notes that must accompany a result wherever it is reported."""
-    return [note.text for note in row.all_notes if note.severity >= Severity.CAUTION]
+    return [style.note(note) for note in row.all_notes if note.severity >= Severity.CAUTION]
 
 
 def _sentence(row: EstimateRow, adjustment: Adjustment | None, style: Style) -> str:
@@ -36,25 +35,33 @@ def _sentence(row: EstimateRow, adjustment: Adjustment | None, style: Style) -> 
         statement = f"{quantity} was {', '.join(values)}"
     n_unused = row.details["nobs"] - row.details["n_used"] if "n_used" in row.details else 0
     method = [
-        row.method.label,
+        prose.method_label(row.method, style),
         prose.describe_alternative(row),
         f"{row.ci_method} interval" if row.ci_method else "",
         f"{plural(n_unused, 'value')} not used" if n_unused else "",
-        f"{adjustment.name} correction for {adjustment.n_tests:,} tests" if adjustment else "",
+        _correction(adjustment, style) if adjustment else "",
     ]
     subject = _subject(row, style)
-    statement = f"For {subject}, {statement}" if subject else statement[0].upper() + statement[1:]
-    return one_line(" ".join([f"{statement}{_parenthesis(method)}.", *caution_texts(row)]))
+    statement = f"For {subject}, {statement}" if subject else capitalize(statement)
+    return one_line(" ".join([f"{statement}{_parenthesis(method)}.", *caution_texts(row, style)]))
+
+
+def _correction(adjustment: Adjustment, style: Style) -> str:
+    text = f"{adjustment.name} correction for {adjustment.n_tests:,} tests"
+    text += style.text(adjustment.scope)
+    return f"{text}, with a simultaneous interval" if adjustment.is_simultaneous else text
 
 
 def _subject(row: EstimateRow, style: Style) -> str:
     """Name the outcome, and the group that the row is restricted to."""
-    subject = style.name(row.labels.outcome) if row.labels.outcome else ""
+    subject = style.variable(row.labels.outcome) if row.labels.outcome else ""
     if subject and row.labels.event:
         subject += f" = {style.name(row.labels.event)}"
     if answers := [(style.name(label), score) for label, score in row.labels.answers]:
         subject = f"{subject or 'the outcome'} (scored {format_scores(answers)})"
-    if group := [f"{style.name(name)} is {style.name(value)}" for name, value in row.labels.group]:
+    if group := [
+        f"{style.variable(name)} is {style.name(value)}" for name, value in row.labels.group
+    ]:
         subject = f"{subject or 'the outcome'} where {' and '.join(group)}"
     return subject
 
@@ -75,9 +82,9 @@ def _estimate(row: EstimateRow, style: Style) -> Iterator[str]:
 def _test(row: EstimateRow, adjustment: Adjustment | None, style: Style) -> Iterator[str]:
     if math.isnan(row.pvalue):
         return
-    yield prose.statistic_and_pvalue(row, style.digits)
+    yield prose.statistic_and_pvalue(row, style)
     if adjustment:
-        yield f"adjusted {numbers.p_equals(row.pvalue_adj, style.digits)}"
+        yield f"adjusted {numbers.p_equals(row.pvalue_adj, style.digits, style.scientific)}"
 
 
 def _effect_size(row: EstimateRow, style: Style) -> Iterator[str]:

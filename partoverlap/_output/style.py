@@ -11,8 +11,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from partoverlap._core.arguments import check_choice, check_count
-from partoverlap._core.errors import level_name, quote, warn
-from partoverlap._core.labels import Contrast
+from partoverlap._core.errors import Note, Severity, level_name, quote, replace_names, warn
+from partoverlap._core.labels import Contrast, in_words
+from partoverlap._output import numbers
 from partoverlap._output.document import Column, Document
 from partoverlap._output.markup import one_line, plain, printable
 
@@ -38,12 +39,33 @@ class Style:
     notes: Sequence[str] = ()
     stars: bool = False
     is_apa: bool = False
+    is_for_paper: bool = False  # and so free of advice and of code
+    scientific: bool = False  # whether small p-values are in scientific notation
     _looked_up: dict[Any, bool] = field(default_factory=dict)  # each name, and if it was relabelled
 
     def name(self, label: Any, default: str | None = None) -> str:
         """Return the user's text for a level, an outcome or a row."""
         text = level_name(label)
         return self._lookup(label, text, default or text)
+
+    def variable(self, code: Any) -> str:
+        """Return the user's text for an outcome or a variable of a formula."""
+        words = in_words(text := level_name(code))
+        return self._lookup(code, text, words, words if self.is_for_paper else text)
+
+    def text(self, marked: str) -> str:
+        """Put the user's text in place of the names that are marked in a sentence."""
+        return replace_names(marked, self.name)
+
+    def note(self, note: Note) -> str:
+        """Write a note: for a paper, only its fact."""
+        if not self.is_for_paper:
+            return self.text(f"{note.fact} {note.remedy}".strip())
+        return "" if note.severity is Severity.HINT else self.text(note.fact)
+
+    def pvalue(self, p: float) -> str:
+        """Format a p-value."""
+        return numbers.probability(p, self.digits, self.scientific)
 
     def levels(self, contrast: Contrast) -> list[str]:
         """Return the user's text for the two levels of a contrast."""
@@ -91,7 +113,8 @@ class Style:
         Other unused labels are ignored, so that one dict can serve several tables and plots. So
         are many unused labels, which come from a lookup table such as one of gene names.
         """
-        unused = [key for key in self.labels if key not in self._looked_up]
+        used = set(map(level_name, self._looked_up))
+        unused = [key for key in dict.fromkeys(map(level_name, self.labels)) if key not in used]
         if len(unused) > _MAX_UNUSED_LABELS:
             return
         unchanged = [str(name) for name, changed in self._looked_up.items() if not changed]
@@ -138,6 +161,8 @@ def styled(
     notes: Any = None,
     stars: bool = False,
     style: Any = None,
+    scientific: bool = False,
+    is_for_paper: bool = False,
 ) -> Iterator[Style]:
     """Validate the formatting options, and on exit warn of misspelled labels."""
     if labels is not None and not isinstance(labels, Mapping):
@@ -148,11 +173,14 @@ def styled(
     options = Style(
         2 if is_apa and digits is DEFAULT_DIGITS else check_count("digits", digits, high=15),
         columns,
-        labels or {},
+        # A note knows a level such as 8 only as text.
+        {**{level_name(key): text for key, text in (labels or {}).items()}, **(labels or {})},
         caption,
         _texts(notes or ()),
         bool(stars),
         is_apa,
+        is_apa or is_for_paper,
+        bool(scientific),
     )
     yield options
     options.warn_misspelled_labels()

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
-from partoverlap._core.errors import quote
+from partoverlap._core.errors import Note, quote
 from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContents
 from partoverlap._output.document import Document
 from partoverlap._output.methods_text import methods_paragraph
@@ -56,6 +57,7 @@ class Results(DisplayMixin):
 
     _layout: Layout
     _frame_columns: Sequence[Any]
+    _added_notes: tuple[Note, ...] = ()  # by the table that this result is a row of
 
     @property
     def _is_single(self) -> bool:
@@ -141,6 +143,7 @@ class Results(DisplayMixin):
         style: str | None = None,
         effect_size: bool | str | None = None,
         log_base: float | None = None,
+        scientific: bool = False,
     ) -> Summary:
         """Format the results as a table, to print or to save.
 
@@ -173,6 +176,8 @@ class Results(DisplayMixin):
             shows the default kind, and False none.
         log_base : float, optional
             For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
+        scientific : bool, default False
+            Show a p-value below .001 in scientific notation, as in 3.2e-08.
 
         Returns
         -------
@@ -193,7 +198,7 @@ class Results(DisplayMixin):
         >>> table.as_text().splitlines()[0]
         'Sleep after a film'
         """
-        with styled(digits, columns, labels, caption, notes, stars, style) as options:
+        with styled(digits, columns, labels, caption, notes, stars, style, scientific) as options:
             default = self._layout.default_columns(options)
             if effect_size is not None:
                 default = [key for key in default if key not in _EFFECT_COLUMNS]
@@ -202,7 +207,8 @@ class Results(DisplayMixin):
             kind = (effect_size or True) if keys.intersection(_EFFECT_COLUMNS) else False
             contents = table_contents(alpha, kind, log_base)
             contents = contents._replace(descriptives=bool(keys & {"descriptives", "n"}))
-            table = check_effect_size(self._summary_table(contents), kind and effect_size)
+            table = self._for_display(self._summary_table(contents))
+            check_effect_size(table, kind and effect_size)
             shown = select_columns(table, default, options)
             return as_summary(self._layout.arrange(table, shown, options))
 
@@ -214,6 +220,7 @@ class Results(DisplayMixin):
         labels: Mapping[Any, str] | None = None,
         effect_size: bool | str | None = None,
         log_base: float | None = None,
+        scientific: bool = False,
     ) -> str:
         """Write each result as a sentence in APA style.
 
@@ -230,6 +237,8 @@ class Results(DisplayMixin):
             or with False none.
         log_base : float, optional
             For ``"geometric_mean_ratio"``, the base of an outcome that was logged beforehand.
+        scientific : bool, default False
+            Show a p-value below .001 in scientific notation, as in 3.2e-08.
 
         Returns
         -------
@@ -249,9 +258,9 @@ class Results(DisplayMixin):
         For score, the difference in means ... was 2.00, 95% CI [0.27, 3.73], t(18.42) = 2.42, ...
         """
         contents = table_contents(alpha, True if effect_size is None else effect_size, log_base)
-        with styled(digits, labels=labels) as style:
+        with styled(digits, labels=labels, scientific=scientific, is_for_paper=True) as style:
             table = check_effect_size(self._report_table(contents), effect_size)
-            return "\n".join(sentences(table, style))
+            return "\n".join(sentences(self._for_display(table), style))
 
     def methods_text(self, alpha: float = 0.05, *, labels: Mapping[Any, str] | None = None) -> str:
         """Write the paragraph on the statistical analysis for a paper, with its references.
@@ -283,8 +292,15 @@ class Results(DisplayMixin):
         >>> print(res.methods_text())
         We compared score between horror and feel good with the partially overlapping samples ...
         """
-        with styled(labels=labels) as style:
-            return methods_paragraph(self._tabulate(TableContents(check_alpha(alpha))), style)
+        table = self._tabulate(TableContents(check_alpha(alpha)))
+        with styled(labels=labels, is_for_paper=True) as style:
+            return methods_paragraph(self._for_display(table), style)
+
+    def _for_display(self, table: EstimateTable) -> EstimateTable:
+        if self._added_notes:
+            rows = [replace(row, notes=(*row.notes, *self._added_notes)) for row in table.rows]
+            table = replace(table, rows=rows)
+        return table.for_display()
 
     def _report_table(self, contents: TableContents) -> EstimateTable:
         return self._tabulate(contents)

@@ -14,9 +14,10 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_choice, check_count
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import format_list, level_name, quote, suggestion
+from partoverlap._core.errors import Note, Severity, format_list, level_name, quote, suggestion
 from partoverlap._core.estimates import Adjustment, EstimateRow, EstimateTable, TableContents
 from partoverlap._core.multiplicity import adjust_pvalues, adjustment_name, rejection_threshold
+from partoverlap._output.numbers import p_equals
 from partoverlap._output.plots.kinds import table_plot
 from partoverlap._output.plots.volcano import VolcanoOptions
 from partoverlap._output.style import styled
@@ -45,6 +46,19 @@ class RowSource(ABC, Generic[Member]):
     @abstractmethod
     def member(self, position: int) -> Member:
         """Return the result of one row."""
+
+    def adjusted(self, pvalues: Array, adjust: str | None) -> Array:
+        """Adjust the p-values of all rows."""
+        return adjust_pvalues(pvalues, adjust)
+
+    def threshold(self, pvalues: Array, adjust: str | None, alpha: float) -> float:
+        """Return the unadjusted p-value that separates the rejected tests from the others."""
+        return rejection_threshold(pvalues, adjust, alpha)
+
+    def adjustment(self, pvalues: Array, adjust: str) -> Adjustment:
+        """Describe the adjustment of the p-values."""
+        n_undefined = int(np.isnan(pvalues).sum())
+        return Adjustment(adjustment_name(adjust), len(pvalues) - n_undefined, n_undefined)
 
 
 @dataclass(frozen=True)
@@ -131,7 +145,12 @@ class ResultsTable(Results, Generic[Member]):
                 f"{quote(key)} matches several rows. Use one of {format_list(self._index[found])}, "
                 f"or [[{quote(key)}]] for a table of them."
             )
-        return self._source.member(int(self._positions[found[0]]))
+        position = int(self._positions[found[0]])
+        member = self._source.member(position)
+        if isinstance(member, Results) and (note := self._adjustment_note(position)):
+            member = copy.copy(member)
+            object.__setattr__(member, "_added_notes", (note,))  # some results are frozen
+        return member
 
     def keys(self) -> list[Any]:
         """Return the key of each row.
@@ -227,27 +246,21 @@ class ResultsTable(Results, Generic[Member]):
         >>> figure = table.plot(effect_size=True)
         """
         contents = table_contents(alpha, effect_size, log_base)
-        table = check_effect_size(self._tabulate(contents), effect_size)
+        table = check_effect_size(self._tabulate(contents), effect_size).for_display()
         members = map(self._source.member, self._positions.tolist())
         samples = (
             each._sample_data(alpha) if isinstance(each, Results) else None for each in members
         )
-        family = self._source.frame(alpha, ["pvalue"])["pvalue"].to_numpy()
-        volcano = VolcanoOptions(
-            alpha, rejection_threshold(family, self._adjust, alpha), check_count("top", top)
-        )
+        threshold = self._source.threshold(self._pvalues[0], self._adjust, alpha)
+        volcano = VolcanoOptions(alpha, threshold, check_count("top", top))
         with styled(labels=labels) as style:
             return table_plot(table, kind, bool(effect_size), style, ax, samples, volcano)
 
     def _tabulate(self, contents: TableContents) -> EstimateTable:
         rows = self._source.rows(contents)
-        adjusted = adjust_pvalues(np.array([row.pvalue for row in rows]), self._adjust)
+        adjusted = self._source.adjusted(np.array([row.pvalue for row in rows]), self._adjust)
         rows = [replace(row, pvalue_adj=p) for row, p in zip(rows, adjusted.tolist(), strict=True)]
-        adjustment = None
-        if self._adjust:
-            n_undefined = int(np.isnan(adjusted).sum())
-            name = adjustment_name(self._adjust)
-            adjustment = Adjustment(name, len(adjusted) - n_undefined, n_undefined)
+        adjustment = self._source.adjustment(adjusted, self._adjust) if self._adjust else None
         keys = self._keys.take(self._positions).to_dict("list")
         return EstimateTable([rows[position] for position in self._positions], keys, adjustment)
 
@@ -255,12 +268,29 @@ class ResultsTable(Results, Generic[Member]):
         computed = [name for name in self._frame_columns if name not in (*self._keys, "pvalue_adj")]
         frame = pd.concat([self._source.frame(alpha, computed), self._keys], axis=1)
         if "pvalue_adj" in self._frame_columns:
-            frame["pvalue_adj"] = adjust_pvalues(frame["pvalue"].to_numpy(), self._adjust)
+            frame["pvalue_adj"] = self._source.adjusted(frame["pvalue"].to_numpy(), self._adjust)
         return frame[list(self._frame_columns)].take(self._positions).set_axis(self._index)
 
     @property
     def _is_single(self) -> bool:
         return False
+
+    @cached_property
+    def _pvalues(self) -> tuple[Array, Array]:
+        """The p-values of all the original rows, before and after adjustment."""
+        pvalues = self._source.frame(0.05, ["pvalue"])["pvalue"].to_numpy()
+        return pvalues, self._source.adjusted(pvalues, self._adjust)
+
+    def _adjustment_note(self, position: int) -> Note | None:
+        """State the adjusted p-value of a row, whose own result has only the unadjusted one."""
+        if not self._adjust or np.isnan(pvalue := self._pvalues[1][position]):
+            return None
+        adjustment = self._source.adjustment(self._pvalues[0], self._adjust)
+        fact = (
+            f"This p-value is not adjusted; with the {adjustment.name} correction for "
+            f"{adjustment.n_tests:,} tests, {p_equals(pvalue, 3)}."
+        )
+        return Note(fact, Severity.CAUTION) if adjustment.n_tests > 1 else None
 
     def _select(self, key: Any) -> Array:
         """Find the rows of a slice, of a boolean for each row, or of a list of keys."""

@@ -463,7 +463,9 @@ class PartOverResults(ResultAttributes):
             row = replace(row, descriptives={**row.descriptives, **by_arm})
         if (note := row.interval_note) and self._fit.family.intervals and not row.ci_method:
             advice = 'Use conf_int(method="mover"), or fit(ci_method="mover") for tables.'
-            row = replace(row, interval_note=note._replace(remedy=f"{note.remedy} {advice}".strip()))
+            row = replace(
+                row, interval_note=note._replace(remedy=f"{note.remedy} {advice}".strip())
+            )
         return EstimateTable([row])
 
     def _report_table(self, contents: TableContents) -> EstimateTable:

@@ -22,7 +22,8 @@ def test_an_unadjusted_p_is_never_headed_adjusted():
 
 def test_stars_go_on_the_estimate_when_their_p_is_not_shown():
     # p is .026, so Holm's over two such rows is .052.
-    one, two = (po.summary_table(dict.fromkeys(keys, sleep_fit()), "holm") for keys in ("a", "ab"))
+    two = po.summary_table(dict.fromkeys("ab", sleep_fit()), "holm")
+    one = po.summary_table({"a": sleep_fit(), "b": sleep_fit().model.fit(value=-9)}, "holm")[:1]
     options = {"columns": ["estimate", "pvalue"], "stars": True}
     assert "2.000* .026 " in (text := flat(one.summary(**options)))
     assert "after adjustment" in text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ def estimation_plot(row: EstimateRow, data: SampleData, style: Style, ax: Any) -
     ax.set_ylabel(ylabel, **PLAIN)
 
     _draw_estimate(ax, row)
-    test = "no result" if math.isnan(row.pvalue) else prose.statistic_and_pvalue(row, 2)
+    test = "no result" if math.isnan(row.pvalue) else prose.statistic_and_pvalue(row, replace(style, digits=2))
     comparison, alternative = comparison_text(row, row, style), prose.describe_alternative(row)
     test = test.replace(", p", "\np").replace(" -", " \u2212")
     lines = (

@@ -136,7 +136,7 @@ def select_columns(table: EstimateTable, default: Iterable[str], style: Style) -
         keys = [key for key in default if key != "pvalue_adj" or table.adjustment]
     else:
         keys = [check_choice("column", key, _FORMATTERS) for key in style.columns]
-    if "pvalue_adj" in keys and not table.adjustment:
+    if "pvalue_adj" in keys and not table.requested_adjustment:
         raise ValueError(
             "columns has 'pvalue_adj', but these p-values are not adjusted. Use 'pvalue', or pass "
             'adjust="holm" to summary_table or to the fit of PartOverMultiTest.'
@@ -169,9 +169,9 @@ def _text(key: str, table: EstimateTable, style: Style) -> list[Column]:
     writers: dict[str, tuple[str, Callable[[EstimateRow], str]]] = {
         "contrast": ("Comparison", lambda row: prose.comparison(row, style)),
         "method": ("Method", lambda row: style.name(row.method.key)),
-        "test": ("Test", lambda row: row.method.label),
+        "test": ("Test", lambda row: prose.method_label(row.method, style)),
         "reference": ("Distribution" if style.is_apa else "Reference", _reference_distribution),
-        "note": ("Note", lambda row: " ".join(note.text for note in row.notes)),
+        "note": ("Note", lambda row: " ".join(filter(None, map(style.note, row.notes)))),
     }
     header, write = writers[key]
     return [Column(key, header, list(map(write, table.rows)), is_number=False)]
@@ -236,6 +236,26 @@ def _sample_sizes(key: str, table: EstimateTable, style: Style) -> list[Column]:
     return columns
 
 
+def _events(key: str, table: EstimateTable, style: Style) -> list[Column]:
+    """Format the observed events of each sample of a row, as in ``8/15 (53.3%)``."""
+    n_samples = max(len(row.descriptives.get("events", ())) for row in table.rows)
+    names = sample_headers(table, style, by_arm=False) if n_samples > 1 else ["Observed"]
+    return [
+        Column(
+            key,
+            symbols("n/N (%)"),
+            [events_of(*(_of_sample(row, x, i) for x in ("events", "n"))) for row in table.rows],
+            spanner=names[i],
+        )
+        for i in range(n_samples)
+    ]
+
+
+def events_of(events: float, n: float) -> str:
+    """Format a number of events with its total and its percentage."""
+    return f"{events:.0f}/{n:.0f} ({100 * events / n:.1f}%)" if n > 0 else numbers.MISSING
+
+
 def _summary_columns(key: str, table: EstimateTable, style: Style) -> list[Column]:
     """Format two statistics of each sample, as in ``16.1 (3.0)`` or ``8 (53.3%)``."""
     rows = table.rows
@@ -281,6 +301,7 @@ def _estimate(key: str, table: EstimateTable, style: Style) -> list[Column]:
     if style.is_apa:
         kinds = (re.search("difference|ratio|$", row.estimand.name) for row in table.rows)
         header = common_text(((kind and kind[0]) or header for kind in kinds), header).capitalize()
+    header = common_text((row.estimand.heading or header for row in table.rows), header)
     columns = Column("estimate", header, estimates), _interval("ci", level, *ends), *ends
     return [column for column in columns if column.key == key]
 
@@ -296,9 +317,7 @@ def _statistic(key: str, table: EstimateTable, style: Style) -> list[Column]:
 
 
 def _pvalue(key: str, table: EstimateTable, style: Style) -> list[Column]:
-    cells = [numbers.probability(getattr(row, key), style.digits) for row in table.rows]
-    if style.is_apa:
-        cells = [f"> .{'9' * (len(cell) - 2)}" if cell[0] == "1" else cell for cell in cells]
+    cells = [style.pvalue(getattr(row, key)) for row in table.rows]
     return [Column(key, symbols("p" if key == "pvalue" else "Adjusted p"), cells)]
 
 
@@ -332,6 +351,7 @@ _FORMATTERS: dict[str, Callable[[str, EstimateTable, Style], list[Column]]] = {
     **dict.fromkeys(FIT_HEADERS, _fit_statistic),
     "n": _sample_sizes,
     "descriptives": _summary_columns,
+    "events": _events,
     **dict.fromkeys(["estimate", "ci", "ci_lower", "ci_upper"], _estimate),
     "std_error": _std_error,
     "statistic": _statistic,

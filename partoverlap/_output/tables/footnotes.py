@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from string import ascii_lowercase
 
-from partoverlap._core.errors import Severity, format_list, plural
+from partoverlap._core.errors import format_list
 from partoverlap._core.estimates import EstimateRow, EstimateTable, MethodDescription
 from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column, Columns
@@ -34,7 +35,7 @@ def group_notes(notes: Iterable[Iterable[str | None]], names: Sequence[str]) -> 
         for text, rows in _rows_by_note(notes).items()
     ]
     if len(merged) > _MAX_NOTES:
-        more = f"{len(merged) - _MAX_NOTES:,} more notes are in summary_frame()['note']."
+        more = f"{len(merged) - _MAX_NOTES:,} more notes are in the note column of the results."
         return [*merged[:_MAX_NOTES], more]
     return merged
 
@@ -92,8 +93,7 @@ def remarks(row: EstimateRow, style: Style) -> Iterator[str]:
         yield prose.fill("The event is {event}.", row, style)
     if alternative := prose.describe_alternative(row):
         yield f"The test is {alternative}."
-    lowest = Severity.NOTE if style.is_apa else Severity.HINT
-    yield from (note.text for note in row.all_notes if note.severity >= lowest)
+    yield from filter(None, map(style.note, row.all_notes))
 
 
 def counts_note(table: EstimateTable, columns: Columns, style: Style) -> Iterator[str]:
@@ -126,15 +126,24 @@ def pvalue_notes(table: EstimateTable, columns: Columns, style: Style) -> Iterat
     """Explain the adjustment and the stars, if they are shown."""
     keys = {column.key for column in columns}
     if table.adjustment and (style.stars or "pvalue_adj" in keys):
-        name, n_tests, n_undefined = table.adjustment[:3]
-        family = f"a family of {plural(n_tests, 'test')}"
+        name, n_tests, n_undefined, is_simultaneous, scope = table.adjustment
+        family = f"a family of {n_tests:,} tests{style.text(scope)}"
         if n_undefined:
             family += f", excluding {n_undefined:,} with no p-value"
         has_intervals = keys & {"ci", "ci_lower", "ci_upper", "effect_ci"}
-        ending = "; the intervals are not adjusted." if has_intervals else "."
-        yield symbols(f"Adjusted p-values are for {family} ({name} correction){ending}")
+        intervals = "simultaneous" if is_simultaneous else "not adjusted"
+        ending = f"; the intervals are {intervals}." if has_intervals else "."
+        yield f"{symbols('Adjusted p-values')} are for {family} ({name} correction){ending}"
     if style.stars:
         yield symbols(numbers.stars_note(table.adjustment is not None))
+
+
+def method_label(method: MethodDescription, style: Style) -> str:
+    """Name a method, with its statistical symbols marked and the user's names as they are."""
+    name = re.sub(
+        "\ufdd2.*?\ufdd3|([^\ufdd2]+)", lambda x: symbols(x[0]) if x[1] else x[0], method.name
+    )
+    return prose.method_label(method._replace(name=name), style)
 
 
 def method_note(method: MethodDescription) -> str:

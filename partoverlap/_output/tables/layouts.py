@@ -58,7 +58,10 @@ def _single_result(table: EstimateTable, columns: list[Column], style: Style) ->
         keys = {"outcome": [row.labels.outcome]} if row.labels.outcome else {}
         return _many_results(replace(table, keys=keys), columns, style)
     if row.labels.outcome:
-        columns = [Column("outcome", "Outcome", [style.name(row.labels.outcome)], False), *columns]
+        columns = [
+            Column("outcome", "Outcome", [style.variable(row.labels.outcome)], False),
+            *columns,
+        ]
     header = "Sample (observed)" if is_model_based(row) else "Sample"
     samples = [Column("sample", header, row.labels.sample_names(style.levels), is_number=False)]
     samples += [descriptive_column(key, row, style) for key in row.descriptives]
@@ -69,7 +72,7 @@ def _single_result(table: EstimateTable, columns: list[Column], style: Style) ->
     if math.isnan(row.pvalue):
         headline += "no result" if math.isnan(row.estimate) else "no test"
     else:
-        headline += prose.statistic_and_pvalue(row, style.digits)
+        headline += prose.statistic_and_pvalue(row, style)
     units = f"Units: {prose.sample_sizes(row, style)}"
     if not math.isnan(corr := row.details["corr"]):
         units += f"; correlation {numbers.fixed(corr, max(style.digits, 2))}"
@@ -80,7 +83,7 @@ def _single_result(table: EstimateTable, columns: list[Column], style: Style) ->
         notes.append(prose.fill("The outcome is 1 for {event}, and otherwise 0.", row, style))
     if not math.isnan(row.estimate):
         notes.append(prose.define_estimate(row, style))
-    notes += [note.text for note in row.all_notes]
+    notes += map(style.note, row.all_notes)
     notes += footnotes.define_columns(row, columns, style)
     notes.append(footnotes.method_note(row.method))
     notes += footnotes.pvalue_notes(table, columns, style)
@@ -138,7 +141,7 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
 
     def row_notes(row: EstimateRow) -> Iterator[str]:
         if style.is_apa:
-            yield symbols(f"{row.method.label}.")
+            yield f"{footnotes.method_label(row.method, style)}."
         operation = symbols(f"Sample 1 {row.estimand.scale.value} Sample 2")
         comparison = common_comparison or f"{operation}, as shown under Comparison"
         name = prose.estimand_name(row, style)
@@ -237,7 +240,8 @@ def _method_column(table: EstimateTable, style: Style) -> Column:
     cells = []
     for row in table.rows:
         name = style.name(row.method.key)
-        cells.append(symbols(row.method.label) if style.is_apa and name == row.method.key else name)
+        is_in_words = style.is_apa and name == row.method.key
+        cells.append(footnotes.method_label(row.method, style) if is_in_words else name)
     return Column("method", "Method", cells, is_number=False)
 
 

@@ -63,7 +63,9 @@ def _estimates(
     columns, texts = footnotes.attach_notes(
         remarks, names or [""] * len(table.rows), columns, style
     )
-    method = common_text((symbols(f"{row.method.label}.") for row in table.rows), "")
+    method = common_text(
+        (f"{footnotes.method_label(row.method, style)}." for row in table.rows), ""
+    )
     opening = (
         prose.define_estimate(first, style)
         if note is None
@@ -79,7 +81,7 @@ def _keys(table: EstimateTable, style: Style) -> list[Column]:
     rows, keys = table.rows, key_columns(table, style)
     if list(table.keys) == ["term"] and rows[0].labels.term:
         separator = " \u00d7 " if style.is_apa else ":"
-        names = [prose.term_name(row.labels.term, separator, style) for row in rows]
+        names = [prose.term_name(row.labels, separator, style) for row in rows]
         return [Column("term", "Term", names, is_number=False)]
     if "level1" in table.keys:
         names = [comparison_text(row, style) for row in rows]
@@ -139,13 +141,13 @@ def _levels(
         else replace(column, header=f"With {column.header}")
         for column in shared
     ]
-    result = (
-        "no result" if math.isnan(row.pvalue) else prose.statistic_and_pvalue(row, style.digits)
-    )
+    result = "no result" if math.isnan(row.pvalue) else prose.statistic_and_pvalue(row, style)
     notes = [*footnotes.remarks(row, style), *footnotes.pvalue_notes(table, columns, style)]
     counts = prose.sample_sizes(row, style)
     if style.is_apa:
-        notes.insert(0, symbols(f"{row.method.label} on {counts}: {result}."))
+        notes.insert(
+            0, footnotes.method_label(row.method, style) + symbols(f": {result}, on {counts}.")
+        )
         tables = [levels] if style.columns is None else [levels, columns]
         return style.document(
             prose.fill("Comparison of {outcome} across {term}", row, style), [], tables, notes
