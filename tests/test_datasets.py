@@ -10,7 +10,8 @@ def test_each_load_is_a_fresh_copy_with_its_citation(loader):
     first = getattr(datasets, loader)()
     first.iloc[0, 0] = first.iloc[-1, 0]
     assert not getattr(datasets, loader)().equals(first)
-    assert re.search(r"(Derrick|Potthoff), .*\(\d{4}\)", first.attrs["citation"])
+    source = "^Invented" if loader == "load_classes" else r"(Derrick|Potthoff), .*\(\d{4}\)"
+    assert re.search(source, first.attrs["citation"])
 
 
 def test_the_incomplete_growth_data_are_rows_of_the_complete_data():

@@ -1,4 +1,4 @@
-"""Published example data, each as a long DataFrame.
+"""Example data, each as a long DataFrame. All are published, except the invented classes.
 
 A loader returns a fresh copy, whose ``attrs["citation"]`` names the source.
 """
@@ -10,6 +10,7 @@ from importlib import resources
 import pandas as pd
 
 __all__ = [
+    "load_classes",
     "load_exams",
     "load_growth",
     "load_karnofsky",
@@ -20,6 +21,7 @@ __all__ = [
 ]
 
 _CITATIONS = {
+    "classes": "Invented data, which describe no real pupils or schools.",
     "sleep": (
         "Derrick, B., Toher, D. and White, P. (2017). How to compare the means of two samples "
         "that include paired observations and independent observations. The Quantitative "
@@ -227,6 +229,35 @@ def load_growth(*, missing: bool = False) -> pd.DataFrame:
     data = _load("growth")
     is_removed = data.pop("removed") == 1
     return data[~is_removed].reset_index(drop=True) if missing else data
+
+
+def load_classes() -> pd.DataFrame:
+    """Load an invented survey of 180 pupils in twelve classes, at three waves.
+
+    Five classes had a programme and seven were controls. Pupils joined and left between the
+    waves. The data describe no real study, and serve to illustrate clusters, weights and outcomes
+    of several kinds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``pupil`` and ``wave``, with the class (``room``), its ``arm`` and the
+        pupil's ``age``. ``weight`` is a sampling weight for the pupil, and ``wave_weight`` one for
+        the row. The outcomes are ``smokes`` (yes or no), ``rating`` (1 to 4), ``absences`` (a
+        count over ``days`` of school) and ``score``.
+
+    See Also
+    --------
+    load_growth : Published data with several visits.
+
+    Examples
+    --------
+    >>> from partoverlap import datasets
+    >>> data = datasets.load_classes()
+    >>> len(data), data["pupil"].nunique(), data["room"].nunique()
+    (379, 180, 12)
+    """
+    return _load("classes")
 
 
 def _load(name: str) -> pd.DataFrame:

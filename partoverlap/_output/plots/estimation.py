@@ -82,7 +82,11 @@ def estimation_plot(row: EstimateRow, data: SampleData, style: Style, ax: Any) -
     ax.set_ylabel(ylabel, **PLAIN)
 
     _draw_estimate(ax, row)
-    test = "no result" if math.isnan(row.pvalue) else prose.statistic_and_pvalue(row, replace(style, digits=2))
+    test = (
+        "no result"
+        if math.isnan(row.pvalue)
+        else prose.statistic_and_pvalue(row, replace(style, digits=2))
+    )
     comparison, alternative = comparison_text(row, row, style), prose.describe_alternative(row)
     test = test.replace(", p", "\np").replace(" -", " \u2212")
     lines = (
