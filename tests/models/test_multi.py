@@ -78,8 +78,10 @@ def test_consecutive_text_levels_go_by_their_numbers_or_a_declared_order(survey)
         "post",
     ]
     data = survey.assign(visit=survey["visit"].map({1: "pre", 2: "mid", 3: "post"}))
-    table = Multi.from_formula("y1 ~ visit", data, ["site", "id"], contrasts="consecutive").fit()
-    assert "are taken as mid, post, pre" in str(table)
+    model = Multi.from_formula("y1 ~ visit", data, ["site", "id"], contrasts="consecutive")
+    with pytest.warns(po.PartOverWarning, match="order in time"):
+        table = model.fit()
+    assert "are taken as mid, post, pre" in " ".join(str(table).split())
 
 
 def test_keys(survey):

@@ -21,7 +21,7 @@ from partoverlap._data.layouts.long import (
     read_rows,
     wide_hint,
 )
-from partoverlap._data.layouts.many import Studies, batch_studies, listed_pairs, named_pairs
+from partoverlap._data.layouts.many import Studies, batch_studies, named_pairs
 from partoverlap._data.layouts.matrices import as_frame, has_names
 from partoverlap._data.layouts.pairing import widen
 from partoverlap._data.layouts.repeated import check_visit_count
@@ -50,7 +50,7 @@ def read_levels(request: FormulaInput) -> LevelInput:
     (factor,), ((name, outcome),) = rows.factors, rows.outcomes.items()
     if hint := wide_hint(rows):
         raise DataError(f"{hint} For several levels, pass their columns to PartOverAnova.")
-    order = factor.time_order(factor.observed())
+    order = factor.chronological_order(factor.observed())[0]
     check_visit_count(len(order), factor.name)
     units = read_units(rows.ids, request.id_match)
     positions = level_positions(factor, order)
@@ -97,10 +97,7 @@ def read_level_matrix(X: Any, labels: Any) -> LevelInput:
 def level_pairs(read: LevelInput, contrasts: Any) -> Studies:
     """Arrange the pairs of levels that `contrasts` names as two-sample studies."""
     samples, factor = read.samples, read.factor
-    if isinstance(contrasts, str):
-        pairs, notes = named_pairs(factor, sorted(read.order), contrasts, "")
-    else:
-        pairs, notes = listed_pairs(factor, contrasts), ()
+    pairs, notes = named_pairs(factor, sorted(read.order), contrasts)
     if absent := [
         factor.levels[level] for pair in pairs for level in pair if level not in read.order
     ]:

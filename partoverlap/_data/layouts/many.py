@@ -131,9 +131,16 @@ def listed_pairs(group: Factor, contrasts: Any) -> list[tuple[int, int]]:
 
 
 def named_pairs(
-    group: Factor, levels: list[int], scheme: str, hint: str
+    group: Factor, levels: list[int], scheme: Any, hint: str = "", *, is_within: bool = False
 ) -> tuple[list[tuple[int, int]], tuple[Note, ...]]:
-    """Return the pairs of a scheme, and the note on the order that they rely on."""
+    """Return the pairs of a scheme or a list, and the note on the order that they rely on.
+
+    Levels are in time order for consecutive contrasts and for the column that a regression has as
+    ``within=``, and otherwise as they are coded. The first is the reference, unless the formula
+    names another.
+    """
+    if not isinstance(scheme, str):
+        return listed_pairs(group, scheme), ()
     check_choice("contrasts", scheme, ("pairwise", "reference", "consecutive"))
     if len(levels) > MAX_LEVELS:
         remedy = (
@@ -143,15 +150,17 @@ def named_pairs(
             f"{quote(group.name)} has {len(levels):,} levels, and the limit is {MAX_LEVELS}. "
             f"{remedy}"
         )
+    if is_within or scheme == "consecutive":
+        levels = group.time_order(levels)
     reference = group.reference_among(levels)
+    if scheme == "consecutive":
+        notes = group.order_warning(levels, "consecutive contrasts") or group.order_notes(levels)
+        return [(later, earlier) for earlier, later in pairwise(levels)], notes
     order = [reference, *(level for level in levels if level != reference)]
     if scheme == "reference":
         notes = group.order_notes(order) if group.reference is None else ()
         return [(level, reference) for level in order[1:]], notes
-    if scheme == "consecutive":
-        order = group.time_order(levels)
-    steps = pairwise(order) if scheme == "consecutive" else combinations(order, 2)
-    return [(later, earlier) for earlier, later in steps], group.order_notes(order)
+    return [(later, earlier) for earlier, later in combinations(order, 2)], group.order_notes(order)
 
 
 def _pooling_notes(outcomes: Sequence[str]) -> tuple[Note, ...]:
@@ -168,7 +177,9 @@ def _groups(strata: Sequence[Factor], names: list[Any], n_rows: int) -> tuple[Ar
     """Encode the observed combinations of the ``by`` columns, in the order of their levels."""
     row_group, rows = np.zeros(n_rows, dtype=np.intp), np.zeros(1, dtype=np.intp)
     for factor in strata:
-        row_group, distinct = pd.factorize(row_group * len(factor.levels) + factor.codes, sort=True)
+        order, is_certain = factor.chronological_order(range(len(factor.levels)))
+        codes = level_positions(factor, order) if is_certain else factor.codes
+        row_group, distinct = pd.factorize(row_group * len(factor.levels) + codes, sort=True)
         rows = np.empty(len(distinct), dtype=np.intp)
         rows[row_group] = np.arange(n_rows)
     columns = {

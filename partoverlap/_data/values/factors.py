@@ -21,8 +21,8 @@ from partoverlap._core.errors import (
     Severity,
     format_list,
     level_name,
+    named,
     quote,
-    shorten,
     suggestion,
 )
 from partoverlap._core.labels import Contrast
@@ -31,7 +31,7 @@ from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.frames.columns import recode
 from partoverlap._data.values.labels import read_labels, require_distinct
 from partoverlap._data.values.markers import NONE_HINT, Marker, classify
-from partoverlap._data.values.order import differ_in_one_number, natural_order
+from partoverlap._data.values.order import differ_in_one_number, is_settled, natural_order
 from partoverlap._data.values.spelling import (
     as_text,
     label_key,
@@ -138,6 +138,37 @@ class Factor:
             return levels
         return [levels[index] for index in natural_order(texts)]
 
+    def chronological_order(self, levels: Sequence[int]) -> tuple[list[int], bool]:
+        """Sort positions of levels for plots and rows of tables, and say if that order is certain.
+
+        Unlike `time_order`, on which estimates depend, this also puts "pre" before "post".
+        """
+        levels = sorted(levels)
+        if self.is_ordered or not (texts := self._texts(levels)):
+            return levels, True
+        order = natural_order(texts, by_words=True)
+        return [levels[index] for index in order], is_settled([texts[index] for index in order])
+
+    def order_warning(self, levels: Sequence[int], use: str) -> tuple[Note, ...]:
+        """Warn if `use`, such as "the ar1 covariance", rests on a doubtful `time_order`.
+
+        Two levels are adjacent in either order, so they get no warning.
+        """
+        order = self.time_order(levels)
+        if len(order) <= 2 or self.chronological_order(levels) == (order, True):
+            return ()
+        fact = (
+            f"For {use}, the levels of {named(self.column or self.name)} are taken as "
+            f"{format_list(self._texts(order), 20, named)}, which may not be their order in time."
+        )
+        return (Note(fact, Severity.WARNING, self._how_to_order),)
+
+    @property
+    def _how_to_order(self) -> str:
+        column = self.column or "..."
+        column = column if column.isidentifier() or not self.column else f"Q({column!r})"
+        return f"To change that, use an ordered categorical or C({column}, levels=[...])."
+
     def order_notes(self, used: Sequence[int]) -> tuple[Note, ...]:
         """Return a note on the order of the `used` levels, if it may not be the one meant."""
         texts = self._texts(used)
@@ -152,12 +183,11 @@ class Factor:
         if is_clear:
             return ()
         source = "are in alphabetical order" if self.is_ordered else "have no declared order"
-        text = (
-            f"The levels of {self.name} {source}, and are taken as "
-            f"{format_list(texts, 20, shorten)}. To change that, use an ordered categorical or "
-            f"C({self.column or '...'}, levels=[...])."
+        fact = (
+            f"The levels of {named(self.name)} {source}, and are taken as "
+            f"{format_list(texts, 20, named)}."
         )
-        return (Note(text, Severity.HINT),)
+        return (Note(fact, Severity.HINT, self._how_to_order),)
 
     def _texts(self, levels: Sequence[int]) -> list[str]:
         """Return the levels as text, or nothing if their type has an order of its own."""
