@@ -48,13 +48,11 @@ def visits():
         ("TTest", "y ~ visit + age + (1 | id)", {}, "MMRM"),
         ("TTest", "y ~ arm + age", {}, "MMRM"),
         ("VarianceTest", "np.exp(y) ~ (visit + arm) ** 2", {}, "MMRM"),
-        ("ProportionTest", "answer ~ visit + age", {"event": "yes"}, "MMRM"),
+        ("TTest", "y ~ visit + age + ar1(visit | id)", {}, "MMRM"),
         ("DiffInDiff", "y ~ visit * arm", {}, "MMRM"),
         ("DiffInDiff", "y ~ arm * week", {}, "MMRM"),
-        ("DiffInDiff", "answer ~ visit * arm", {"event": "yes"}, "MMRM"),
         ("DiffInDiff", "y ~ age + visit * arm", {}, "MMRM"),
         ("MultiTest", "y ~ visit * arm", {}, "MMRM"),
-        ("MultiTest", "y + z ~ visit + age", {}, "MMRM"),
         ("Anova", "y ~ visit * arm", {}, "MMRM"),
     ],
 )
@@ -67,6 +65,113 @@ def test_the_model_that_an_error_shows_can_be_fitted(
     assert [type(each).__name__.removeprefix("PartOver") for each in models] == shown.split(), text
     for each in models:
         assert np.isfinite(each.fit().summary_frame()["pvalue"]).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "options", "shown", "arguments"),
+    [
+        ("ProportionTest", "answer ~ visit + age", {"event": "yes"}, "GEE", ', event="yes"'),
+        ("ProportionTest", "I(y > 0) ~ visit + age", {}, "GEE", ', family="binomial"'),
+        ("DiffInDiff", "answer ~ visit * arm", {"event": "yes"}, "GEE", ', event="yes"'),
+        ("RankTest", "grade ~ visit + age", {}, "GEE", ""),
+        ("MultiTest", "y + z ~ visit + age", {}, "MultiMMRM", ""),
+        ("TTest", "y ~ visit + (1 | age)", {}, "MMRM", ', cluster="age"'),
+    ],
+)
+def test_the_regression_that_suits_the_outcome(visits, model, formula, options, shown, arguments):
+    data = visits.assign(grade=pd.qcut(visits["y"], 3, labels=["low", "mid", "high"]))
+    text = message(getattr(po, f"PartOver{model}").from_formula, formula, data, "id", **options)
+    formula = formula.removesuffix(" + (1 | age)")
+    call = f'PartOver{shown}.from_formula("{formula}", data, id="id", within="visit"{arguments})'
+    assert call in text
+
+
+def fitted(data, terms, **options):
+    options = {"id": "id", "within": "visit"} | options
+    return MMRM.from_formula(f"y ~ {terms}", data, **options).fit().fittedvalues
+
+
+@pytest.mark.parametrize(
+    ("term", "meant"),
+    [
+        ("factor(week)", "visit"),
+        ("as.factor(week)", "visit"),
+        ("factor(week, levels = c(8, 4, 2, 0), ordered = TRUE)", "visit"),
+        ("relevel(factor(week), ref = 4)", "visit"),
+        ("poly(week, 3)", "visit"),
+        ("poly(week + 1, degree = 3, raw = TRUE)", "visit"),
+        ("ns(week, df = 3)", "visit"),
+        ("age^2", "np.square(age)"),
+        ("I(age ^ 2 + 1)", "np.square(age)"),
+        ("I(2^week)", "np.exp2(week)"),
+        ("C(week^2 > 9)", "I(week > 3)"),
+        ("log(age)^2", "np.square(np.log(age))"),
+        ("as.numeric(week)", "week"),
+        ("ifelse(week > 3, 1, 0)", "I(week > 3)"),
+        ("tanh(z)", "np.tanh(z)"),
+    ],
+)
+def test_a_term_of_r_is_translated(visits, term, meant):
+    remedy = re.search(r"write (.*)\.$", message(fitted, visits, f"arm * {term}"))[1]
+    remedy += "(z)" * (remedy == "np.tanh")
+    found, expected = (quietly(fitted, visits, f"arm * {each}") for each in (remedy, meant))
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("term", ["lag(z)", "poly(z, age, degree=2)", "s(z)"])
+def test_an_unknown_function_is_not_sent_to_numpy(visits, term):
+    text = message(fitted, visits, term)
+    assert "compute the term as a column" in text
+    assert "np." not in text
+
+
+@pytest.mark.parametrize(
+    ("term", "meant"),
+    [
+        ("us(visit | id)", {"cov": "unstructured"}),
+        ("ad(visit | id)", {"cov": "unstructured"}),
+        ("ar1(factor(visit) + 0 | id)", {"cov": "ar1"}),
+        ("corAR1(form = ~ visit | id)", {"cov": "ar1"}),
+        ("csh(visit | arm / id)", {"cov": "heterogeneous_compound_symmetry", "cov_by": "arm"}),
+    ],
+)
+def test_a_covariance_term_of_r_becomes_arguments(visits, term, meant):
+    remedy = re.search(r"pass (.*)\.$", message(fitted, visits, f"visit + {term}"))[1]
+    options = run(f"dict({remedy})")
+    assert options == {"id": "id", "within": "visit", **meant}
+    assert np.isfinite(fitted(visits, "visit", **options)).all()
+
+
+@pytest.mark.parametrize(
+    ("formula", "remedy"),
+    [
+        ("y ~ visit + (1 | site)", 'cluster="site"'),
+        ("y ~ visit + (1 + week | site / id)", 'cluster="site"'),
+        ("y ~ (visit + arm)^2", "Write ** in place of R's ^"),
+        ("y ~ (week - 4)**2", "I((week - 4)**2)"),
+        ("y + z ~ visit", "PartOverMultiMMRM.from_formula"),
+    ],
+)
+def test_what_the_mixed_model_says_of_other_formulas(visits, formula, remedy):
+    assert remedy in message(MMRM.from_formula, formula, visits, "id", "visit")
+
+
+@pytest.mark.parametrize("model", [T, Multi, po.PartOverAnova])
+@pytest.mark.parametrize(("flag", "other"), [("Y", ""), ("Y", None), (None, "LOCF")])
+def test_the_columns_that_tell_repeated_rows_apart(data, model, flag, other):
+    pain = data.assign(PARAMN=1, PARAM="Worst pain", PARAMCD="PAIN", FLAG=flag)
+    pain = pd.concat([pain[:4].assign(FLAG=other, y=0.5)] * 2 + [pain])
+    sleep = pain[:-3].assign(PARAMN=2, PARAM="Hours of sleep", PARAMCD="SLEEP", y=1.5)
+    table = pd.concat([sleep, pain], ignore_index=True)
+    text = message(model.from_formula, "y ~ time", table, "id")
+    assert "differ in 'PARAMCD' and 'FLAG'" in text
+    subset = run(re.search(r"subset=(.*?)\. If", text)[1], data=table)
+    assert_same(fit(table, subset=subset), fit(data))
+
+
+def test_the_outcome_is_not_said_to_tell_repeated_rows_apart(data):
+    data = data.assign(y=(np.arange(len(data)) % 9 == 0) * 1)
+    assert "subset" not in message(fit, pd.concat([data, data[1:2].assign(y=1)]))
 
 
 @pytest.mark.parametrize(

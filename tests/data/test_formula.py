@@ -6,6 +6,7 @@ import patsy
 import pytest
 
 import partoverlap as po
+from partoverlap._data.formula.parser import parse_model, power_warnings
 from tests.helpers import assert_same, assert_sleep_answer, sleep_fit
 
 
@@ -130,3 +131,26 @@ def test_bad_formulas(formula, message):
     with pytest.raises(ValueError, match=message) as caught:
         sleep_fit(formula=formula)
     assert len(str(caught.value)) < 400
+
+
+@pytest.mark.parametrize(
+    ("terms", "remedies"),
+    [
+        ("week + week**2", ["I(week**2)"]),
+        ("arm * week * week + week:week", ["I(week**2)"]),
+        ("arm * (week - 1)**3", ["I((week - 1)**3)"]),
+        ("(arm + np.log(x)**2)**2", ["I(np.log(x)**2)"]),
+        ("(a + b + c)**2 + a * visit + b * visit + (a + b) * (a + b) + (a:b)**2", []),
+        ("week + I(week**2) + I(week * week) + C(site)**2", []),
+    ],
+)
+def test_powers_that_patsy_ignores(terms, remedies):
+    notes = power_warnings(f"y ~ {terms}")
+    assert [note.remedy.partition("write ")[2][:-1] for note in notes] == remedies
+    assert all(note.is_warning for note in notes)
+
+
+def test_a_model_of_many_outcomes():
+    outcomes, terms = parse_model('Q("a~b") + np.log(y) ~\n (arm + x) : visit', many_outcomes=True)
+    assert outcomes == ['Q("a~b")', "np.log(y)"]
+    assert terms == [(), ("arm", "visit"), ("x", "visit")]

@@ -19,13 +19,8 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from partoverlap._core.errors import DataError, quote, shorten, suggestion
-from partoverlap._data.formula.operators import (
-    ORDERING_FUNCTIONS,
-    UnorderedTextError,
-    require_order,
-    signed_sum,
-)
+from partoverlap._core.errors import DataError, format_list, quote, shorten, suggestion
+from partoverlap._data.formula.parser import r_remedy
 from partoverlap._data.frames.columns import as_column, as_narwhals
 from partoverlap._data.frames.table import Table, is_frame
 
@@ -43,6 +38,11 @@ _HELPERS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all
 _MISSING = object()
 _IDENTIFIER = re.compile(r"(?:\w|[^\x00-\x7f])+")
 _LOG_BASES = ((np.log, math.e), (np.log2, 2), (np.log10, 10))
+# Functions and methods that depend on the order of their input.
+_ORDERING_FUNCTIONS = {"lt", "le", "gt", "ge", "between", "clip", "rank", "rankdata", "argsort"}
+_ORDERING_FUNCTIONS |= {"less", "less_equal", "greater", "greater_equal", "searchsorted"}
+_ORDERING_FUNCTIONS |= {"min", "max", "minimum", "maximum", "fmin", "fmax", "cummin", "cummax"}
+_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}(-[0-9]{2}([ T][0-9]{2}:.*)?)?")
 
 
 def capture_environment(eval_env: Any) -> patsy.EvalEnvironment:
@@ -76,9 +76,10 @@ class Expression(ast.NodeTransformer):
             self._source = tree.id if isinstance(tree, ast.Name) else ast.unparse(tree)
             self._tree: ast.AST = tree
         except (SyntaxError, RecursionError, MemoryError):
+            remedy = r_remedy(code) or 'Write a name with spaces or symbols as Q("name").'
             raise ValueError(
                 f"The term {quote(code)} is not a column name or a simple Python expression. "
-                'Write a name with spaces or symbols as Q("name").'
+                + remedy
             ) from None
         if not self.inputs:
             unknown = [name for name, value in self._values.items() if not callable(value)]
@@ -155,11 +156,12 @@ class Expression(ast.NodeTransformer):
                 return factor.eval(state, data)
         except Exception as error:
             cause = error.__cause__ or error
-            if isinstance(cause, UnorderedTextError):
+            if isinstance(cause, _UnorderedTextError):
                 raise DataError(f"The term {quote(self.code)} {cause}") from None
+            remedy = r_remedy(self.code) if "^" in self.code else ""
             raise DataError(
                 f"The term {quote(self.code)} cannot be computed: {shorten(str(cause), 150)}. "
-                "Correct it, or compute it as a column of the table."
+                + (remedy or "Correct it, or compute it as a column of the table.")
             ) from cause
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
@@ -170,11 +172,13 @@ class Expression(ast.NodeTransformer):
         elif function.id == "Q" and len(node.args) == 1:
             return self._column(self._quoted_name(node.args[0]))
         else:
+            if not callable(self._find(function.id, is_called=True)):
+                raise self._undefined_function(function.id)
             node.args = [self.visit(argument) for argument in node.args]
             node.keywords = [self.visit(keyword) for keyword in node.keywords]
             self.words.add(function.id)
             self._bind(function.id, is_called=True)
-        if getattr(function, "attr", getattr(function, "id", None)) in ORDERING_FUNCTIONS:
+        if getattr(function, "attr", getattr(function, "id", None)) in _ORDERING_FUNCTIONS:
             node.args[:2] = [self._call(require_order, argument) for argument in node.args[:2]]
             if isinstance(function, ast.Attribute):
                 function.value = self._call(require_order, function.value)
@@ -200,6 +204,11 @@ class Expression(ast.NodeTransformer):
             signs = ("+" if isinstance(rest.op, ast.Add) else "-") + signs
             terms.append(rest.right)
             rest = rest.left
+        if isinstance(node.op, ast.BitXor) and _is_exponent(node.right):
+            raise ValueError(
+                f"In the term {quote(self.code)}, ^ is Python's exclusive or, and not a power. "
+                f"{r_remedy(self.code)}"
+            )
         if not terms:
             return self.generic_visit(node)
         return self._call(signed_sum, ast.Constant(signs), *map(self.visit, [rest, *terms[::-1]]))
@@ -254,15 +263,21 @@ class Expression(ast.NodeTransformer):
 
     def _bind(self, name: str, is_called: bool = False) -> None:
         value = self._find(name, is_called)
-        if value is _MISSING and is_called:
-            raise ValueError(
-                f"The formula calls {quote(name)}, which is not defined."
-                f"{suggestion(name, _HELPERS)} For numpy's functions write np.{shorten(name)}."
-            )
         if value is _MISSING:
             raise self._table.unknown_column(name)
         self._reject_outside_data(name, value, self._table.source_rows)
         self._values[name] = Coded if value is patsy.builtins.C else value
+
+    def _undefined_function(self, name: str) -> ValueError:
+        remedy = r_remedy(self.code)
+        # numpy's poly is not R's.
+        if not remedy and name != "poly" and callable(vars(np).get(name)):
+            remedy = f"For numpy's function, write np.{name}."
+        other = f"Define it, or compute the term as a column.{suggestion(name, _HELPERS)}"
+        return ValueError(
+            f"The term {quote(self.code)} calls {quote(name)}, which is not defined. "
+            f"{remedy or other}"
+        )
 
     def _reject_outside_data(self, name: str, value: Any, n_rows: int) -> None:
         is_data = isinstance(value, pd.Series | pd.api.extensions.ExtensionArray) or is_frame(value)
@@ -288,6 +303,34 @@ class Expression(ast.NodeTransformer):
         return column
 
 
+def signed_sum(signs: str, *terms: Any) -> Any:
+    """Add and subtract terms, with booleans as integers; in numpy, True + True is True."""
+    is_boolean = pd.api.types.is_bool_dtype
+    total, *others = (x.astype(int) if is_boolean(getattr(x, "dtype", None)) else x for x in terms)
+    for sign, term in zip(signs, others, strict=True):
+        total = total + term if sign == "+" else total - term
+    return total
+
+
+def require_order(values: Any) -> Any:
+    """Return the operand of an ordering, unless it is a column of text with no declared order."""
+    is_column = isinstance(values, pd.Series | pd.Categorical | np.ndarray)
+    if not is_column or values.dtype.kind not in "OUS" or getattr(values.dtype, "ordered", False):
+        return values
+    texts = [x for x in pd.unique(np.ravel(np.asarray(values))) if isinstance(x, str | bytes)]
+    if all(_ISO_DATE.fullmatch(str(text)) for text in texts):
+        return values
+    raise _UnorderedTextError(
+        f"would put text in alphabetical order: {format_list(texts)}. List the labels that count, "
+        "as in column.isin([...]), or declare their order with pandas.Categorical(column, "
+        "categories=[lowest, ..., highest], ordered=True). Write numbers without quotes."
+    )
+
+
+class _UnorderedTextError(DataError):
+    """A term compares or ranks text that has no declared order."""
+
+
 def _parse(code: str) -> ast.AST:
     tree = ast.parse(code, mode="eval").body
     if any(isinstance(node, ast.Lambda | ast.comprehension) for node in ast.walk(tree)):
@@ -296,3 +339,10 @@ def _parse(code: str) -> ast.AST:
             "evaluate. Define a function, and call that."
         )
     return tree
+
+
+def _is_exponent(node: ast.expr) -> bool:
+    """Check for a number after ``^``. With 1, it is a way to negate a boolean."""
+    while isinstance(node, ast.BinOp | ast.UnaryOp):
+        node = node.left if isinstance(node, ast.BinOp) else node.operand
+    return isinstance(node, ast.Constant) and node.value != 1

@@ -31,7 +31,9 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     chosen = None if arms is None else arm.locate(arms, "arms")
     rows = read_rows(request, table, outcomes, [time, arm], [times, chosen])
     time, arm = rows.factors
-    remedy = partial(model_for_arms, request, time, arm)
+    remedy = partial(
+        model_for_arms, request, time, arm, bool(next(iter(rows.outcomes.values())).answers)
+    )
     times = times or time.only_pair("contrast", remedy)
     chosen = chosen or arm.only_pair("arms", remedy)
 
@@ -39,7 +41,7 @@ def read_two_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     if len(both := varying_units(arm.codes, units)):
         raise both_arms_error(arm, len(both), units.name(both[:5]), list(rows.ids))
     cells = 2 * level_positions(arm, chosen) + level_positions(time, times)
-    wide, merged = widen(rows.values, units, cells, 4, request.duplicates)
+    wide, merged = widen(rows.values, units, cells, 4, request.duplicates, rows.table)
     name_units = units.without_rows().name
     ((name, outcome),) = rows.outcomes.items()
     parts = (split(x1, x2, name_units, outcome.tolerance) for x1, x2 in wide.reshape(2, 2, -1))

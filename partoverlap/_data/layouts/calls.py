@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.errors import DataError, quote, shorten
-from partoverlap._data.formula.parser import parse
+from partoverlap._data.formula.parser import GROUPING_TERM, grouping_options, parse
 from partoverlap._data.frames.columns import factorize
 from partoverlap._data.frames.table import Table
 from partoverlap._data.ids.matching import id_columns, read_units
 from partoverlap._data.values.factors import Factor
+from partoverlap._data.values.outcomes import code_numbers
 
 if TYPE_CHECKING:
     from partoverlap._data.layouts.long import FormulaInput
@@ -62,7 +63,7 @@ def models_for_levels(request: FormulaInput) -> str:
     return f"To test all means at once, use {joint}; for every pair, {pairwise}."
 
 
-def model_for_arms(request: FormulaInput, time: Factor, arm: Factor) -> str:
+def model_for_arms(request: FormulaInput, time: Factor, arm: Factor, is_ordinal: bool) -> str:
     """Name the model that takes more than two times or arms."""
     terms = (
         f"C({each.name})"
@@ -70,15 +71,18 @@ def model_for_arms(request: FormulaInput, time: Factor, arm: Factor) -> str:
         else each.name
         for each in (time, arm)
     )
-    formula = f"{_numeric_outcome(request)} ~ {' * '.join(terms)}"
-    call = formula_call("MMRM", formula, request.id, within=time.column or time.name)
+    call = _regression_call(request, " * ".join(terms), is_ordinal, within=time.column or time.name)
     return f"To model them all, use {call}."
 
 
 def models_for_terms(request: FormulaInput, table: Table) -> str:
     """Name the models that take a formula with more terms than the one that was called."""
     outcomes, _, terms = request.formula.partition("~")
-    terms = re.sub(r"\+\s*\([^()|]*\|[^()]*\)", "", terms).strip()  # random effects
+    options: dict[str, Any] = {}
+    for match in GROUPING_TERM.finditer(terms):
+        if found := grouping_options(*match.groups()):
+            terms = re.sub(rf"\s*\+\s*{re.escape(match[0])}|{re.escape(match[0])}\s*\+", "", terms)
+            options |= {key: x for key, x in found.items() if key != "id" and x != request.id}
     named = [name for name in _words(terms) if name in table and name != request.id]
     others = [name for name in table.names if name not in (*named, *_words(outcomes))]
     counts = _count_levels(request, table, [*named, *others][:_COLUMNS_TO_INSPECT])
@@ -88,14 +92,30 @@ def models_for_terms(request: FormulaInput, table: Table) -> str:
         n_levels, repeated = counts[name]
         return n_levels > 60, repeated > 0.1, name not in named, n_levels
 
-    within, outcome = min(counts, key=unsuitability, default="visit"), _numeric_outcome(request)
-    text = f"Use {formula_call('MMRM', f'{outcome} ~ {terms}', request.id, within=within)}."
+    options = {"within": min(counts, key=unsuitability, default="visit")} | options
+    first = _outcomes(request)[0]
+    outcome = _words(first)[0] if _WORD.fullmatch(first) else None
+    is_ordinal = outcome in table and getattr(table.column(outcome).dtype, "ordered", False)
+    text = f"Use {_regression_call(request, terms.strip(), is_ordinal, **options)}."
     sizes, repeats = ([counts.get(name, (0, 0))[part] for name in named] for part in (0, 1))
     if sizes == [2, 2] and max(repeats) > min(repeats):
         crossed = " * ".join(name if name.isidentifier() else f"Q({name!r})" for name in named)
-        call = formula_call("DiffInDiff", f"{outcome} ~ {crossed}", request.id)
+        call = formula_call("DiffInDiff", f"{first} ~ {crossed}", request.id, event=_event(request))
         text += f" For two arms at two times, use {call}."
     return text
+
+
+def _regression_call(request: FormulaInput, terms: str, is_ordinal: bool, **options: Any) -> str:
+    """Write the call of the model with covariates that suits the outcome."""
+    first, *others = outcomes = _outcomes(request)
+    if request.coder is code_numbers and not is_ordinal:
+        model = "MultiMMRM" if others else "MMRM"
+        return formula_call(model, f"{' + '.join(outcomes)} ~ {terms}", request.id, **options)
+    options |= {"cov": None, "cov_by": None, "event": _event(request)}
+    if request.coder is not code_numbers and options["event"] is None:
+        options["family"] = "binomial"
+    call = formula_call("GEE", f"{first} ~ {terms}", request.id, **options)
+    return f"{call}, and the same for each other outcome" if others else call
 
 
 def _count_levels(
@@ -123,11 +143,8 @@ def _event(request: FormulaInput) -> Any:
     return getattr(request.coder, "keywords", {}).get("event")
 
 
-def _numeric_outcome(request: FormulaInput) -> str:
-    """Return the first outcome's code, for a model that takes no ``event=``."""
-    left = request.formula.partition("~")[0]
-    outcome, event = parse(f"{left} ~ group", many_outcomes=True).outcomes[0], _event(request)
-    return outcome if event is None else f"I({outcome} == {quote(event)})"
+def _outcomes(request: FormulaInput) -> tuple[str, ...]:
+    return parse(f"{request.formula.partition('~')[0]} ~ group", many_outcomes=True).outcomes
 
 
 def _literal(value: Any) -> str:

@@ -54,7 +54,7 @@ def read_levels(request: FormulaInput) -> LevelInput:
     check_visit_count(len(order), factor.name)
     units = read_units(rows.ids, request.id_match)
     positions = level_positions(factor, order)
-    wide, merged = widen(rows.values, units, positions, len(order), request.duplicates)
+    wide, merged = widen(rows.values, units, positions, len(order), request.duplicates, rows.table)
     notes = rows.notes + units.notes + merged
     return _level_input(
         wide[..., 0].T, factor.where(np.arange(0)), order, str(name), outcome, notes

@@ -76,7 +76,9 @@ def read_two_samples(request: FormulaInput, contrast: Any) -> Study:
     )
 
     units = read_units(rows.ids, request.id_match)
-    wide, merged = widen(rows.values, units, level_positions(group, pair), 2, request.duplicates)
+    wide, merged = widen(
+        rows.values, units, level_positions(group, pair), 2, request.duplicates, rows.table
+    )
     ((name, outcome),) = rows.outcomes.items()
     samples, ids = split(wide[0, :, 0], wide[1, :, 0], units.without_rows().name, outcome.tolerance)
     notes = outcome.notes + rows.notes + units.notes + merged

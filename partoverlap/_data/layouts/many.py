@@ -103,7 +103,12 @@ def read_many(request: FormulaInput, by: Any, contrasts: Any) -> Studies:
     row_group, groups = _groups(strata, names, len(rows.values))
     units = read_units(rows.ids, request.id_match, row_group if strata else None)
     wide, merged = widen(
-        rows.values, units, level_positions(group, levels), len(levels), request.duplicates
+        rows.values,
+        units,
+        level_positions(group, levels),
+        len(levels),
+        request.duplicates,
+        rows.table,
     )
     unit_group = np.zeros(units.size, dtype=np.intp)
     unit_group[units.codes] = row_group

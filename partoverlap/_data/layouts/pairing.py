@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,16 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, Severity, format_list, plural
+from partoverlap._core.errors import (
+    DataError,
+    Note,
+    Severity,
+    format_list,
+    join_words,
+    plural,
+    quote,
+)
+from partoverlap._data.frames.columns import factorize
 from partoverlap._data.frames.table import Table
 from partoverlap._data.ids.units import Units
 from partoverlap._data.values.spelling import (
@@ -24,6 +34,7 @@ from partoverlap._samples.samples import Samples
 from partoverlap._samples.study import UnitIds
 
 DUPLICATES = ("raise", "mean", "median", "first", "last")
+_MAX_LABELS, _MAX_COLUMNS = 100, 200  # to search for a column that tells repeated rows apart
 
 
 def widen(
@@ -49,7 +60,7 @@ def widen(
     notes: tuple[Note, ...] = ()
     n_overwritten = np.count_nonzero(values == values) - np.count_nonzero(wide == wide)
     if n_overwritten:
-        notes = _merge_repeats(wide, values, cells, units, duplicates)
+        notes = _merge_repeats(wide, values, cells, units, duplicates, table)
     by_level = wide.reshape(n_levels, units.size, -1)
     return by_level, notes + _punctuation_warnings(by_level, units)
 
@@ -84,7 +95,7 @@ def _punctuation_warnings(wide: Array, units: Units) -> tuple[Note, ...]:
 
 
 def _merge_repeats(
-    wide: Array, values: Array, cells: Array, units: Units, duplicates: str
+    wide: Array, values: Array, cells: Array, units: Units, duplicates: str, table: Table | None
 ) -> tuple[Note, ...]:
     """Aggregate rows with the same unit and level, unless they fill different outcomes."""
     is_shared = np.bincount(cells)[cells] > 1
@@ -93,20 +104,57 @@ def _merge_repeats(
     repeated = most[most > 1]
     if duplicates == "raise" and len(repeated):
         codes = np.unique(repeated.index.to_numpy() % units.size)
-        raise repeated_ids_error(len(codes), units.name(codes[:5]))
+        hint = "" if table is None else _subset_hint(table, cells, values)
+        raise repeated_ids_error(len(codes), units.name(codes[:5]), hint=hint)
     merged = grouped.agg("first" if duplicates == "raise" else duplicates)
     wide[merged.index] = merged.to_numpy()
     return (repeats_note(len(repeated), repeated.sum(), duplicates),) if len(repeated) else ()
 
 
+def _subset_hint(table: Table, cells: Array, values: Array) -> str:
+    """Name the columns, such as a parameter and a flag, whose labels pick one row in each cell."""
+    columns: dict[Any, tuple[Array, list[Any]]] = {}
+    for name in table.columns[:_MAX_COLUMNS]:
+        with suppress(DataError):  # an unused column can hold anything
+            codes, labels = factorize(table.column(name), str(name))
+            if len(labels) <= _MAX_LABELS and labels.dtype.kind not in "mM":
+                by_label = pd.DataFrame(values[:, :_MAX_COLUMNS]).groupby(codes)
+                is_outcome = ((by_label.max() == by_label.min()).all() & (len(labels) > 1)).any()
+                columns |= {} if is_outcome else {name: (codes, labels.tolist())}
+    rows, tests = np.arange(len(cells)), {}
+    while (sizes := np.bincount(cells[rows])).max() > 1:
+        choices = []
+        for name, (codes, labels) in columns.items():
+            counts = pd.DataFrame({"code": codes[rows], "cell": cells[rows]}).value_counts()
+            others = (sizes[counts.index.get_level_values("cell")] - counts).groupby("code")
+            # The label must leave out other rows of its cells, and keep most of the cells.
+            for code, n_others, n_cells in others.agg(["sum", "size"]).itertuples():
+                if n_others and n_cells > 2 / 3 * np.count_nonzero(sizes):
+                    test = ".isna()" if code < 0 else f" == {labels[code]!r}"
+                    choices.append(((n_others, n_cells, "'" in test, -len(test)), name, code, test))
+        if not choices:
+            return ""
+        _, name, code, tests[name] = max(choices, key=lambda choice: choice[0])
+        rows = rows[columns[name][0][rows] == code]
+    parts = [f"data[{name!r}]{test}" for name, test in tests.items()]
+    subset = parts[0] if len(parts) == 1 else " & ".join(f"({part})" for part in parts)
+    return (
+        f"Those rows differ in {join_words(list(map(quote, tests)))}. If only some belong in this "
+        f"analysis, select them, as with subset={subset}. "
+    )
+
+
 def repeated_ids_error(
-    n_ids: int, examples: Sequence[Any], choices: str = '"mean", "median", "first" or "last"'
+    n_ids: int,
+    examples: Sequence[Any],
+    choices: str = '"mean", "median", "first" or "last"',
+    hint: str = "",
 ) -> DataError:
     """Build the error for ids that have several values within one level."""
     return DataError(
-        f"Some ids are repeated within one level ({n_ids:,} in all): {format_list(examples)}. If "
-        "these are different units, use a composite id such as id=['site', 'subject']. If they "
-        f"are repeated measurements, pass duplicates={choices}."
+        f"Some ids are repeated within one level ({n_ids:,} in all): {format_list(examples)}. "
+        f"{hint}If these are different units, use a composite id such as id=['site', 'subject']. "
+        f"If they are repeated measurements, pass duplicates={choices}."
     )
 
 

@@ -73,7 +73,7 @@ def read_lazy_arms(request: FormulaInput, contrast: Any, arms: Any) -> Study:
     time, arm = rows.factors[order]
 
     def remedy() -> str:
-        return f"{model_for_arms(request, time, arm)} {HOW_TO_COLLECT}"
+        return f"{model_for_arms(request, time, arm, bool(rows.outcome.answers))} {HOW_TO_COLLECT}"
 
     times = times or time.only_pair("contrast", remedy)
     chosen = chosen or arm.only_pair("arms", remedy)
