@@ -51,7 +51,7 @@ QUESTIONS = {
         POWER,
     ),
     "proportions": (
-        ["z8", "z6", "z10", "z12"],
+        ["z8", "z6", "z10", "z12", "likelihood_ratio"],
         GRID,
         {f"p = {p}": binary(p, p) for p in (0.5, 0.15, 0.05)},
         {"power": binary(0.5, 0.35)},
@@ -69,7 +69,7 @@ QUESTIONS = {
         POWERS,
     ),
     "dropout": (
-        ["tnew2", "paired_t", "weighted_t", "reml", "mmrm"],
+        ["tnew2", "paired_t", "weighted_t", "reml", "mmrm", "mmrm_joint"],
         DROPOUT_GRID,
         {
             "unrelated": {},
@@ -81,17 +81,19 @@ QUESTIONS = {
         {},
     ),
     "dropout-arms": (
-        ["did_t", "td", "did_weighted", "did_mmrm", "did_clda"],
+        ["did_t", "td", "did_weighted", "did_mmrm", "did_mmrm_joint", "did_clda"],
         DROPOUT_GRID | {"dropout_slope": 1} | ONE_ARM,
-        {"both arms": {"dropout_arm2": None}, "normal": {}, "normal, SD 1:2": WIDER}
+        {"unrelated": {"dropout_slope": 0}, "both arms": {"dropout_arm2": None}}
+        | {"normal": {}, "normal, SD 1:2": WIDER}
         | {"skewed": SLOPE | SKEWED, "heavy": HEAVY},
         {},
     ),
 }
-# Outcomes for which no method of their own allows for dropout.
+# Dropout with outcomes and questions other than the mean of a measurement.
 OTHER_OUTCOMES = {
-    "five-point": (["trnk1", "brunner_munzel", "mmrm"], LIKERT["five-point"]),
-    "yes/no, p = 0.3": (["z8", "mmrm"], binary(0.3, 0.3)),
+    "five-point": (["trnk1", "brunner_munzel", "mmrm_joint"], LIKERT["five-point"]),
+    "yes/no, p = 0.3": (["z8", "likelihood_ratio"], binary(0.3, 0.3)),
+    "yes/no, p = 0.1": (["z8", "likelihood_ratio"], binary(0.1, 0.1)),
     "normal": (["tvar1"], NORMAL),
 }
 
@@ -127,13 +129,13 @@ def rates_table(methods, grid, nulls, effects, pool):
 
 
 def other_outcomes_table(pool):
-    rows = []
+    rows, settings = [], {"unrelated": {}, "depends on the baseline": SLOPE, "heavy": HEAVY}
     for name, (methods, data) in OTHER_OUTCOMES.items():
-        frame = run(methods, DROPOUT_GRID | data, {"unrelated": {}, "related": SLOPE}, pool)
+        frame = run(methods, DROPOUT_GRID | data, settings, pool)
         for method, rates in frame.groupby("method", sort=False):
             by_setting = rates.groupby("setting", sort=False)["rejection_rate"]
             rows.append([name, f"`{method}`", *(span(values) for _, values in by_setting)])
-    return table(["data", "", "unrelated", "depends on the baseline"], rows, n_labels=2)
+    return table(["data", "", *settings], rows, n_labels=2)
 
 
 # `simulate` has no resampling and no MOVER interval, so these studies are fitted one at a time.

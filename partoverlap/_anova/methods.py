@@ -30,13 +30,15 @@ class OverallMethod(NamedTuple):
     compute: Callable[[Array, float], OverallTest]
     pairwise: str
     estimand: Estimand = _MEANS
-    undefined: str = f"{_CONSTANT}. Check the data"  # completes "The test is undefined, because"
+    undefined: str = _CONSTANT  # completes "The test is undefined, because"
+    remedy: str = "Check the data."
     min_levels_per_unit: int = 1  # other units are not used
     assumes_equal_spread: bool = False
 
 
 def _extension(key: str, label: str, rationale: str = _ALL_VALUES) -> MethodDescription:
-    return MethodDescription(key, label, "after Derrick, 2020", True, rationale=rationale)
+    citation = "built on the two-sample tests of Derrick, 2020"
+    return MethodDescription(key, label, citation, True, rationale=rationale)
 
 
 def _mmrm_f(values: Array, tolerance: float = 0.0) -> OverallTest:
@@ -67,8 +69,8 @@ _METHODS = (
         statistics.anova_type_ranks,
         "trnk2",
         _RANKS,
-        "the ranks, or their differences within units, do not vary. If the levels are completely "
-        "separated, use 'skillings_mack'",
+        "the ranks, or their differences within units, do not vary",
+        "If the levels are completely separated, use 'skillings_mack'.",
         assumes_equal_spread=True,
     ),
     OverallMethod(
@@ -76,13 +78,17 @@ _METHODS = (
         statistics.hotelling,
         "tnew2",
         undefined="the covariance matrix of the means is not positive definite, or there are too "
-        "few units for the number of levels. Use 'anova_type'",
+        "few units for the number of levels",
+        remedy="Use 'anova_type'.",
     ),
     OverallMethod(
-        _extension("block_centred", "block-centred ANOVA", "compares values within units"),
+        _extension("block_centred", "block-centred ANOVA", "compares values within units")._replace(
+            citation="from a suggestion in Derrick, 2020"
+        ),
         statistics.block_centred,
         "tnew2",
-        undefined=f"too few units have several values, or {_CONSTANT}. Use 'anova_type'",
+        undefined=f"too few units have several values, or {_CONSTANT}",
+        remedy="Use 'anova_type'.",
     ),
     OverallMethod(
         MethodDescription(
@@ -94,7 +100,8 @@ _METHODS = (
         statistics.skillings_mack,
         "trnk2",
         _RANKS,
-        "no unit has two different values. Use 'anova_type_ranks'",
+        "no unit has two different values",
+        "Use 'anova_type_ranks'.",
         min_levels_per_unit=2,
     ),
     OverallMethod(
@@ -107,8 +114,9 @@ _METHODS = (
         ),
         _mmrm_f,
         "mmrm",
-        undefined="the data cannot support an unstructured covariance matrix. Use 'anova_type', or "
-        "PartOverMMRM, which gives the cause and has simpler structures",
+        undefined="the data cannot support an unstructured covariance matrix",
+        remedy="Use 'anova_type', or PartOverMMRM, which gives the cause and has simpler "
+        "structures.",
     ),
 )
 OVERALL_METHODS = {method.description.key: method for method in _METHODS}

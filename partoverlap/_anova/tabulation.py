@@ -15,10 +15,10 @@ from partoverlap._core.distributions import t_interval
 from partoverlap._core.errors import Note, Severity, plural
 from partoverlap._core.estimates import MISSING_AT_RANDOM, Estimand, EstimateRow
 from partoverlap._samples.repeated import LevelSamples
-from partoverlap._twosample.assumptions import dropout_differs, spreads_differ
+from partoverlap._twosample.assumptions import dropouts_differ, spreads_differ
 from partoverlap._twosample.methods.proportions import wilson_limits
 
-_ALPHA = 0.01  # for the checks of assumptions, shared between the pairs of adjacent levels
+_ALPHA = 0.01  # for the check of spread, shared between the pairs of levels
 _MEAN = Estimand("observed mean", expression="")
 _PROPORTION = Estimand("observed proportion", expression="")
 
@@ -30,12 +30,13 @@ def overall_row(study: LevelSamples, method: OverallMethod) -> EstimateRow:
     statistic, df_num, df_denom, pvalue = (float(each[0]) for each in (*test, test.pvalue))
     if math.isnan(pvalue):
         statistic = df_num = df_denom = math.nan
-        notes = [Note(f"The test is undefined, because {method.undefined}.", Severity.UNDEFINED)]
+        text = f"The test is undefined, because {method.undefined}."
+        notes = [Note(text, Severity.UNDEFINED, method.remedy)]
     else:
         notes = list(_assumption_notes(study, method))
     if math.isinf(df_denom) and df_num < len(study.levels) - 1:
         text = "No unit links some levels to the others, so this test does not compare them."
-        notes.append(Note(f"{text} Use 'anova_type_ranks'.", Severity.WARNING))
+        notes.append(Note(text, Severity.WARNING, "Use 'anova_type_ranks'."))
     n_values = np.count_nonzero(~np.isnan(study.values), axis=1)
     n_used = n_values[n_values >= method.min_levels_per_unit].sum()
     if n_unused := n_values.sum() - n_used:
@@ -100,21 +101,20 @@ def _is_binary(study: LevelSamples) -> bool:
 
 def _assumption_notes(study: LevelSamples, method: OverallMethod) -> Iterator[Note]:
     values, n_levels = study.values[None], len(study.levels)
-    pairs = [level_pair(values, j + 1, j, study.tolerance) for j in range(n_levels - 1)]
-    alpha = _ALPHA / len(pairs)
-    is_informative = (dropout_differs(pair.moments, alpha).any() for pair in pairs)
-    if method.description.assumption != MISSING_AT_RANDOM and any(is_informative):
+    allows_dropout = method.description.assumption == MISSING_AT_RANDOM
+    if not allows_dropout and dropouts_differ(study.values, study.tolerance):
         text = (
             "Units that lack a value differ from the others at an adjacent level (p < .01). This "
-            "method assumes that values are missing completely at random, so it may be biased. "
-            "If dropout depends only on observed values, use 'mmrm_f'."
+            "method assumes that values are missing completely at random, so it may be biased."
         )
-        yield Note(text, Severity.CAUTION)
+        remedy = "If dropout depends only on observed values, use 'mmrm_f'."
+        yield Note(text, Severity.CAUTION, remedy)
     spreads = pd.DataFrame(study.values).std().to_numpy()
     extremes = level_pair(values, int(spreads.argmax()), int(spreads.argmin()), study.tolerance)
-    if method.assumes_equal_spread and spreads_differ(extremes, 2 * alpha / n_levels).any():
+    alpha = _ALPHA / math.comb(n_levels, 2)
+    if method.assumes_equal_spread and spreads_differ(extremes, alpha).any():
         text = (
             "The levels clearly differ in spread (p < .01), which inflates the Type I error rate "
-            "of a test on pooled ranks. Use pairwise('brunner_munzel')."
+            "of a test on pooled ranks."
         )
-        yield Note(text, Severity.CAUTION)
+        yield Note(text, Severity.CAUTION, "Use pairwise('brunner_munzel').")

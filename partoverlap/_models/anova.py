@@ -45,8 +45,8 @@ class PartOverAnova:
     With two levels ``anova_type`` is ``tnew2``, and with complete data it is repeated-measures
     ANOVA with the Greenhouse-Geisser correction.
 
-    The extensions are this library's own, from ideas in section 11.2.3 of [1]_. They are supported
-    by simulation and not by peer review.
+    The extensions are this library's own, and are supported by simulation and not by peer review.
+    The thesis [1]_ has the two-sample tests that they build on; it only suggests an overall test.
 
     References
     ----------

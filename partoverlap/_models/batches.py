@@ -23,14 +23,18 @@ from partoverlap._twosample.fit import Fit, TestOptions, fit_study
 from partoverlap._twosample.method import Method
 from partoverlap._twosample.tabulation import FRAME_COLUMNS, estimate_rows, fit_columns
 
-_USE_Z8 = Note('For a yes/no outcome, fit("z8") is the test of proportions.')
+_USE_Z8 = Note('For a yes/no outcome, fit("z8") is the test of proportions.', Severity.HINT)
 
 
 def fit_many(
     studies: Studies, method: Method, options: TestOptions, adjust: str | None, model: type[Model]
 ) -> ResultsTable[PartOverResults]:
     """Fit every study, and issue one warning for all rows that need it."""
-    fits = [(rows, fit_study(Study((batch,)), method, options)) for rows, batch in studies.batches]
+    n_tests = int(np.prod(studies.shape))
+    fits = [
+        (rows, fit_study(Study((batch,), n_tests=n_tests), method, options))
+        for rows, batch in studies.batches
+    ]
     source, keys = BatchFits(studies, fits, model), _keys(studies)
     index = index_of(keys if len(studies.contrasts) > 1 else keys.iloc[:, :-2])
     texts = [note.text for note in studies.notes if note.is_warning]
@@ -83,7 +87,7 @@ class BatchFits(RowSource[PartOverResults]):
         fit = batch.member(int(np.argmax(rows == position)), *self._describe(position))
         return PartOverResults(self.model._from_validated_study(fit.study), fit)
 
-    def method_notes(self, minimum: Severity = Severity.NOTE) -> dict[str, Array]:
+    def method_notes(self, minimum: Severity = Severity.HINT) -> dict[str, Array]:
         """Return the rows that each of the method's notes applies to."""
         found: dict[str, list[Array]] = {}
         for rows, fit in self.fits:

@@ -43,7 +43,8 @@ class PartOverMultiTest:
     Missing values are handled for each outcome alone, so every row of the result equals the
     single fit of that outcome. A transform that depends on other rows, such as
     ``standardize(y)``, is the exception: it is computed once over all the levels and groups that
-    are compared, so that the rows share one scale.
+    are compared, so that the rows share one scale. A row's note on dropout allows for the number of
+    rows.
 
     Parameters
     ----------
@@ -58,6 +59,7 @@ class PartOverMultiTest:
     See Also
     --------
     summary_table : Combine results that were fitted separately.
+    PartOverMultiMMRM : For many outcomes with covariates.
     PartOverAnova : One overall test of several levels.
     statsmodels.stats.multitest.multipletests : The adjustments for multiplicity.
 

@@ -37,6 +37,7 @@ class PartOverProportionTest(TwoSampleModel):
     - ``"z10"``: pooled, with the covariance of the pairs under the null hypothesis [6]_.
     - ``"z11"``: unpooled, with a correlation from the concordant pairs [7]_.
     - ``"z12"``: pooled, with a correlation from the concordant pairs [7]_.
+    - ``"likelihood_ratio"`` (extension): allows dropout to depend on the observed value [8]_.
 
     Parameters
     ----------
@@ -63,7 +64,12 @@ class PartOverProportionTest(TwoSampleModel):
         z = \frac{p_1 - p_2}{\sqrt{p (1 - p) (1 / n_1 + 1 / n_2 - 2 \phi n_c / (n_1 n_2))}},
 
     where :math:`p` is the proportion in both samples together, and :math:`\phi` is the correlation
-    of the :math:`n_c` pairs. With small counts, take the interval from ``fit(ci_method="mover")``.
+    of the :math:`n_c` pairs. With small counts, take the interval from ``fit(ci_method="mover")``,
+    which extends Newcombe's interval [9]_ by the method of variance estimates recovery [10]_.
+
+    ``likelihood_ratio`` estimates the two proportions by maximum likelihood, and has a profile
+    interval. An extension is this library's own, and is supported by simulation and not by peer
+    review.
 
     References
     ----------
@@ -83,6 +89,12 @@ class PartOverProportionTest(TwoSampleModel):
        incomplete data. Applied Statistics, 31(3), 256-262.
     .. [7] Derrick, B. (2020). Statistical inference with paired observations and independent
        observations in two samples [Doctoral thesis]. University of the West of England, Bristol.
+    .. [8] Wilks, S. S. (1938). The large-sample distribution of the likelihood ratio for testing
+       composite hypotheses. Annals of Mathematical Statistics, 9(1), 60-62.
+    .. [9] Newcombe, R. G. (1998). Improved confidence intervals for the difference between binomial
+       proportions based on paired data. Statistics in Medicine, 17(22), 2635-2650.
+    .. [10] Zou, G. Y., & Donner, A. (2008). Construction of confidence limits about effect
+       measures: A general approach. Statistics in Medicine, 27(10), 1693-1702.
 
     Examples
     --------
@@ -286,7 +298,8 @@ class PartOverProportionTest(TwoSampleModel):
         usevar : {"pooled", "unequal"}, optional
             Picks the method by its assumption on the variances, in place of `method`.
         value : float, default 0
-            The null difference. Only the unpooled ``z6``, ``z7`` and ``z11`` take one other than 0.
+            The null difference. Only ``likelihood_ratio`` and the unpooled ``z6``, ``z7`` and
+            ``z11`` take one other than 0.
         alternative : {"two-sided", "larger", "smaller"}, default "two-sided"
             How the difference compares with `value`. scipy's ``"greater"`` and ``"less"`` work.
         ci_method : {"mover"}, optional

@@ -29,6 +29,7 @@ class PartOverDiffInDiff(Model):
     - ``"zd"``: the same statistic, with a normal reference distribution [1]_.
     - ``"td"``: Welch's t-test on the changes of the complete pairs [1]_.
     - ``"did_mmrm"`` (extension): an unstructured mixed model in each arm [2]_.
+    - ``"did_mmrm_joint"`` (extension): the same, with an error that holds under dropout [2]_ [6]_.
     - ``"did_mixedlm"``: one random-intercept model, fitted by statsmodels with its z-test [3]_.
     - ``"did_weighted"`` (extension): the correlation-weighted t-test in each arm [4]_.
     - ``"did_clda"``: a mixed model with a common baseline mean, for randomised arms only [5]_.
@@ -56,6 +57,8 @@ class PartOverDiffInDiff(Model):
        responses. Biometrika, 63(2), 299-304.
     .. [5] Liang, K.-Y., & Zeger, S. L. (2000). Longitudinal data analysis of continuous and
        discrete responses for pre-post designs. Sankhya B, 62(1), 134-148.
+    .. [6] Kenward, M. G., & Molenberghs, G. (1998). Likelihood based frequentist inference when
+       data are missing at random. Statistical Science, 13(3), 236-247.
 
     Examples
     --------

@@ -25,12 +25,13 @@ class PartOverTTest(TwoSampleModel):
     - ``"reml"``: a random-intercept model with Satterthwaite's df, as in R's lmerTest [3]_.
     - ``"mixedlm"``: the same model, fitted by statsmodels with its z-test [4]_.
     - ``"mmrm"`` (extension): an unstructured mixed model with Kenward-Roger df [5]_.
+    - ``"mmrm_joint"`` (extension): the same, with an error that holds under dropout [5]_ [14]_.
     - ``"paired_t"``: the paired t-test, on the pairs alone [6]_.
     - ``"student_unpaired"``: Student's t-test, on the unpaired values alone [6]_.
     - ``"welch_unpaired"``: Welch's t-test, on the unpaired values alone [7]_.
     - ``"student_all"``: Student's t-test on all values, which ignores the pairing [6]_.
     - ``"welch_all"``: Welch's t-test on all values, which ignores the pairing [7]_.
-    - ``"yuen_paired"``: a t-test of the 10% trimmed mean of the paired differences [8]_.
+    - ``"yuen_paired"``: a t-test of the 10% trimmed mean of the paired differences [15]_.
     - ``"yuen_unpaired"``: a t-test of the 10% trimmed means of the unpaired values [8]_.
     - ``"lin_stivers"``: a t-test of weighted means, with variances from the pairs [9]_.
     - ``"ekbohm"``: a t-test of weighted means, with equal variances [10]_.
@@ -101,6 +102,11 @@ class PartOverTTest(TwoSampleModel):
        samples using the p-values pooling approach. Statistics in Medicine, 32(19), 3247-3259.
     .. [13] Bhoj, D. S. (1989). On comparing correlated means in the presence of incomplete data.
        Biometrical Journal, 31(3), 279-288.
+    .. [14] Kenward, M. G., & Molenberghs, G. (1998). Likelihood based frequentist inference when
+       data are missing at random. Statistical Science, 13(3), 236-247.
+    .. [15] Tukey, J. W., & McLaughlin, D. H. (1963). Less vulnerable confidence and significance
+       procedures for location based on a single sample: Trimming/Winsorization 1. Sankhya A, 25(3),
+       331-352.
 
     Examples
     --------

@@ -17,6 +17,7 @@ from partoverlap._core.estimates import (
 )
 from partoverlap._output.tables.layouts import SINGLE_RESULT
 from partoverlap._output.tables.repeated import estimates_layout
+from partoverlap._results.attributes import ResultAttributes
 from partoverlap._results.base import Results
 from partoverlap._twosample.registry import MEANS
 from partoverlap._twosample.tabulation import describe_method
@@ -31,10 +32,10 @@ class _Analysis(Results):
     """
 
     _layout = SINGLE_RESULT
-    _fitted: Results
+    _fitted: ResultAttributes
     _row: EstimateRow | None
 
-    def _of(self: Self, fitted: Results, row: EstimateRow | None = None) -> Self:
+    def _of(self: Self, fitted: ResultAttributes, row: EstimateRow | None = None) -> Self:
         vars(self).update(_fitted=fitted, _row=row)
         return self
 
@@ -165,13 +166,14 @@ class Equivalence(_Analysis):
         # The statistic is that of the one-sided test with the larger p-value.
         bound = self.low if self.pvalue_lower >= self.pvalue_upper else self.upp
         has_statistic = row.std_error > 0 and not row.ci_method
+        statistic = self._fitted._fit.inference.statistic(bound) if has_statistic else math.nan
         return replace(
             row,
             method=_derived_method(row.method, "tost", name, procedure),
             alpha=n_sides * self.alpha,
             ci_lower=self.ci_lower,
             ci_upper=self.ci_upper,
-            statistic=(self.estimate - bound) / row.std_error if has_statistic else math.nan,
+            statistic=float(statistic),
             pvalue=self.pvalue,
             alternative="two-sided",
             hypothesis=hypothesis,
@@ -316,4 +318,5 @@ def _derived_method(
     method: MethodDescription, key: str, name: str, procedure: str
 ) -> MethodDescription:
     name = f"{method.name}; {name[0].lower()}{name[1:]}"
+    procedure = f"{method.procedure} {procedure}".strip()
     return method._replace(key=f"{method.key} {key}", name=name, procedure=procedure)

@@ -6,8 +6,9 @@ Every field broadcasts over a batch of studies, and one study is a batch of shap
 from __future__ import annotations
 
 import enum
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -176,6 +177,13 @@ class Moments:
             cross=-self.cross,
             ss_diff=_ss_diff(self.paired1, self.paired2, -self.corr),
         )
+
+
+def take(moments: Any, mask: Array) -> Any:
+    """Keep the studies that a mask selects, in moments or in any of their fields."""
+    if isinstance(moments, Moments | GroupMoments):
+        return type(moments)(*(take(getattr(moments, f.name), mask) for f in fields(moments)))
+    return moments[mask] if np.ndim(moments) else moments
 
 
 def _ss_diff(paired1: GroupMoments, paired2: GroupMoments, corr: Array) -> Array:

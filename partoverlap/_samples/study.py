@@ -29,3 +29,4 @@ class Study:
     labels: Labels = field(default_factory=Labels)
     notes: tuple[Note, ...] = ()
     ids: tuple[UnitIds, ...] | None = None
+    n_tests: int = 1  # in its table; they share the level of the check for dropout

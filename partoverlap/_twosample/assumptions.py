@@ -3,47 +3,67 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import Severity, level_name, quote
-from partoverlap._samples.moments import GroupMoments, InputLevel, Moments, Subsample
-from partoverlap._samples.samples import Samples
+from partoverlap._core.errors import Severity, level_name, named, quote
+from partoverlap._samples.counts import has_binary_values
+from partoverlap._samples.moments import GroupMoments, InputLevel, Moments, Subsample, take
+from partoverlap._samples.samples import PaddedSamples, Samples
 from partoverlap._samples.study import Study
 from partoverlap._twosample.estimate import Estimate, Flag, wald_statistic
+from partoverlap._twosample.inference import Inference, infer
 from partoverlap._twosample.method import Family, Method
 from partoverlap._twosample.methods.means import student, welch
 from partoverlap._twosample.methods.spread import tvar1
-from partoverlap._twosample.registry import get_family
+from partoverlap._twosample.registry import METHODS, PROPORTIONS, get_family
 
 _ALPHA, _NORMAL_CRITICAL_VALUE = 0.01, 2.5758
 _UNEQUAL_SD_RATIO = 1.5
+_LARGER_ERROR = 1.1  # an error that is this much too small turns a level of 5% into 7.5%
 _EARLIER = re.compile(r"\b(pre|before|base|screen|entry|enrol|initial|start)", re.IGNORECASE)
 _LATER = re.compile(r"\b(post|after|follow|end|final|exit)", re.IGNORECASE)
 
 
-def assumption_flags(method: Method, study: Study) -> Iterator[Flag]:
-    """Check for informative dropout, unequal spread and unequal baselines, where they matter."""
-    family, arms = get_family(method), study.arms
+def assumption_flags(
+    inference: Inference, study: Study, keywords: Mapping[str, Any]
+) -> Iterator[Flag]:
+    """Check for informative dropout and unequal spread, where they matter."""
+    method, arms, alpha = inference.method, study.arms, _ALPHA / study.n_tests
     if min(arm.input_level for arm in arms) < max(InputLevel.MOMENTS, method.requires):
         return
-    if not method.is_likelihood_based:
-        differs = [dropout_differs(arm.moments) for arm in arms]
+    differs = np.asarray(False)
+    if method.joint_key or not method.is_likelihood_based:
+        differs = np.asarray(np.any([_unpaired_differ(arm.moments, alpha) for arm in arms], axis=0))
+    if differs.any() and method.joint_key:
+        joint = infer(METHODS[method.joint_key], [take(x.moments, differs) for x in arms], keywords)
+        ratio = np.ones(differs.shape)
+        ratio[differs] = joint.std_error / np.asarray(inference.std_error)[differs]
+        text = (
+            "Dropout seems to depend on the observed values, and the standard error that allows "
+            f"for this is over {_LARGER_ERROR - 1:.0%} larger, so this test can reject too often."
+        )
+        yield Flag(ratio > _LARGER_ERROR, Severity.HINT, text, f"Use {method.joint_key!r}.")
+    elif differs.any():
         text = (
             "Units that lack one value differ from the pairs on the other value (p < .01). This "
-            "method assumes that values are missing completely at random, so it may be biased. "
+            "method assumes that values are missing completely at random, so it may be biased."
         )
-        yield Flag(np.any(differs, axis=0), Severity.CAUTION, text + dropout_remedy(family))
+        is_binary, family = has_binary_values(arms), get_family(method)
+        yield Flag(differs & ~is_binary, Severity.CAUTION, text, dropout_remedy(family, False))
+        yield Flag(differs & is_binary, Severity.CAUTION, text, dropout_remedy(family, True))
     if method.assumes_equal_spread and isinstance(arms[0], Samples):
         text = (
             "The samples clearly differ in spread (p < .01), which inflates the Type I error rate "
-            "of a test on pooled ranks. Use 'brunner_munzel'."
+            "of a test on pooled ranks."
         )
-        yield Flag(spreads_differ(arms[0].select(method.uses)), Severity.CAUTION, text)
+        differ = spreads_differ(arms[0].select(method.uses))
+        yield Flag(differ, Severity.CAUTION, text, "Use 'brunner_munzel'.")
 
 
 def baseline_flags(method: Method, study: Study) -> Iterator[Flag]:
@@ -52,22 +72,24 @@ def baseline_flags(method: Method, study: Study) -> Iterator[Flag]:
         return
     levels = study.labels.contrast.levels
     later, baseline = map(quote, levels)
-    text = f"This method assumes that the arms were randomised after {baseline}, the baseline."
+    name = f"'{named(levels[1])}'" if isinstance(levels[1], str) else named(levels[1])
+    text = f"This method assumes that the arms were randomised after {name}, the baseline."
     if _seem_reversed(*map(level_name, levels)):
-        text += (
-            f" If the baseline is {later}, the result is wrong: pass contrast=({baseline}, "
-            f"{later})."
+        remedy = (
+            f"If the baseline is {later}, the result is wrong: pass contrast=({baseline}, {later})."
         )
-        yield Flag(np.True_, Severity.WARNING, text)
+        yield Flag(np.True_, Severity.WARNING, text, remedy)
     else:
         yield Flag(np.True_, Severity.NOTE, text)
 
 
-def dropout_remedy(family: Family) -> str:
+def dropout_remedy(family: Family, is_binary: bool) -> str:
     """Recommend what to do if dropout depends on the outcome."""
-    if not family.for_dropout:
-        return 'See "Dropout" on the manual\'s page "Which test to use".'
     keys = " or, for randomised arms, ".join(map(repr, family.for_dropout))
+    if is_binary and family.n_arms == 1 and not family.is_binary:
+        keys = f"{PROPORTIONS.for_dropout[0]!r}, a method of {PROPORTIONS.model}"
+    if not keys:
+        return 'See "Dropout" on the manual\'s page "Which test to use".'
     return f"If dropout depends only on observed values, use {keys}."
 
 
@@ -76,7 +98,7 @@ def compare_parts(m: Moments, first: GroupMoments, second: GroupMoments) -> Mome
     return replace(m.select(Subsample.UNPAIRED), unpaired1=first, unpaired2=second)
 
 
-def dropout_differs(m: Moments, alpha: float = _ALPHA) -> Array:
+def _unpaired_differ(m: Moments, alpha: float) -> Array:
     """Test whether the unpaired values of either sample differ in mean from its paired ones."""
     differs = []
     for parts in ((m.paired1, m.unpaired1), (m.paired2, m.unpaired2)):
@@ -86,6 +108,19 @@ def dropout_differs(m: Moments, alpha: float = _ALPHA) -> Array:
             rejects = _rejects(welch(both), alpha) & _rejects(student(both), alpha)
         differs.append(is_large_enough & rejects)
     return np.logical_or(*differs)
+
+
+def dropouts_differ(values: Array, tolerance: float = 0.0) -> bool:
+    """Test whether the units that lack a level differ from the rest at an adjacent level.
+
+    `values` is units by levels, in order, with NaN for missing values. The level of the test is
+    shared between the pairs of adjacent levels.
+    """
+    n_pairs = values.shape[1] - 1
+    if not n_pairs:
+        return False
+    pairs = PaddedSamples(values.T[1:], values.T[:-1], np.full(n_pairs, tolerance))
+    return bool(_unpaired_differ(pairs.moments, _ALPHA / n_pairs).any())
 
 
 def spreads_differ(samples: Samples, alpha: float = _ALPHA) -> Array:

@@ -16,6 +16,7 @@ from partoverlap._core.distributions import (
     tail_size,
 )
 from partoverlap._twosample.estimate import Estimate, wald_statistic
+from partoverlap._twosample.methods.likelihood import profile_limits, signed_root
 
 
 @dataclass(frozen=True)
@@ -73,4 +74,5 @@ def _ratio_limits(result: Estimate, tail: float) -> tuple[Array, Array]:
 
 STUDENT = Distribution("t", "t", wald_statistic, _symmetric_tails, _symmetric_limits)
 NORMAL = Distribution("z", "normal", wald_statistic, _symmetric_tails, _symmetric_limits)
+PROFILE = Distribution("z", "normal", signed_root, _symmetric_tails, profile_limits)
 FISHER = Distribution("F", "F", _ratio, _ratio_tails, _ratio_limits, lowest=0.0)

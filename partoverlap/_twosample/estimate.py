@@ -13,11 +13,12 @@ from partoverlap._samples.moments import Moments
 
 
 class Flag(NamedTuple):
-    """A note for the studies selected by the mask `where`; `number` fills ``{}`` in `text`."""
+    """A `Note` for the studies selected by the mask `where`; `number` fills ``{}`` in `fact`."""
 
     where: Array | np.bool_
     severity: Severity
-    text: str
+    fact: str
+    remedy: str = ""
     number: Array | None = None
 
 
@@ -26,7 +27,9 @@ class Estimate:
     """An estimate with its standard error and df, in the units of the data.
 
     A standard error within rounding error of zero is exactly 0. An estimate within `tolerance`
-    of the null value counts as equal to it. `correction` is a continuity correction.
+    of the null value counts as equal to it. `correction` is a continuity correction. `inflation`
+    is the ratio of the variance to the unadjusted one, on which the df rest. `counts` is for a
+    test that must fit them again at each null value.
     """
 
     estimate: Array
@@ -35,6 +38,8 @@ class Estimate:
     tolerance: ArrayOrFloat = 0.0
     correction: ArrayOrFloat = 0.0
     df_denom: ArrayOrFloat = np.nan
+    inflation: ArrayOrFloat = 1.0
+    counts: ArrayOrFloat = np.nan
     flags: tuple[Flag, ...] = ()
 
     def with_flags(self, *flags: Flag) -> Estimate:
@@ -73,5 +78,6 @@ def zero_std_error_flag(where: Array | np.bool_) -> Flag:
         where,
         Severity.UNTESTABLE,
         "The standard error is zero, because the values or their differences do not vary. "
-        "The test is therefore undefined; check the data.",
+        "The test is therefore undefined.",
+        "Check the data.",
     )

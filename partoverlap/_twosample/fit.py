@@ -164,19 +164,19 @@ class Fit:
             lower, upper = self.family.intervals[ci_method](m, tail_size(alpha, alternative))
         return one_sided_limits(lower, upper, alternative, *self.estimand.bounds)
 
-    def method_notes(self, minimum: Severity = Severity.NOTE) -> Iterator[tuple[Array, Note]]:
+    def method_notes(self, minimum: Severity = Severity.HINT) -> Iterator[tuple[Array, Note]]:
         """Yield each of the method's notes, with the positions in the batch that it applies to."""
         for flag in self._flags(minimum):
             if flag.severity < minimum or not flag.where.any():
                 continue
             rows = np.flatnonzero(flag.where)
             if flag.number is None:
-                yield rows, Note(flag.text, flag.severity)
+                yield rows, Note(flag.fact, flag.severity, flag.remedy)
                 continue
             counts = np.broadcast_to(flag.number, np.shape(flag.where)).ravel()[rows]
             for count in np.unique(counts):
-                text = flag.text.format(f"{int(count):,}")
-                yield rows[counts == count], Note(text, flag.severity)
+                fact = flag.fact.format(f"{int(count):,}")
+                yield rows[counts == count], Note(fact, flag.severity, flag.remedy)
 
     def require_result(self, purpose: str, minimum: Severity = Severity.UNDEFINED) -> None:
         """Raise if the method has no result."""
@@ -188,7 +188,8 @@ class Fit:
     def member(self, index: int, labels: Labels, notes: tuple[Note, ...]) -> Fit:
         """Extract one study from a batch."""
         arms = tuple(arm.member(index) for arm in self.study.arms if isinstance(arm, Samples))
-        return Fit(Study(arms, labels, notes), self.options, self.inference.member(index))
+        study = replace(self.study, arms=arms, labels=labels, notes=notes)
+        return Fit(study, self.options, self.inference.member(index))
 
     def _flags(self, minimum: Severity) -> Iterator[Flag]:
         is_exact = ~np.isnan(self._exact_tail)
@@ -204,13 +205,15 @@ class Fit:
 
     @cached_property
     def _assumption_flags(self) -> list[Flag]:
-        return list(assumption_flags(self.method, self.study))
+        return list(assumption_flags(self.inference, self.study, self.options.keywords))
 
 
 def fit_study(study: Study, method: Method, options: TestOptions) -> Fit:
     """Fit a method. Where it does not apply, the result is NaN with the reason."""
     if message := _null_value_error(method, options.value):
-        return Fit(study, options, undefined_inference(method, study.arms, message))
+        fact = f"This method cannot test against a null value of {options.value:g}."
+        reason = Note(fact, Severity.INVALID, message)
+        return Fit(study, options, undefined_inference(method, study.arms, reason))
     return Fit(study, options, infer(method, study.arms, options.keywords))
 
 
@@ -231,9 +234,10 @@ def fit_other_methods(fit: Fit, keys: str | Iterable[str] | None) -> list[Fit]:
     def refit(method: Method) -> Fit:
         if is_listed or fit.counts["nobs"] <= method.max_nobs_unless_named:
             return fit_study(fit.study, method, fit.options)
-        reason = (
-            f"Not run, because it is slow beyond {method.max_nobs_unless_named:,} values. To run "
-            f"it anyway, list it: compare([{method.key!r}])."
+        reason = Note(
+            f"Not run, because it is slow beyond {method.max_nobs_unless_named:,} values.",
+            Severity.INVALID,
+            f"To run it anyway, list it: compare([{method.key!r}]).",
         )
         return Fit(fit.study, fit.options, undefined_inference(method, fit.study.arms, reason))
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.arrays import Array, ArrayOrFloat
-from partoverlap._core.errors import Severity
+from partoverlap._core.errors import Note, Severity
 from partoverlap._samples.moments import InputLevel
 from partoverlap._samples.samples import Data
 from partoverlap._twosample.distributions import NORMAL
 from partoverlap._twosample.estimate import Estimate, Flag, zero_std_error_flag
 from partoverlap._twosample.method import AvailableOutputs, Method
-from partoverlap._twosample.validation import design_flags, insufficient_input_message
+from partoverlap._twosample.validation import design_flags, insufficient_input_note
 
 _NUMERIC_FIELDS = [field.name for field in fields(Estimate) if field.name != "flags"]
 
@@ -89,7 +89,7 @@ class Inference:
 def infer(method: Method, arms: Sequence[Data], options: Mapping[str, Any] = {}) -> Inference:
     """Apply a method to every study of a batch."""
     if (level := min(arm.input_level for arm in arms)) < method.requires:
-        return undefined_inference(method, arms, insufficient_input_message(method, level))
+        return undefined_inference(method, arms, insufficient_input_note(method, level))
     with np.errstate(all="ignore"):  # a study that divides by zero is flagged below
         flags = design_flags(method, arms)
         used = [arm.select(method.uses) for arm in arms]
@@ -102,15 +102,17 @@ def infer(method: Method, arms: Sequence[Data], options: Mapping[str, Any] = {})
         failed = Flag(
             np.isnan(statistic) | ~np.greater(result.df, 0),
             Severity.UNDEFINED,
-            "The method cannot be computed from so few distinct values. Use the default method.",
+            "The method cannot be computed from so few distinct values.",
+            "Use the default method.",
         )
     is_zero = np.equal(result.std_error, 0)
     return _masked(method, result.with_flags(*flags, failed, zero_std_error_flag(is_zero)))
 
 
-def undefined_inference(method: Method, arms: Sequence[Data], reason: str) -> Inference:
+def undefined_inference(method: Method, arms: Sequence[Data], reason: Note) -> Inference:
     """Return NaN for every study, with the reason as a flag."""
-    return _masked(method, _undefined(arms).with_flags(Flag(np.True_, Severity.INVALID, reason)))
+    flag = Flag(np.True_, Severity.INVALID, reason.fact, reason.remedy)
+    return _masked(method, _undefined(arms).with_flags(flag))
 
 
 def _undefined(arms: Sequence[Data]) -> Estimate:

@@ -49,6 +49,8 @@ class Method:
     max_nobs_unless_named: float = float("inf")  # above this, compare() skips it by default
     estimator: str = ""  # a word for an estimate that is not a difference of the plain means
     is_likelihood_based: bool = False  # and so valid when values are missing at random
+    joint_key: str = ""  # of the same estimate with a standard error that holds under dropout
+    procedure: str = ""  # further sentences for the methods section of a paper
     ignores_pairing: bool = False
     assumes_equal_spread: bool = False  # as a test on pooled ranks does
     assumes_equal_baselines: bool = False

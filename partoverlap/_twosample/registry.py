@@ -8,10 +8,11 @@ from partoverlap._core.arguments import check_choice
 from partoverlap._mmrm.mixedlm import MAX_NOBS_UNLESS_NAMED
 from partoverlap._samples.moments import InputLevel, Subsample
 from partoverlap._twosample import estimands as of
-from partoverlap._twosample.distributions import FISHER, NORMAL
+from partoverlap._twosample.distributions import FISHER, NORMAL, PROFILE
 from partoverlap._twosample.method import AvailableOutputs, Family, Method
 from partoverlap._twosample.methods import means, proportions, ranks, spread, trimmed, weighted
 from partoverlap._twosample.methods.clda import clda
+from partoverlap._twosample.methods.likelihood import likelihood_ratio
 from partoverlap._twosample.methods.mixedlm import mixedlm
 from partoverlap._twosample.methods.mmrm import mmrm
 from partoverlap._twosample.methods.reml import reml
@@ -23,6 +24,11 @@ _SCORES_PAPER = "Derrick, White and Toher, 2017"
 _PROPORTIONS_PAPER = "Derrick, Dobson-McKittrick, Toher and White, 2015"
 _SPREAD_PAPER = "Derrick, Ruck, Toher and White, 2018"
 _THESIS = "Derrick, 2020"
+_JOINT_PAPERS = "after Kenward and Roger, 1997; Kenward and Molenberghs, 1998"
+_JOINT_PROCEDURE = (
+    "The standard error was computed from the joint observed information of the means and the "
+    "covariance, so it does not treat the pattern of missing values as fixed."
+)
 _OVERLAPPING = "partially overlapping samples"
 _RATIOS = "risk_ratio", "odds_ratio"
 _EQUAL, _UNEQUAL = "equal variances", "unequal variances"
@@ -47,7 +53,10 @@ MEANS = Family(
         _mixedlm("mixedlm", "random-intercept mixed model, Wald z-test", "statsmodels MixedLM",
                  options=("progress",)),
         _model("mmrm", "unstructured mixed model, REML with Kenward-Roger df",
-               "after Kenward and Roger, 1997", mmrm, is_extension=True),
+               "after Kenward and Roger, 1997", mmrm, joint_key="mmrm_joint", is_extension=True),
+        _model("mmrm_joint", "unstructured mixed model, REML with the joint information",
+               _JOINT_PAPERS, partial(mmrm, joint=True), procedure=_JOINT_PROCEDURE,
+               is_extension=True),
         _mean("paired_t", "paired t-test on the pairs", "Student, 1908", means.paired_t,
               uses=Subsample.PAIRS, min_pairs=2),
         _mean("student_unpaired", "Student's t-test on the unpaired values", "Student, 1908",
@@ -58,7 +67,7 @@ MEANS = Family(
                 means.student, ignores_pairing=True),
         _totals("welch_all", "Welch's t-test, ignoring the pairing", "Welch, 1947", means.welch,
                 ignores_pairing=True),
-        Method("yuen_paired", "Yuen's trimmed t-test on the pairs", "Yuen, 1974",
+        Method("yuen_paired", "trimmed t-test on the pairs", "Tukey and McLaughlin, 1963",
                trimmed.yuen_paired, of.TRIMMED_CHANGE, requires=InputLevel.VALUES,
                uses=Subsample.PAIRS, min_pairs=2, estimator="trimmed"),
         Method("yuen_unpaired", "Yuen's trimmed t-test on the unpaired values", "Yuen, 1974",
@@ -88,7 +97,7 @@ MEANS = Family(
         _mean("amro_pauly", "Amro-Pauly weighted statistic", "Amro and Pauly, 2017",
               weighted.amro_pauly, min_pairs=2, min_unpaired=2, outputs=AvailableOutputs.STATISTIC),
     ),
-    for_dropout=("mmrm",),
+    for_dropout=("mmrm_joint",),
     for_strong_pairing="weighted_t",
     can_bootstrap=True,
     is_shiftable=True,
@@ -162,12 +171,18 @@ PROPORTIONS = Family(
         _z("z10", "Choi-Stablein z-test", "Choi and Stablein, 1982", proportions.choi_stablein),
         _overlapping_z("z11", _THESIS, proportions.concordance, pooled=False),
         _overlapping_z("z12", _THESIS, proportions.concordance, pooled=True),
+        Method("likelihood_ratio", "likelihood-ratio test of proportions, profile interval",
+               "after Wilks, 1938", likelihood_ratio, of.PROPORTION, distribution=PROFILE,
+               estimator="model-based", is_likelihood_based=True, is_extension=True,
+               procedure="For the test and the interval, 1/4 was added to each of the four counts "
+               "of the paired table."),
     ),
     compared=tuple(f"z{number}" for number in range(1, 13)),
     descriptives=("proportion", "events"),
     effect_sizes=("cohen_h", *_RATIOS),
     usevar={"pooled": "z8", "unequal": "z6"},
     intervals={"mover": proportions.mover_limits},
+    for_dropout=("likelihood_ratio",),
     is_binary=True,
 )
 
@@ -208,7 +223,12 @@ TWO_ARMS = Family(
              partial(combine_arms, per_arm=means.paired_t), uses=Subsample.PAIRS, min_pairs=2),
         _did("did_mmrm", "unstructured mixed model in each arm, Kenward-Roger df",
              "after Kenward and Roger, 1997", partial(combine_arms, per_arm=mmrm),
-             estimator="model-based", is_likelihood_based=True, is_extension=True),
+             estimator="model-based", is_likelihood_based=True, joint_key="did_mmrm_joint",
+             is_extension=True),
+        _did("did_mmrm_joint", "unstructured mixed model in each arm, joint information",
+             _JOINT_PAPERS, partial(combine_arms, per_arm=partial(mmrm, joint=True)),
+             estimator="model-based", is_likelihood_based=True, procedure=_JOINT_PROCEDURE,
+             is_extension=True),
         _mixedlm("did_mixedlm", "random-intercept mixed model of both arms, Wald z-test",
                  "statsmodels MixedLM", estimand=of.EFFECTS["interaction"], min_pairs=1,
                  options=("effect", "progress")),
@@ -222,7 +242,7 @@ TWO_ARMS = Family(
     compared=("did_t", "zd", "td", "did_mixedlm"),
     descriptives=("mean", "sd"),
     effect_sizes=("hedges_g", "cohen_d", "geometric_mean_ratio"),
-    for_dropout=("did_mmrm", "did_clda"),
+    for_dropout=("did_mmrm_joint", "did_clda"),
     for_strong_pairing="did_weighted",
     can_bootstrap=True,
     n_arms=2,

@@ -25,6 +25,7 @@ from partoverlap._samples.moments import Subsample
 from partoverlap._twosample.analyses.descriptives import describe
 from partoverlap._twosample.analyses.effect_sizes import effect_size_notes, table_effect_sizes
 from partoverlap._twosample.analyses.intervals import find_interval_notes
+from partoverlap._twosample.distributions import PROFILE
 from partoverlap._twosample.estimands import for_proportions
 from partoverlap._twosample.fit import Fit, check_value, fit_study
 from partoverlap._twosample.method import Method
@@ -41,6 +42,7 @@ _RATIONALES = {
     Subsample.PAIRS: "uses only the complete pairs",
     Subsample.UNPAIRED: "uses only the unpaired values",
 }
+_WALD = Note("The interval is from the standard error, and may disagree with p.", Severity.CAUTION)
 
 
 def fit_columns(fit: Fit, alpha: float) -> dict[str, ArrayOrFloat]:
@@ -83,7 +85,8 @@ def estimate_rows(
         try:
             effects = table_effect_sizes(fit, contents, [labels for labels, _ in studies])
         except ValueError as error:  # other rows of the table may have this effect size
-            effect_size_note = Note.from_error(error, Severity.NOTE)
+            fact = "The chosen effect size does not apply."
+            effect_size_note = Note(fact, Severity.NOTE, str(error))
     interval_notes = find_interval_notes(fit, alpha)
     return [
         EstimateRow(
@@ -121,6 +124,7 @@ def describe_method(method: Method) -> MethodDescription:
         method.estimator,
         rationale,
         MISSING_AT_RANDOM if method.is_likelihood_based else MISSING_COMPLETELY_AT_RANDOM,
+        method.procedure,
         between="{first} and {second}" + (" in {arm1} and {arm2}" if has_arms else ""),
     )
 
@@ -170,6 +174,7 @@ def scaled_tests(fit: Fit, weights: Array, values: Array) -> list[EstimateRow]:
                 std_error=abs(weight) * row.std_error,
                 statistic=math.copysign(1, weight) * row.statistic,
                 null_value=weight * row.null_value,
+                interval_note=_WALD if fit.method.distribution is PROFILE else row.interval_note,
             )
         )
     return rows

@@ -143,13 +143,15 @@ def test_the_summary_the_plot_and_the_comparison():
 def test_dropout_that_depends_on_the_outcome_is_reported():
     x = matrix(n_units=80, missing=0)
     x.loc[x["v1"] > 0, ["v2", "v3", "v4"]] = np.nan
-    assert "use 'mmrm_f'" in po.PartOverAnova(x).fit().report()
+    assert "use 'mmrm_f'" in po.PartOverAnova(x).fit().notes[0]
+    assert po.PartOverAnova(x).fit().report().endswith("may be biased.")
     assert not po.PartOverAnova(x).fit("mmrm_f").notes
 
 
 def test_unequal_spread_is_reported_for_pooled_ranks():
     model = po.PartOverAnova(matrix(n_units=80, missing=0) * [1, 1, 2, 4])
-    assert "brunner_munzel" in model.fit("anova_type_ranks").report()
+    assert "brunner_munzel" in model.fit("anova_type_ranks").notes[-1]
+    assert model.fit("anova_type_ranks").report().endswith("a test on pooled ranks.")
     assert not model.fit().notes
 
 

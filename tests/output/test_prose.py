@@ -5,7 +5,7 @@ import pytest
 
 import partoverlap as po
 from partoverlap import PartOverMultiTest
-from tests.helpers import fit, parts, sleep_fit
+from tests.helpers import fit, parts, quietly, sleep_fit
 
 
 def test_the_sentence():
@@ -31,7 +31,7 @@ def test_the_sentence_gives_sidedness_discards_and_warnings():
 
 
 def test_an_impossible_interval_or_effect_size_is_not_reported_as_it_stands():
-    assert "MOVER" in fit("z8", [], [0], [1, 1, 1], [0, 0, 0]).report()
+    assert "beyond -1 or 1" in fit("z8", [], [0], [1, 1, 1], [0, 0, 0]).report()
     assert "passes the end of the scale" in fit("trnk1", [], [4], [5, 6, 7], [1, 2, 3]).report()
     assert "Hedges" not in fit("tnew2", [], [], [1, 2], [2, 5]).report()
 
@@ -65,3 +65,14 @@ def test_a_table_defines_the_relative_effect_only_where_it_shows_it():
     )
     assert "counting ties as half, minus 0.5" in shown
     assert "The estimate" not in hidden
+
+
+def test_no_note_of_a_method_puts_advice_or_code_in_a_paper():
+    studies = [parts(n_c=n) for n in (0, 2, 12)] + [([], [], [1.0, 2, 3], [0.0, 1, 2])]
+    results = [fit(key, *study, value=0.1) for key in ("tnew2", "tvar1") for study in studies]
+    results += [fit("z8", [], [0], [1, 1, 1], [0, 0, 0]), fit("trnk1", *studies[0])]
+    tables = [res.compare("all") for res in results]
+    tables.append(quietly(po.PartOverAnova(np.ones((4, 3))).fit).compare())
+    for table in tables:
+        text = f"{table.summary(style='apa')} {table.report()} {table.methods_text()}"
+        assert not re.findall(r"\b[Uu]se [a'a-z]|[Cc]heck|'\w+'|\w=|\w\(\)", text.split("Refer")[0])

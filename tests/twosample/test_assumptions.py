@@ -1,34 +1,63 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import partoverlap as po
-from tests.helpers import fit, flat, long, parts, quietly, trial
+from partoverlap._twosample.assumptions import dropouts_differ
+from tests.helpers import fit, flat, long, parts, quietly, trial, wide
 
 DROPOUT, SPREAD = "differ from the pairs on the other value", "clearly differ in spread"
 
 
-def with_dropout(seed=0):
+def with_dropout(seed=0, slope=1.5):
     """Lose the later value more often where the first one is high."""
     rng = np.random.default_rng(seed)
     before = rng.normal(size=200)
     after = 0.7 * before + 0.7 * rng.normal(size=200)
-    is_lost = rng.random(200) < special.expit(-1 + 1.5 * before)
+    is_lost = rng.random(200) < special.expit(-1 + slope * before)
     return [], before[is_lost], after[~is_lost], before[~is_lost]
 
 
 @pytest.mark.parametrize(
     ("key", "remedy"),
-    [("tnew2", "'mmrm'"), ("paired_t", "'mmrm'"), ("trnk1", "Which test to use")],
+    [("tnew2", "'mmrm_joint'"), ("paired_t", "'mmrm_joint'"), ("trnk1", "Which test to use")],
 )
 def test_dropout_that_depends_on_the_outcome_is_noted(key, remedy):
     res = po.PartOverTTest if key != "trnk1" else po.PartOverRankTest
     res = res.from_samples(*with_dropout()).fit(key)
     assert res.method == key
-    for text in (" ".join(res.notes), flat(res), res.report()):
+    for text in (" ".join(res.notes), flat(res)):
         assert DROPOUT in text and remedy in text
+    for text in (res.report(), res.methods_text(), flat(res.summary(style="apa"))):
+        assert DROPOUT in text and remedy not in text
+
+
+@pytest.mark.parametrize("key", ["z8", "tnew2", "trnk1"])
+def test_a_yes_no_outcome_is_sent_to_the_likelihood_ratio_test(key):
+    res = fit(key, *(1.0 * np.greater(values, 0) for values in with_dropout()))
+    for notes in (res.notes, res.diagnostics().notes):
+        assert "use 'likelihood_ratio'" in " ".join(notes) and "mmrm" not in " ".join(notes)
+
+
+def test_the_usual_error_of_the_mixed_model_gets_a_hint_when_it_is_clearly_too_small():
+    heavy, mild = with_dropout(slope=4), with_dropout(slope=0.7)
+    assert fit("mmrm_joint", *heavy).std_error > 1.1 * fit("mmrm", *heavy).std_error
+    res = fit("mmrm", *heavy)
+    assert "Use 'mmrm_joint'" in res.notes[0] and "mmrm_joint" in flat(res)
+    assert "reject" not in res.report() + res.methods_text() + flat(res.summary(style="apa"))
+    assert DROPOUT in fit("tnew2", *mild).notes[0]
+    assert not fit("mmrm", *mild).notes and not fit("mmrm_joint", *heavy).notes
+
+    x1, x2 = np.transpose([wide(*mild), wide(*heavy), wide(*with_dropout(slope=0))], (1, 2, 0))
+    notes = po.PartOverMultiTest(x1, x2).fit("mmrm").summary_frame()["note"]
+    assert notes.tolist() == ["", res.notes[0], ""]
+
+    arms = [long(*with_dropout(seed, 4)).assign(arm=seed) for seed in (0, 1)]
+    model = po.PartOverDiffInDiff.from_formula("y ~ time * arm", pd.concat(arms), ["arm", "id"])
+    assert "Use 'did_mmrm_joint'" in model.fit("did_mmrm").notes[-1]
 
 
 def test_a_likelihood_method_gets_no_note_on_dropout():
@@ -38,16 +67,30 @@ def test_a_likelihood_method_gets_no_note_on_dropout():
 def test_two_arms_are_sent_to_their_own_methods():
     data = trial()
     data["y"] += 9 * ~data["id"].duplicated(keep=False)
-    text = po.PartOverDiffInDiff.from_formula("y ~ time * arm", data, "id").fit().report()
-    assert "'did_mmrm'" in text and "'did_clda'" in text
+    text = po.PartOverDiffInDiff.from_formula("y ~ time * arm", data, "id").fit().notes[-1]
+    assert "'did_mmrm_joint'" in text and "'did_clda'" in text
 
 
 def test_ordinary_data_rarely_get_the_note():
     # Two tests at the 1% level each, even on a coarse scale with few unpaired values.
     x1, x2 = np.random.default_rng(0).integers(1, 6, size=(2, 30, 4000)).astype(float)
     x1[:2], x2[2:4] = np.nan, np.nan
-    notes = po.PartOverMultiTest(x1, x2).fit().summary_frame()["note"]
-    assert 0 < notes.str.contains(DROPOUT).mean() < 0.02
+    noted = [dropouts_differ(study) for study in np.transpose([x1, x2])[:1000]]
+    assert 0 < np.mean(noted) < 0.02
+    assert not dropouts_differ(x1[:, :1])
+
+
+def test_the_note_on_dropout_allows_for_the_number_of_items():
+    after, before = np.random.default_rng(0).normal(size=(2, 100, 12))
+    after[:20] = np.nan
+    for item, pvalue in enumerate([0.005, 0.0001]):  # either side of 0.01 / 12
+        before[:20, item] = stats.zscore(before[:20, item], ddof=1)
+        before[20:, item] = stats.zscore(before[20:, item], ddof=1)
+        before[:20, item] += stats.t.isf(pvalue / 2, 29) * np.sqrt(1 / 20 + 1 / 80)
+        assert DROPOUT in po.PartOverTTest(after[:, item], before[:, item]).fit().notes[0]
+    table = po.PartOverMultiTest(after, before).fit()
+    assert np.flatnonzero(table.summary_frame()["note"]).tolist() == [1]
+    assert not table[0].notes and DROPOUT in table[1].notes[0]
 
 
 @pytest.mark.parametrize(

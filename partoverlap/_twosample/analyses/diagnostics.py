@@ -15,7 +15,6 @@ from partoverlap._twosample.analyses.descriptives import sample_moments, sample_
 from partoverlap._twosample.assumptions import compare_parts, dropout_remedy
 from partoverlap._twosample.fit import Fit, require_values
 from partoverlap._twosample.inference import infer
-from partoverlap._twosample.method import Family
 from partoverlap._twosample.registry import METHODS
 
 _FENCE = 3  # interquartile ranges beyond a quartile, past which a value is extreme
@@ -79,22 +78,23 @@ def _compare_paired_with_unpaired(
 
 def interpret_diagnostics(frame: pd.DataFrame, fit: Fit) -> list[str]:
     """Describe the statistics from `diagnose` in words."""
-    samples, family = list(frame.itertuples()), fit.family
-    findings = [text for sample in samples for text in _interpret_sample(sample, family)]
+    samples = list(frame.itertuples())
+    findings = [text for sample in samples for text in _interpret_sample(sample, fit)]
     for first, second in zip(samples[::2], samples[1::2], strict=True):
         findings += _interpret_arm(first, second, fit)
     return [*findings, _LIMITATIONS]
 
 
-def _interpret_sample(sample: Any, family: Family) -> Iterator[str]:
-    name = sample.Index
+def _interpret_sample(sample: Any, fit: Fit) -> Iterator[str]:
+    name, family = sample.Index, fit.family
     if pd.isna(sample.pvalue):
         yield f"{name}: the paired and unpaired values are too few, or vary too little, to compare."
     elif sample.pvalue < _ALPHA:
         direction = "higher" if sample.mean_unpaired > sample.mean_paired else "lower"
         yield (
             f"{name}: the unpaired units are {direction} than the paired ones (p < .05), which "
-            f"casts doubt on values being missing completely at random. {dropout_remedy(family)}"
+            "casts doubt on values being missing completely at random. "
+            + dropout_remedy(family, bool(fit.is_binary))
         )
     else:
         yield f"{name}: there is no clear difference between paired and unpaired units."

@@ -21,8 +21,10 @@ from partoverlap._core.estimates import (
     ratio_estimand,
 )
 from partoverlap._core.labels import Labels
+from partoverlap._twosample.distributions import PROFILE
 from partoverlap._twosample.fit import Fit, require_values
 from partoverlap._twosample.method import AvailableOutputs
+from partoverlap._twosample.methods.likelihood import Link, link_difference
 from partoverlap._twosample.methods.means import overlap_variance
 from partoverlap._twosample.methods.proportions import mover_limits, sample_proportions
 from partoverlap._twosample.methods.ranks import brunner_munzel
@@ -141,14 +143,20 @@ def _log_bases(labels: Sequence[Labels], log_base: Any) -> Array:
     return bases
 
 
-def _log_ratio(fit: Fit, alpha: float, link: Callable[[Array], Array]) -> Sequence[Array]:
+def _log_ratio(fit: Fit, alpha: float, link: Link, slope: Link) -> Sequence[Array]:
     m = fit.used[0].moments
+    if fit.method.distribution is PROFILE:
+        return _wald_interval(*link_difference(m, link, slope), np.inf, alpha)
     p1, p2, _ = sample_proportions(m)
     return link(p1) - link(p2), *mover_limits(m, alpha / 2, link)
 
 
 def _logit(p: Array) -> Array:
     return np.log(p) - np.log1p(-p)
+
+
+def _arcsine(p: Array) -> Array:
+    return 2 * np.arcsin(np.sqrt(p))
 
 
 def _log_difference(fit: Fit, alpha: float) -> Sequence[Array]:
@@ -190,11 +198,13 @@ def _derrick_d(fit: Fit, alpha: float) -> Sequence[Array]:
 
 def _cohen_h(fit: Fit, alpha: float) -> Sequence[Array]:
     m = fit.used[0].moments
+    if fit.method.distribution is PROFILE:
+        found = link_difference(m, _arcsine, lambda p: 1 / np.sqrt(p * (1 - p)))
+        return _wald_interval(*found, np.inf, alpha)
     p1, p2, _ = sample_proportions(m)
-    h = 2 * (np.arcsin(np.sqrt(p1)) - np.arcsin(np.sqrt(p2)))
     # On the arcsine scale one value has a variance of 1, whatever the proportion.
     std_error = np.sqrt(overlap_variance(m, 1.0, 1.0, m.one_minus_corr))
-    return _wald_interval(h, std_error, np.inf, alpha)
+    return _wald_interval(_arcsine(p1) - _arcsine(p2), std_error, np.inf, alpha)
 
 
 def _superiority(fit: Fit, alpha: float) -> Sequence[Array]:
@@ -254,13 +264,13 @@ KINDS = {
             "risk ratio", "", "the proportion in {first} divided by that in {second}", "RR"
         ),
         "the proportion in Sample 2",
-        partial(_log_ratio, link=np.log),
+        partial(_log_ratio, link=np.log, slope=np.reciprocal),
         needs_events=True,
     ),
     "odds_ratio": EffectSizeKind(
         ratio_estimand("odds ratio", "", "the odds in {first} divided by those in {second}", "OR"),
         "the odds in Sample 2",
-        partial(_log_ratio, link=_logit),
+        partial(_log_ratio, link=_logit, slope=lambda p: 1 / (p * (1 - p))),
         needs_events=True,
     ),
     "geometric_mean_ratio": EffectSizeKind(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.errors import Note, Severity, quote
+from partoverlap._twosample.distributions import PROFILE
 from partoverlap._twosample.fit import Fit
 from partoverlap._twosample.method import Family
 from partoverlap._twosample.methods.proportions import min_event_count
@@ -29,19 +30,22 @@ def find_interval_notes(fit: Fit, alpha: float) -> dict[int, Note]:
     """Return a note for each position in the batch whose interval needs one."""
     if name := fit.options.ci_method:
         note = Note(f"Intervals are by the {name.upper()} method, and may disagree with p.")
+        if fit.method.is_likelihood_based:
+            text = f"{note.fact} They use the observed proportions, and do not allow for dropout."
+            note = Note(text, Severity.CAUTION, "Leave out ci_method= for the test's own.")
         return dict.fromkeys(range(np.size(fit.pvalue)), note)
+    if fit.method.distribution is PROFILE:  # it stays within the scale, and suits small counts
+        return {}
     limits, (low, high) = np.array(fit.interval(alpha)), fit.estimand.bounds
     exceeds_bounds = np.ravel((np.isfinite(limits) & ((limits < low) | (limits > high))).any(0))
     applies = exceeds_bounds
-    text = "The interval passes the end of the scale, so it is only approximate."
+    text, remedy = "The interval passes the end of the scale, so it is only approximate.", ""
     if fit.family.is_binary:
         is_small = min_event_count(fit.used[0].moments) < _FEW_EVENTS
         applies = exceeds_bounds | (is_small & ~np.isnan(fit.inference.std_error))
-        text = (
-            "With small counts this interval can have low coverage, or extend beyond -1 or 1. "
-            "The MOVER interval is more reliable."
-        )
+        text = "With small counts this interval can have low coverage, or extend beyond -1 or 1."
+        remedy = "The MOVER interval is more reliable."
     return {
-        index: Note(text, Severity.CAUTION if exceeds_bounds[index] else Severity.NOTE)
+        index: Note(text, Severity.CAUTION if exceeds_bounds[index] else Severity.NOTE, remedy)
         for index in np.flatnonzero(applies).tolist()
     }

@@ -34,13 +34,15 @@ def clda(first: Moments, second: Moments, *, effect: str = "interaction") -> Est
         Flag(
             np.bool_(effect != "interaction"),
             Severity.INVALID,
-            "This method estimates only the interaction. For the other effects, use 'did_mmrm'.",
+            "This method estimates only the interaction.",
+            "For the other effects, use 'did_mmrm'.",
         ),
         Flag(
             np.isnan(std_error),
             Severity.UNDEFINED,
             "The covariance matrix is singular, or the fit did not converge: the values at one "
-            "time are constant, or the pairs lie on a straight line. Use 'did_t'.",
+            "time are constant, or the pairs lie on a straight line.",
+            "Use 'did_t'.",
         ),
     )
 

@@ -34,7 +34,8 @@ def looney_jones(m: Moments) -> Estimate:
         np.isnan(result.std_error),
         Severity.UNDEFINED,
         "The Looney-Jones variance is negative, as it can be when the pairs vary more than "
-        "the unpaired values. Use 'tnew2', whose variance is never negative.",
+        "the unpaired values.",
+        "Use 'tnew2', whose variance is never negative.",
     )
     return result.with_flags(negative, *correlation_flags(m))
 
@@ -47,9 +48,9 @@ def paired_t(m: Moments) -> Estimate:
 def student(m: Moments) -> Estimate:
     """Test as if the samples were independent, with the pooled variance."""
     variance = _pooled_variance(m) * (1 / m.sample1.n + 1 / m.sample2.n)
-    text = "This method needs at least 3 values to estimate a variance from. Use the default."
+    text = "This method needs at least 3 values to estimate a variance from."
     return make_estimate(m, m.difference, variance, m.nobs - 2).with_flags(
-        Flag(m.nobs < 3, Severity.INVALID, text)
+        Flag(m.nobs < 3, Severity.INVALID, text, "Use the default.")
     )
 
 

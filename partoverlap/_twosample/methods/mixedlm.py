@@ -39,14 +39,14 @@ def mixedlm(*arms: Samples, effect: str = "interaction", progress: bool | None =
         Flag(
             is_exact,
             Severity.UNDEFINED,
-            "The paired differences do not vary, so MixedLM has no residual variance to "
-            "estimate. Use the default method.",
+            "The paired differences do not vary, so MixedLM has no residual variance to estimate.",
+            "Use the default method.",
         ),
         Flag(
             np.isnan(std_error),
             Severity.UNDEFINED,
-            "MixedLM did not converge to a fit with a standard error. Use the default method, "
-            "or for two samples 'reml', which fits the same model.",
+            "MixedLM did not converge to a fit with a standard error.",
+            "Use the default method, or for two samples 'reml', which fits the same model.",
         ),
         Flag(
             ratio < _BOUNDARY,

@@ -6,6 +6,7 @@ dimension, on Fisher's z.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -27,8 +28,12 @@ _FEW_PAIRS = 10
 _BASIS = np.array([[[1.0, 0.0], [0.0, 0.0]], [[0.0, 1.0], [1.0, 0.0]], [[0.0, 0.0], [0.0, 1.0]]])
 
 
-def mmrm(m: Moments) -> Estimate:
-    """Estimate the difference with two free variances and a free correlation."""
+def mmrm(m: Moments, *, joint: bool = False) -> Estimate:
+    """Estimate the difference with two free variances and a free correlation.
+
+    With `joint`, the standard error is from the observed information of the means and the
+    covariance together, and so holds when dropout depends on the other value.
+    """
     grid = _GRID.reshape(-1, *[1] * np.ndim(m.cross))
     z = minimise(partial(_deviance, m), partial(_slope, m), grid)
     is_singular = np.where(
@@ -37,7 +42,7 @@ def mmrm(m: Moments) -> Estimate:
         m.is_negligible(m.sample1.ss, m.sample1.n) | m.is_negligible(m.sample2.ss, m.sample2.n),
     )
     is_fitted = m.has_corr & ~is_singular & ~np.isnan(z)
-    fitted = _kenward_roger(m, np.where(is_fitted, z, 0.0), is_fitted)
+    *fitted, inflation = _kenward_roger(m, np.where(is_fitted, z, 0.0), is_fitted, joint)
     # Complete pairs need no search, however strong their correlation.
     is_paired = (m.n_unpaired == 0) & m.has_corr & (m.one_minus_corr * (1 + m.corr) > 0)
     paired = m.difference, paired_variance(m), m.paired1.df
@@ -46,17 +51,22 @@ def mmrm(m: Moments) -> Estimate:
         np.where(is_paired, exact, np.where(m.has_corr, full, simple))
         for exact, full, simple in zip(paired, fitted, (m.difference, *welch_terms(m)), strict=True)
     )
-    return make_estimate(m, estimate, variance, df).with_flags(
+    result = make_estimate(m, estimate, variance, df)
+    if joint:
+        result = replace(result, inflation=np.where(is_fitted, inflation, 1.0))
+    return result.with_flags(
         Flag(
             is_singular & ~is_paired,
             Severity.UNDEFINED,
             "The covariance matrix is singular: the pairs lie on or very near a straight line, as "
-            "two always do, or a sample is constant. Use a test without one, such as 'tnew2'.",
+            "two always do, or a sample is constant.",
+            "Use a test without one, such as 'tnew2'.",
         ),
         Flag(
             m.has_corr & np.isnan(z) & ~is_paired,
             Severity.UNDEFINED,
-            "The REML fit did not converge. Use a closed-form test, such as 'tnew2'.",
+            "The REML fit did not converge.",
+            "Use a closed-form test, such as 'tnew2'.",
         ),
         *correlation_flags(m),
         Flag(
@@ -108,8 +118,8 @@ def _slope(m: Moments, z: Array) -> Array:
     return det * (pairs + shrinkage * means)
 
 
-def _kenward_roger(m: Moments, z: Array, is_fitted: Array) -> tuple[Array, Array, Array]:
-    """Compute the estimate with its Kenward-Roger variance and df.
+def _kenward_roger(m: Moments, z: Array, is_fitted: Array, joint: bool) -> tuple[Array, ...]:
+    """Compute the estimate, its adjusted variance, its df, and the ratio of the adjustment.
 
     The pairs are first whitened, so that their covariance is the identity. This leaves the
     result unchanged and keeps every matrix well conditioned at any correlation.
@@ -140,6 +150,27 @@ def _kenward_roger(m: Moments, z: Array, is_fitted: Array) -> tuple[Array, Array
         - 2 * trace_q(phi)
         + np.einsum("...iab,...jba->...ij", phi_p, phi_p)
     ) / 2
+    gaps = _stack(
+        (m.unpaired1.mean - m.paired1.mean) / sd1, (m.unpaired2.mean - m.paired2.mean) / sd2
+    )
+    if joint:
+        shift = np.einsum("...ab,...s,...sb->...a", phi, n_unpaired * gaps, rows)
+        residuals = gaps - np.einsum("...sa,...a->...s", rows, shift)
+        whiten = _stack(_stack(1 / plus, 1 / minus) / 2, _stack(1 / plus, -1 / minus) / 2)
+        whiten = whiten / _stack(sd1, sd2)[..., None, :]
+        pairs = _stack(_stack(m.paired1.ss, m.cross), _stack(m.cross, m.paired2.ss))
+        pairs = whiten @ pairs @ whiten.swapaxes(-1, -2)
+        pairs += n_pairs * shift[..., None] * shift[..., None, :]
+        unpaired = _stack(m.unpaired1.ss / sd1**2, m.unpaired2.ss / sd2**2)
+        # The observed information between each covariance parameter and the means.
+        mixed = np.einsum("...s,...si,...sa->...ia", n_unpaired * residuals, g, rows)
+        mixed -= n_pairs * np.einsum("iab,...b->...ia", _BASIS, shift)
+        information = (
+            np.einsum("ijab,...ab->...ij", products, pairs)
+            + np.einsum("...s,...si,...sj->...ij", unpaired + n_unpaired * residuals**2, g, g)
+            - mixed @ phi @ mixed.swapaxes(-1, -2)
+            - information
+        )
     w = _inverse(information, is_fitted)
 
     contrast = _stack(plus * (sd1 - sd2), minus * (sd1 + sd2))
@@ -151,12 +182,14 @@ def _kenward_roger(m: Moments, z: Array, is_fitted: Array) -> tuple[Array, Array
     df = 2 * variance**2 / np.einsum("...i,...ij,...j->...", gradient, w, gradient)
 
     # The estimate is the paired difference plus a correction from the unpaired means.
-    residuals = _stack(
-        (m.unpaired1.mean - m.paired1.mean) / sd1, (m.unpaired2.mean - m.paired2.mean) / sd2
-    )
-    correction = np.einsum("...s,...sa,...a->...", n_unpaired * residuals, rows, u)
-    adjusted = variance + 2 * (w * bias).sum(axis=(-2, -1))
-    return m.paired1.mean - m.paired2.mean + correction, adjusted, df
+    correction = np.einsum("...s,...sa,...a->...", n_unpaired * gaps, rows, u)
+    # Half of the adjustment is the mean of D W D' under unrelated dropout; `joint` observes it.
+    second_half = bias
+    if joint:
+        d = np.einsum("...ia,...a->...i", mixed, u)
+        second_half = d[..., None] * d[..., None, :]
+    adjusted = variance + (w * (bias + second_half)).sum(axis=(-2, -1))
+    return m.paired1.mean - m.paired2.mean + correction, adjusted, df, adjusted / variance
 
 
 def _stack(first: Array, second: Array, axis: int = -1) -> Array:

@@ -28,13 +28,13 @@ def minimise(
     a, b = (np.take_along_axis(grid, index, axis=0) for index in (left, left + 1))
     fa, fb = (np.take_along_axis(slopes, index, axis=0) for index in (left, left + 1))
     has_root = np.asarray(brackets.any(axis=0))
-    roots = np.where(has_root, _root(slope, a, b, fa, fb, has_root), grid[0])
+    roots = np.where(has_root, find_root(slope, a, b, fa, fb, has_root), grid[0])
     candidates = np.concatenate([grid[:1], grid[-1:], roots])
     best = np.argmin(function(candidates), axis=0)  # argmin selects NaN, so a failure propagates
     return np.take_along_axis(candidates, np.asarray(best)[None], axis=0)[0]
 
 
-def _root(
+def find_root(
     function: Callable[[Array], Array], a: Array, b: Array, fa: Array, fb: Array, active: Array
 ) -> Array:
     """Find a bracketed root by the Anderson-Bjorck variant of regula falsi."""

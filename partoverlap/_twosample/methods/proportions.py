@@ -44,7 +44,7 @@ def tetrachoric(m: Moments) -> tuple[Array, tuple[Flag, ...]]:
     empty = Flag(
         (m.n_pairs > 0) & (a * b * c * d == 0),
         Severity.UNDEFINED,
-        "The tetrachoric correlation is undefined when a cell of the paired table is empty. "
+        "The tetrachoric correlation is undefined when a cell of the paired table is empty.",
         "Use 'z8' or 'z6'.",
     )
     return np.where(m.n_pairs > 0, (s - 1) / (s + 1), 0.0), (empty,)
@@ -71,7 +71,8 @@ def overlapping_z(m: Moments, *, correlation: Correlation, pooled: bool) -> Esti
         (min_event_count(m) < _FEW_FOR_UNPOOLED) & (not pooled),
         Severity.NOTE,
         f"A sample has fewer than {_FEW_FOR_UNPOOLED} events or non-events, so this unpooled test "
-        "can reject far too often. 'z8' does not.",
+        "can reject far too often.",
+        "'z8' does not.",
     )
     return _z(m, overlap_variance(m, var1, var2, 1 - r)).with_flags(*flags, few_events)
 
@@ -82,7 +83,7 @@ def choi_stablein(m: Moments) -> Estimate:
     # p(1-p)(1/n1 + 1/n2) - 2 n_pairs (a/n_pairs - p^2) / (n1 n2), in counts.
     unpaired = events(m, m.unpaired1) + events(m, m.unpaired2)
     total = b + c + unpaired - p**2 * m.n_unpaired
-    negative = Flag(total < 0, Severity.UNDEFINED, "The variance is negative. Use 'z8'.")
+    negative = Flag(total < 0, Severity.UNDEFINED, "The variance is negative.", "Use 'z8'.")
     return _z(m, total / (m.sample1.n * m.sample2.n)).with_flags(negative)
 
 

@@ -76,7 +76,8 @@ def wilcoxon(samples: Samples) -> Estimate:
     differences, tolerance = _differences(samples)
     zeros = (differences == 0).sum(axis=-1)
     ranks = midranks(np.where(differences == 0, np.nan, np.abs(differences)), tolerance)
-    dropped = Flag(zeros > 0, Severity.NOTE, "Pairs with no difference are left out: {}.", zeros)
+    text = "Pairs with no difference are left out: {}."
+    dropped = Flag(zeros > 0, Severity.NOTE, text, number=zeros)
     return _signed_rank(np.sign(differences) * ranks, correction=0.5).with_flags(dropped)
 
 

@@ -39,14 +39,15 @@ def reml(m: Moments) -> Estimate:
             is_exact & (m.n_unpaired > 0) & ~is_constant,
             Severity.UNDEFINED,
             "Every pair has the same difference, so the mixed model's residual variance is "
-            "zero and REML has no optimum. Use 'tnew2'.",
+            "zero and REML has no optimum.",
+            "Use 'tnew2'.",
         ),
         *few_pairs_flags(m),
         Flag(
             (m.n_pairs > 1) & ~is_exact & (t == 0),
             Severity.NOTE,
             "The variance between units is estimated as zero, on the boundary, so the result "
-            "is Student's test on all values ('student_all').",
+            "is Student's test on all values.",
         ),
     )
 

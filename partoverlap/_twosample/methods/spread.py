@@ -50,7 +50,8 @@ def f_test(m: Moments) -> Estimate:
         m.is_negligible(first.ss, first.n) | m.is_negligible(second.ss, second.n),
         Severity.UNDEFINED,
         "The values used are constant in a sample, so the ratio of the variances is not "
-        "meaningful. Use 'tvar1'.",
+        "meaningful.",
+        "Use 'tvar1'.",
     )
     ratio = divide(first.var, second.var)
     return Estimate(ratio, np.nan, first.df, df_denom=second.df).with_flags(constant)
@@ -66,7 +67,8 @@ def _compare_deviations(m: Moments) -> Estimate:
         np.maximum(m.sample1.n, m.sample2.n) == 2,
         Severity.UNDEFINED,
         "Two values are always equally far from their centre, so this test needs at least 3 "
-        "unpaired values in one sample. Use 'tvar1'.",
+        "unpaired values in one sample.",
+        "Use 'tvar1'.",
     )
     return student(m).with_flags(two_each)
 

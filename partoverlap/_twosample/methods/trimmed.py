@@ -60,4 +60,5 @@ def _trimmed(m: Moments, part: GroupMoments, winsorised: Array) -> tuple[Array, 
 
 
 def _trimming_note(trimmed: Array, what: str) -> Flag:
-    return Flag(trimmed > 0, Severity.NOTE, f"The {{}} most extreme {what} are trimmed.", trimmed)
+    text = f"The {{}} most extreme {what} are trimmed."
+    return Flag(trimmed > 0, Severity.NOTE, text, number=trimmed)

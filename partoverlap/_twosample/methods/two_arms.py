@@ -26,9 +26,11 @@ def combine_arms(
         a, b = per_arm(first), per_arm(second)
         estimate = (a.estimate + b.estimate) / 2 if effect == "within" else a.estimate - b.estimate
     total = np.hypot(a.std_error, b.std_error)
-    df = satterthwaite(*((np.nan_to_num(arm.std_error / total) ** 2, arm.df) for arm in (a, b)))
+    df = satterthwaite(
+        *((np.nan_to_num((arm.std_error / total) ** 2 / arm.inflation), arm.df) for arm in (a, b))
+    )
     flags = tuple(
-        flag._replace(text=f"In the {which} arm: {flag.text}")
+        flag._replace(fact=f"In the {which} arm: {flag.fact}")
         for which, arm in (("first", a), ("second", b))
         for flag in arm.flags
     )

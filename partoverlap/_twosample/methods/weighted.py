@@ -39,7 +39,8 @@ def lin_stivers(m: Moments) -> Estimate:
         ~m.has_corr & (m.n_unpaired > 0),
         Severity.UNDEFINED,
         "One side of the pairs is constant, and this test takes both variances from the "
-        "pairs alone. Use 'tnew2'.",
+        "pairs alone.",
+        "Use 'tnew2'.",
     )
     return make_estimate(m, estimate, variance, n).with_flags(constant, *correlation_flags(m))
 

@@ -49,5 +49,5 @@ def test_the_advice_for_two_arms_names_only_what_they_have():
     data["y"] = data["y"] + 50 * is_alone + 200 * (data["id"] == 1020)
     res = po.PartOverDiffInDiff.from_formula("y ~ time * arm", data, "id").fit()
     text = " ".join(res.diagnostics().notes)
-    assert "is skewed" in text and "use 'did_mmrm'" in text
+    assert "is skewed" in text and "use 'did_mmrm_joint'" in text
     assert "permutation_test" not in text and "'mmrm'" not in text

@@ -1,12 +1,13 @@
 """The mixed models on moments, against textbook calculations on dense matrices."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import partoverlap as po
 from partoverlap._twosample.methods import optimize as search
-from tests.helpers import assert_same, fit, parts
+from tests.helpers import assert_same, fit, long, parts
 
 
 class Dense:
@@ -66,6 +67,16 @@ class Dense:
         g = np.array([u @ each @ u for each in P])
         return np.sqrt(contrast @ u + 2 * u @ bias @ u), 2 * (contrast @ u) ** 2 / (g @ W @ g)
 
+    def joint(self, theta):
+        """Return the joint variance, the unadjusted one, and that one's own variance."""
+        (K, _, R), X, u = self.fit(theta), self.X, self.fit(theta)[1] @ [1, -1]
+        Gr = self.G @ R @ self.y
+        W = np.linalg.inv(Gr @ R @ Gr.T - self.information(theta))
+        GKXu = self.G @ K @ X @ u
+        D, g = Gr @ K @ X @ u, GKXu @ K @ X @ u
+        variance = [1, -1] @ u
+        return variance + np.sum(W * (GKXu @ R @ GKXu.T)) + D @ W @ D, variance, g @ W @ g
+
 
 DESIGNS = [(7, 9, 12, 0.6), (0, 15, 8, 0.95), (12, 1, 6, -0.8), (25, 25, 3, 0.3), (1, 1, 20, 0.0)]
 
@@ -78,6 +89,36 @@ def test_mmrm_equals_dense_kenward_roger(seed, design):
     theta = dense.unstructured()
     expected = dense.estimate(theta), *dense.kenward_roger(theta)
     np.testing.assert_allclose([res.estimate, res.std_error, res.df], expected, rtol=1e-6)
+
+    res, (joint, variance, uncertainty) = fit("mmrm_joint", *samples), dense.joint(theta)
+    expected = dense.estimate(theta), np.sqrt(joint), 2 * variance**2 / uncertainty
+    np.testing.assert_allclose([res.estimate, res.std_error, res.df], expected, rtol=1e-6)
+
+
+def test_two_arms_have_the_joint_error_and_the_df_of_one_model():
+    arms = parts(1, 0, 15, 8), parts(2, 6, 9, 12)
+    data = pd.concat(long(*arm).assign(arm=number) for number, arm in enumerate(arms))
+    res = po.PartOverDiffInDiff.from_formula("y ~ time * arm", data, ["arm", "id"])
+    res = res.fit("did_mmrm_joint")
+    models = [Dense(*arm) for arm in arms]
+    joint, variance, uncertainty = np.sum([x.joint(x.unstructured()) for x in models], axis=0)
+    expected = np.sqrt(joint), 2 * variance**2 / uncertainty
+    np.testing.assert_allclose([res.std_error, res.df], expected, rtol=1e-6)
+
+
+def test_the_joint_error_has_the_classical_limits():
+    a, b, x, y = parts()
+    assert fit("mmrm_joint", [], [], x, y).pvalue == pytest.approx(stats.ttest_rel(x, y).pvalue)
+    welch = stats.ttest_ind(a, b, equal_var=False)
+    assert fit("mmrm_joint", a, b, [], []).pvalue == pytest.approx(welch.pvalue)
+
+
+def test_the_joint_error_holds_its_level_under_heavy_dropout():
+    design = {"n_pairs": 100, "corr": 0.7, "dropout": 0.5, "dropout_slope": 2, "dropout_arm2": 0}
+    sim = po.simulate(["mmrm", "mmrm_joint", "did_mmrm_joint"], **design, reps=2000, rng=0)
+    usual, *joint = sim.summary_frame()["rejection_rate"]
+    assert usual > 0.08
+    np.testing.assert_allclose(joint, 0.05, atol=0.015)  # three standard errors
 
 
 @pytest.mark.parametrize("design", DESIGNS)

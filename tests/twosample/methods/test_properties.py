@@ -89,7 +89,8 @@ def test_a_null_value_moves_only_the_test_or_is_refused(key):
         return
     res, moved = fit(key, *samples), fit(key, *samples, value=0.1)
     assert moved.conf_int().equals(res.conf_int())
-    assert close(moved.statistic, (res.estimate - 0.1) / res.std_error)
+    if key != "likelihood_ratio":  # the one test that is not Wald's
+        assert close(moved.statistic, (res.estimate - 0.1) / res.std_error)
 
 
 @every_method
