@@ -7,14 +7,17 @@ from typing import Any
 
 from partoverlap._anova.methods import find_overall_method
 from partoverlap._core.errors import issue_warnings
+from partoverlap._core.labels import Labels
 from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.layouts.levels import level_pairs, read_level_matrix, read_levels
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.values.outcomes import code_numbers
 from partoverlap._models.multi import PartOverMultiTest
+from partoverlap._models.options import explain_options
 from partoverlap._results.repeated.anova import PartOverAnovaResults
 
 
+@explain_options
 class PartOverAnova:
     """Test whether several levels have the same mean, when units have only some of them.
 
@@ -134,9 +137,12 @@ class PartOverAnova:
         issue_warnings(model._input.samples.notes)
         return model
 
+    @property
+    def _labels(self) -> Labels:
+        return self._input.samples.labels
+
     def __repr__(self) -> str:
-        labels = self._input.samples.labels
-        return f"<{type(self).__name__}: {labels.outcome} by {labels.term[0]}>"
+        return f"<{type(self).__name__}: {self._labels.outcome} by {self._labels.term[0]}>"
 
     def fit(self, method: str = "anova_type") -> PartOverAnovaResults:
         """Test the hypothesis that the levels do not differ.

@@ -8,11 +8,13 @@ from typing import Any, ClassVar, TypeVar
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import DataError, Severity, issue_warnings, warn
+from partoverlap._core.labels import Labels
 from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.frames.columns import as_lazy
 from partoverlap._data.layouts.long import FormulaInput, read_two_samples
 from partoverlap._data.layouts.wide import read_four_samples, read_wide
 from partoverlap._data.values.outcomes import code_numbers
+from partoverlap._models.options import explain_options
 from partoverlap._results.two_sample import PartOverResults
 from partoverlap._samples.moments import InputLevel
 from partoverlap._samples.study import Study
@@ -45,6 +47,10 @@ class Model:
     def exog_names(self) -> list[str]:
         """The name of the parameter that is tested."""
         return self._study.labels.parameters[-1:]
+
+    @property
+    def _labels(self) -> Labels:
+        return self._study.labels
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.endog_names} by {self.exog_names[0]}>"
@@ -80,6 +86,7 @@ class Model:
         return self._family.methods[0] if method is None else find_method(method, self._family)
 
 
+@explain_options
 class TwoSampleModel(Model):
     """The constructors and the ``fit`` of the four two-sample models."""
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from partoverlap._core.errors import DataError, format_list
+from partoverlap._core.labels import Labels
 from partoverlap._core.multiplicity import check_adjust
 from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.layouts.long import FormulaInput
@@ -16,6 +17,7 @@ from partoverlap._data.layouts.matrices import read_column_pairs, read_matrices
 from partoverlap._data.values.outcomes import Coder, code_events, code_numbers
 from partoverlap._models.base import Model
 from partoverlap._models.batches import fit_many
+from partoverlap._models.options import explain_options
 from partoverlap._models.proportions import PartOverProportionTest
 from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, PartOverVarianceTest
 from partoverlap._results.table import ResultsTable
@@ -34,6 +36,7 @@ _MODELS: tuple[type[Model], ...] = (
 _RESERVED = {*FRAME_COLUMNS, "outcome", "level1", "level2", "pvalue_adj"}
 
 
+@explain_options
 class PartOverMultiTest:
     """Test many outcomes, groups or contrasts in one batch, and adjust over them all.
 
@@ -281,6 +284,10 @@ class PartOverMultiTest:
         options = replace(options, ci_method=check_ci_method(get_family(chosen), ci_method))
         model = next(model for model in _MODELS if model._family is get_family(chosen))
         return fit_many(self._studies, chosen, options, adjust, model)
+
+    @property
+    def _labels(self) -> Labels:
+        return self._studies.labels(0)
 
 
 def _coder(event: Any) -> Coder:

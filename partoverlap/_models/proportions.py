@@ -13,6 +13,7 @@ from partoverlap._data.layouts.summaries import read_counts
 from partoverlap._data.layouts.wide import read_four_samples, read_wide
 from partoverlap._data.values.outcomes import code_events
 from partoverlap._models.base import TwoSampleModel, validate_study
+from partoverlap._models.options import explain_options
 from partoverlap._results.two_sample import PartOverResults
 from partoverlap._samples.counts import Counts
 from partoverlap._twosample.analyses.intervals import check_ci_method
@@ -20,6 +21,7 @@ from partoverlap._twosample.fit import validate_options
 from partoverlap._twosample.registry import PROPORTIONS
 
 
+@explain_options
 class PartOverProportionTest(TwoSampleModel):
     r"""Compare the proportions of an event in two partially overlapping samples.
 

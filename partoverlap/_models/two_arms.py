@@ -13,6 +13,7 @@ from partoverlap._data.layouts.arms import read_two_arms
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.values.outcomes import code_events, code_numbers
 from partoverlap._models.base import Model
+from partoverlap._models.options import explain_options
 from partoverlap._output.prose import parameter_name
 from partoverlap._results.two_sample import PartOverResults
 from partoverlap._twosample.estimands import EFFECTS
@@ -20,6 +21,7 @@ from partoverlap._twosample.fit import validate_options
 from partoverlap._twosample.registry import TWO_ARMS
 
 
+@explain_options
 class PartOverDiffInDiff(Model):
     """Compare the change over two times between two arms, keeping units that missed a time.
 

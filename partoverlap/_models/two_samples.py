@@ -8,12 +8,14 @@ from typing import Any
 from partoverlap._core.arguments import check_choice
 from partoverlap._data.layouts.summaries import read_stats
 from partoverlap._models.base import TwoSampleModel
+from partoverlap._models.options import explain_options
 from partoverlap._results.two_sample import PartOverResults
 from partoverlap._twosample.fit import validate_options
 from partoverlap._twosample.methods.ranks import SCORE_OFFSETS
 from partoverlap._twosample.registry import MEANS, RANKS, SPREAD
 
 
+@explain_options
 class PartOverTTest(TwoSampleModel):
     r"""Compare the means of two samples in which some units are paired and some are not.
 
@@ -179,6 +181,7 @@ class PartOverTTest(TwoSampleModel):
         return cls._from_study(study)
 
 
+@explain_options
 class PartOverRankTest(TwoSampleModel):
     """Compare two partially overlapping samples by their ranks.
 
