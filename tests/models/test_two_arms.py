@@ -104,3 +104,15 @@ def test_averaged_events_are_not_shown_as_counts():
     ):
         # In arm A, the values at time 0 are 0.5, 1, 0 and 0.
         assert "0.375 (0.479)" in model.fit().summary(style="apa", digits=3).as_text()
+
+
+def test_the_effect_within_of_a_crossover_is_the_treatment_effect():
+    # A raises the outcome by 3, and the second period by 10. The noise has means of zero.
+    noise = np.random.default_rng(0).normal(size=(2, 8, 2))
+    noise -= noise.mean(axis=1, keepdims=True)
+    sequence, unit, treatment = np.indices(noise.shape).reshape(3, -1)
+    y = noise.ravel() + 3 * treatment + 10 * (treatment == sequence)
+    data = {"y": y, "treatment": treatment, "sequence": sequence, "id": 8 * sequence + unit}
+    model = po.PartOverDiffInDiff.from_formula("y ~ treatment * sequence", data, "id")
+    assert model.fit("did_mmrm", effect="within").estimate == pytest.approx(3)
+    assert model.fit("did_mmrm").estimate == pytest.approx(2 * 10)
