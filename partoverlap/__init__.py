@@ -14,6 +14,7 @@ from partoverlap._models.proportions import PartOverProportionTest
 from partoverlap._models.two_arms import PartOverDiffInDiff
 from partoverlap._models.two_samples import PartOverRankTest, PartOverTTest, PartOverVarianceTest
 from partoverlap._planning.power.means import PartOverDiffInDiffPower, PartOverTTestPower
+from partoverlap._planning.power.mmrm import PartOverMMRMPower
 from partoverlap._planning.power.proportions import PartOverProportionPower
 from partoverlap._planning.simulation import simulate
 from partoverlap._results.repeated.anova import PartOverAnovaResults
@@ -29,6 +30,7 @@ __all__ = [
     "PartOverDiffInDiff",
     "PartOverDiffInDiffPower",
     "PartOverMMRM",
+    "PartOverMMRMPower",
     "PartOverMMRMResults",
     "PartOverMultiTest",
     "PartOverProportionPower",

@@ -27,9 +27,15 @@ def methods_paragraph(table: EstimateTable, style: Style) -> str:
     sentences += [*_counts(rows, style), *_assumptions(list(by_method)), *_inference(table)]
     cautions = [set(caution_texts(row, style)) for row in rows]
     sentences += [x for x in caution_texts(rows[0], style) if all(x in own for own in cautions)]
-    sentences.append(f"The analysis used the Python library partoverlap, version {__version__}.")
-    paragraph = one_line(style.text(" ".join(dict.fromkeys(filter(None, sentences)))))
-    return "\n".join([paragraph, "", "References", *cited_in(paragraph)])
+    return with_references(sentences, style)
+
+
+def with_references(sentences: Sequence[str], style: Style) -> str:
+    """Join the sentences of a methods section, name the software, and list the sources cited."""
+    software = f"The analysis used the Python library partoverlap, version {__version__}."
+    paragraph = one_line(style.text(" ".join(dict.fromkeys(filter(None, [*sentences, software])))))
+    references = cited_in(paragraph)
+    return "\n".join([paragraph, "", "References", *references]) if references else paragraph
 
 
 def _method(method: MethodDescription, rows: Sequence[EstimateRow], style: Style) -> Iterator[str]:

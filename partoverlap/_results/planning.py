@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from partoverlap._core.arguments import check_choice
+from partoverlap._output.methods_text import with_references
 from partoverlap._output.plots.curves import error_rates, power_curves
-from partoverlap._output.style import DEFAULT_DIGITS, styled
+from partoverlap._output.style import DEFAULT_DIGITS, Style, styled
 from partoverlap._output.tables.recruitment import (
     RecruitmentPlan,
     recruitment_document,
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 class Recruitment(DisplayMixin):
     """The number of units to recruit, and the design that is expected to result.
 
-    With two arms, every count is per arm.
+    With two arms, every count but `n_total` is per arm, or for the reference arm if they differ.
 
     Attributes
     ----------
@@ -43,10 +44,13 @@ class Recruitment(DisplayMixin):
         The smallest number of units that reaches the target power.
     n_pairs, n_unpaired1, n_unpaired2 : float
         The expected numbers of units in both samples, in Sample 1 only and in Sample 2 only.
+        For `PartOverMMRMPower`, the pairs reach the last visit, and those in Sample 2 only do not.
     power : float
         The power of that design.
     method : str
         The key of the test that the power is for.
+    n_total : int
+        The number of units in all arms together.
 
     See Also
     --------
@@ -66,6 +70,7 @@ class Recruitment(DisplayMixin):
     n_unpaired2: float
     power: float
     method: str
+    n_total: int
     _plan: RecruitmentPlan = field(compare=False)
 
     def summary_frame(self) -> pd.DataFrame:
@@ -120,7 +125,8 @@ class Recruitment(DisplayMixin):
         'Sample size'
         """
         with styled(digits, None, labels, caption, notes, style=style) as options:
-            return as_summary(recruitment_document(self.summary_frame(), self._plan, options))
+            frame = self.summary_frame().assign(n_total=self.n_total)
+            return as_summary(recruitment_document(frame, self._plan, options))
 
     def report(self) -> str:
         """Write the sample size justification for a protocol.
@@ -136,7 +142,17 @@ class Recruitment(DisplayMixin):
         >>> PartOverTTestPower().solve_recruitment(0.5, corr=0.5).report()
         'A sample of 34 units gives at least 80% power to detect a difference of 0.5 SD...'
         """
-        return recruitment_text(self.n_units, self._plan)
+        return recruitment_text(self.n_units, self.n_total, self._plan)
+
+    def methods_text(self) -> str:
+        """Write the justification with the software and any references.
+
+        Returns
+        -------
+        str
+            The paragraph, followed by its references.
+        """
+        return with_references([self.report()], Style())
 
 
 _MAX_CURVES = 12

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import pandas as pd
 
+from partoverlap._core.errors import join_words
 from partoverlap._output import numbers
 from partoverlap._output.document import Column, Document
 from partoverlap._output.style import Style
@@ -21,49 +21,99 @@ class RecruitmentPlan:
     n_arms: int
     alternative: str
     arguments: Mapping[str, float]
+    retention: Sequence[float] = ()  # if the study has visits
+    corr: Sequence[Sequence[float]] = ()  # of those visits, after that of any baseline
 
 
 def recruitment_document(frame: pd.DataFrame, plan: RecruitmentPlan, style: Style) -> Document:
     """Build the table of the number to recruit, the expected counts and the power."""
-    count = "{:.1f}".format
-    formats: dict[str, tuple[str, Callable[[float], str]]] = {
-        "n_units": ("Recruit", numbers.whole),
-        "n_pairs": ("Pairs", count),
-        "n_unpaired1": ("Sample 1 only", count),
-        "n_unpaired2": ("Sample 2 only", count),
-        "power": ("Power", partial(numbers.fixed, digits=style.digits)),
-    }
-    columns = [Column(key, title, [fmt(frame[key][0])]) for key, (title, fmt) in formats.items()]
-    lines = [f"Test: {plan.test} ({frame['method'][0]}).", f"For {_goal(plan)}."]
-    notes = [_assumptions(plan), "The counts of pairs and unpaired values are expected values."]
-    caption = "Sample size per arm" if plan.n_arms > 1 else "Sample size"
-    return style.document(caption, lines, [columns], notes)
+    row, caption = frame.iloc[0], "Sample size per arm" if plan.n_arms > 1 else "Sample size"
+    sizes, arms = [row["n_units"]], []
+    headers = {"n_pairs": "Pairs", "n_unpaired1": "Sample 1 only", "n_unpaired2": "Sample 2 only"}
+    expected = "The counts of pairs and unpaired values are expected values."
+    if plan.retention:
+        sizes += [row["n_total"] - row["n_units"], row["n_total"]]
+        arms = [Column("arm", "Arm", list(map(style.name, ["Reference", "Other", "Total"])), False)]
+        headers = {"n_pairs": "Complete", "n_unpaired2": "Drop out"}
+        caption, expected = (
+            "Sample size",
+            "The numbers who complete and drop out are expected values.",
+        )
+    power = [""] * (len(sizes) - 1) + [numbers.fixed(row["power"], style.digits)]
+    columns = [*arms, Column("n_units", "Recruit", list(map(numbers.whole, sizes)))]
+    for key, header in headers.items():
+        columns.append(Column(key, header, [f"{row[key] * (n / sizes[0]):.1f}" for n in sizes]))
+    lines = [f"Test: {plan.test} ({row['method']}).", f"For {_goal(plan)}."]
+    notes = [_assumptions(plan), expected]
+    return style.document(caption, lines, [[*columns, Column("power", "Power", power)]], notes)
 
 
-def recruitment_text(n_units: int, plan: RecruitmentPlan) -> str:
+def recruitment_text(n_units: int, n_total: int, plan: RecruitmentPlan) -> str:
     """Write the justification of a sample size."""
     size = f"{n_units:,} units"
-    if plan.n_arms > 1:
-        size += f" per arm ({plan.n_arms * n_units:,} in all)"
-    return (
-        f"A sample of {size} gives at least {_goal(plan)}. {_assumptions(plan)} Test: {plan.test}."
-    )
+    if n_total != plan.n_arms * n_units:
+        size += f" in the reference arm and {n_total - n_units:,} in the other ({n_total:,} in all)"
+    elif plan.n_arms > 1:
+        size += f" per arm ({n_total:,} in all)"
+    test = f"Test: {plan.test}."
+    if plan.retention:
+        name, *details = plan.test.split(", ")
+        adjusted = "that adjusts for the baseline " if len(plan.corr) > len(plan.retention) else ""
+        test = (
+            f"The arms will be compared with a {name.lower()} {adjusted}({', '.join(details)}). "
+            "The size was calculated from that model's variance under dropout (Lu, Luo and Chen, "
+            "2008), with a correction for small samples."
+        )
+    return f"A sample of {size} gives at least {_goal(plan)}. {_assumptions(plan)} {test}"
 
 
 def _goal(plan: RecruitmentPlan) -> str:
     given = plan.arguments
+    effect, value = given.get("effect_size", 0), given.get("value", 0)
     if "effect_size" not in given:
-        effect = f"a difference between proportions of {given['prop1']:g} and {given['prop2']:g}"
+        aim = (
+            f"detect a difference between proportions of {given['prop1']:g} and {given['prop2']:g}"
+        )
+    elif value:
+        claim = "non-inferiority" if (effect - value) * value < 0 else "superiority"
+        aim = (
+            f"show {claim} to the reference arm at the last visit with a margin of {abs(value):g} "
+            f"SD, if the true difference is {effect:g} SD"
+        )
+    elif plan.retention:
+        aim = f"detect a difference of {effect:g} SD between the arms at the last visit"
     elif plan.n_arms > 1:
-        effect = f"a difference in change of {given['effect_size']:g} SD between the arms"
+        aim = f"detect a difference in change of {effect:g} SD between the arms"
     else:
-        effect = f"a difference of {given['effect_size']:g} SD"
+        aim = f"detect a difference of {effect:g} SD"
     sides = "two-sided" if plan.alternative == "two-sided" else "one-sided"
-    power = _percent(given["power"])
-    return f"{power} power to detect {effect} ({sides} alpha = {given['alpha']:g})"
+    return f"{_percent(given['power'])} power to {aim} ({sides} alpha = {given['alpha']:g})"
+
+
+def _visit_assumptions(plan: RecruitmentPlan) -> str:
+    n_visits, has_baseline = len(plan.retention), len(plan.corr) > len(plan.retention)
+    visits = f"the {n_visits} follow-up visits" if n_visits > 1 else "the follow-up visit"
+    assumed, last = ["normal data"], [f"{x:.3g}" for x in plan.corr[-1][:-1]]
+    if len({x for index, row in enumerate(plan.corr) for x in row[:index]}) > 1:
+        start = ", starting with the baseline" if has_baseline else ""
+        assumed.append(
+            f"correlations that differ between visits ({join_words(last)} between the last visit "
+            f"and each earlier one{start})"
+        )
+    elif last:
+        pair = "any two visits" + (", including the baseline" if has_baseline else "")
+        assumed.append(f"a correlation of {last[0]} between {pair}")
+    dropout = f"Every unit is expected to attend {visits}."
+    if min(plan.retention) < 1:
+        retained = join_words(list(map(_percent, plan.retention)))
+        dropout = f"In each arm, {retained} of the units are expected to remain at {visits}, "
+        dropout += "with dropout completely at random."
+    return f"This assumes {join_words(assumed)}. {dropout}"
 
 
 def _assumptions(plan: RecruitmentPlan) -> str:
+    if plan.retention:
+        return _visit_assumptions(plan)
     given = plan.arguments
     text = f"This assumes a correlation of {given['corr']:g} within pairs"
     if "std_ratio" in given:

@@ -1,8 +1,9 @@
-"""The base class of the power calculators."""
+"""What the power calculators share: their checks, their plot, and the two-sample base class."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
@@ -21,12 +22,13 @@ from partoverlap._twosample.registry import METHODS, get_family
 SIZES = ("n_pairs", "n_unpaired1", "n_unpaired2")
 # The limits of each argument, and whether it may equal them.
 _LIMITS = {
-    **dict.fromkeys(SIZES, (0, 1e14, True)),
+    **dict.fromkeys([*SIZES, "n_units"], (0, 1e14, True)),
     **dict.fromkeys(["alpha", "power", "prop1", "prop2"], (0, 1, False)),
     **dict.fromkeys(["missing1", "missing2"], (0, 0.999, True)),
     "corr": (-1, 1, True),
-    "effect_size": (-math.inf, math.inf, False),
-    "std_ratio": (0, math.inf, False),
+    "retention": (0, 1, True),
+    **dict.fromkeys(["effect_size", "value"], (-math.inf, math.inf, False)),
+    **dict.fromkeys(["std_ratio", "ratio"], (0, math.inf, False)),
 }
 _MAX_CORR = 0.99999  # the mixed model is singular at a correlation of 1
 _EFFECTS = np.append(0, np.geomspace(1e-6, 1e3, 200))
@@ -35,6 +37,37 @@ _EFFECTS = np.append(0, np.geomspace(1e-6, 1e3, 200))
 def design_arguments(*values: Any) -> dict[str, Any]:
     """Name the three sizes, the correlation and alpha."""
     return dict(zip((*SIZES, "corr", "alpha"), values, strict=True))
+
+
+def check_values(name: str, values: Any) -> Array:
+    """Return a number or an array of them as floats, if all are within the argument's limits."""
+    low, high, closed = _LIMITS[name]
+    check = partial(check_number, name, low=low, high=high, closed=closed)
+    return np.reshape(list(map(check, np.ravel(values).tolist())), np.shape(values))
+
+
+def check_arguments(**arguments: Any) -> dict[str, Array]:
+    """Check each argument against its limits."""
+    return {name: check_values(name, values) for name, values in arguments.items()}
+
+
+def plot_curves(power: Callable[..., Any], dep_var: str, ax: Any, arguments: dict[str, Any]) -> Any:
+    """Plot the power against one argument, with a curve for each value of another."""
+    dep_var = check_choice("dep_var", dep_var, arguments)
+    if absent := [name for name, value in arguments.items() if value is None]:
+        raise ValueError(f"plot_power needs a value for {format_list(absent)}.")
+    x = np.sort(np.ravel(arguments[dep_var]))
+    listed = [name for name, value in arguments.items() if np.ndim(value) and name != dep_var]
+    if len(x) < 2 or len(listed) > 1:
+        raise ValueError(
+            f"Pass a list of values for {dep_var}, which is on the horizontal axis. One "
+            "other argument may be a list too, for a curve at each of its values."
+        )
+    name = listed[0] if listed else next(each for each in arguments if each != dep_var)
+    curves = {}
+    for value in np.ravel(arguments[name]):
+        curves[f"{name} = {value:g}"] = x, power(**arguments | {dep_var: x, name: value})
+    return power_curves(curves, dep_var, ax)
 
 
 class PowerCalculator:
@@ -95,38 +128,18 @@ class PowerCalculator:
 
         n = smallest_size(power, target, "number of units", coarse=key in INTEGRATED)
         pairs, only1, only2 = (n * fraction for fraction in fractions)
-        test = METHODS[key]
-        plan = RecruitmentPlan(
-            capitalize(test.name), get_family(test).n_arms, alternative, arguments
-        )
-        return Recruitment(n, pairs, only1, only2, float(power(np.array(n))), key, plan)
+        test, reached = METHODS[key], float(power(np.array(n)))
+        n_arms = get_family(test).n_arms
+        plan = RecruitmentPlan(capitalize(test.name), n_arms, alternative, arguments)
+        return Recruitment(n, pairs, only1, only2, reached, key, n_arms * n, plan)
 
     def _plot(
         self, dep_var: str, ax: Any, method: str | None, alternative: str, **arguments: Any
     ) -> Any:
-        dep_var = check_choice("dep_var", dep_var, arguments)
-        if absent := [name for name, value in arguments.items() if value is None]:
-            raise ValueError(f"plot_power needs a value for {format_list(absent)}.")
-        x = np.sort(np.ravel(arguments[dep_var]))
-        listed = [name for name, value in arguments.items() if np.ndim(value) and name != dep_var]
-        if len(x) < 2 or len(listed) > 1:
-            raise ValueError(
-                f"Pass a list of values for {dep_var}, which is on the horizontal axis. One "
-                "other argument may be a list too, for a curve at each of its values."
-            )
-        name = listed[0] if listed else next(each for each in arguments if each != dep_var)
-        curves = {}
-        for value in np.ravel(arguments[name]):
-            power = self._power(method, alternative, **arguments | {dep_var: x, name: value})
-            curves[f"{name} = {value:g}"] = x, power
-        return power_curves(curves, dep_var, ax)
+        return plot_curves(partial(self._power, method, alternative), dep_var, ax, arguments)
 
     def _validate(self, key: str, arguments: dict[str, Any]) -> dict[str, Array]:
-        checked = {}
-        for name, value in arguments.items():
-            low, high, closed = _LIMITS[name]
-            check = partial(check_number, name, low=low, high=high, closed=closed)
-            checked[name] = np.reshape(list(map(check, np.ravel(value).tolist())), np.shape(value))
+        checked = check_arguments(**arguments)
         if np.any(checked.get("n_pairs", np.inf) < min_pairs(key)):
             raise ValueError(
                 f"The power of {key!r} needs at least {min_pairs(key)} pairs. Increase n_pairs, or "

@@ -29,10 +29,14 @@ def compute_power(key: str, alternative: str, **design: Array) -> Array:
             above, below = _z_tails(alternative, **design)
         else:
             above, below = _t_tails(method, alternative, **design)
-    power = {"larger": above, "smaller": below}.get(alternative, above + below)
     smallest_sample = design["n_pairs"] + np.minimum(design["n_unpaired1"], design["n_unpaired2"])
     is_testable = (smallest_sample >= 2) & (design["n_pairs"] >= min_pairs(key))
-    return np.where(is_testable, np.minimum(power, 1.0), np.nan)
+    return np.where(is_testable, total_power(above, below, alternative), np.nan)
+
+
+def total_power(above: Array, below: Array, alternative: str) -> Array:
+    """Add the probabilities of rejecting in the tails that the alternative has."""
+    return np.minimum({"larger": above, "smaller": below}.get(alternative, above + below), 1.0)
 
 
 def min_pairs(key: str) -> int:
@@ -53,27 +57,32 @@ def _t_tails(
     std2 = np.sqrt(2 / (1 + std_ratio**2))  # so that the two variances average 1
     stds, tail = (std_ratio * std2, std2), tail_size(alpha, alternative)
     if method.key not in INTEGRATED:
-        return _noncentral_t_tails(method, _population(stds, **design), effect_size, tail)
+        return _population_tails(method, _population(stds, **design), effect_size, tail)
     integrate = np.vectorize(partial(integrated_tails, method.key), otypes=[float, float])
     above, below = integrate(effect_size, tail, std1=stds[0], std2=std2, **design)
     # With complete pairs, the test is a t-test of the paired differences.
     simple = METHODS[get_family(method).keys[0]]
-    exact = _noncentral_t_tails(simple, _population(stds, **design), effect_size, tail)
+    exact = _population_tails(simple, _population(stds, **design), effect_size, tail)
     is_complete = design["n_unpaired1"] + design["n_unpaired2"] == 0
     return np.where(is_complete, exact[0], above), np.where(is_complete, exact[1], below)
 
 
-def _noncentral_t_tails(
+def _population_tails(
     method: Method, population: Moments, effect_size: Array, tail: ArrayOrFloat
 ) -> tuple[Array, Array]:
-    from scipy.stats import nct
-
     result = method.compute(*[population.select(method.uses)] * get_family(method).n_arms)
     shift = np.where(effect_size == 0, 0.0, effect_size / result.std_error)
-    critical = critical_value(result.df, tail)
+    return noncentral_t_tails(shift, result.df, tail)
+
+
+def noncentral_t_tails(shift: Array, df: ArrayOrFloat, tail: ArrayOrFloat) -> tuple[Array, Array]:
+    """Compute the probabilities that a t-test rejects in each tail, given its noncentrality."""
+    from scipy.stats import nct
+
+    critical = critical_value(df, tail)
 
     def upper_tail(shift: Array) -> Array:
-        exact = nct.sf(critical, result.df, np.clip(shift, -1e3, 1e3))
+        exact = nct.sf(critical, df, np.clip(shift, -1e3, 1e3))
         # scipy returns NaN far out in a tail, where the answer is 0 or 1 to many digits.
         return np.where(np.isnan(exact), shift > critical, exact)
 

@@ -273,7 +273,13 @@ class PartOverTTestPower(MeansPowerCalculator):
 
     The data are assumed to be normal. The power of ``tnew2`` and ``paired_t`` comes from the
     noncentral t distribution. That of ``weighted_t`` and ``mmrm`` is integrated numerically,
-    and needs at least four pairs.
+    and needs at least four pairs. The default test is that of [1]_.
+
+    References
+    ----------
+    .. [1] Derrick, B., Russ, B., Toher, D., & White, P. (2017). Test statistics for the comparison
+       of means for two samples that include both paired and independent observations. Journal of
+       Modern Applied Statistical Methods, 16(1), 137-157.
 
     Examples
     --------
@@ -297,6 +303,7 @@ class PartOverDiffInDiffPower(MeansPowerCalculator):
     See Also
     --------
     PartOverTTestPower : Power for one arm.
+    PartOverMMRMPower : Power for a randomised trial, adjusted for the baseline.
     simulate : Power for any method, for non-normal data, and with dropout.
 
     Notes
@@ -306,7 +313,12 @@ class PartOverDiffInDiffPower(MeansPowerCalculator):
 
     The data are assumed to be normal. The power of ``did_t`` and ``td`` comes from the
     noncentral t distribution. That of ``did_weighted`` and ``did_mmrm`` is integrated
-    numerically, and needs at least four pairs in each arm.
+    numerically, and needs at least four pairs in each arm. The test ``td`` is that of [1]_.
+
+    References
+    ----------
+    .. [1] Derrick, B. (2020). Statistical inference with paired observations and independent
+       observations in two samples [Doctoral thesis]. University of the West of England, Bristol.
 
     Examples
     --------
