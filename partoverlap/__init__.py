@@ -17,6 +17,7 @@ from partoverlap._planning.power.means import PartOverDiffInDiffPower, PartOverT
 from partoverlap._planning.power.mmrm import PartOverMMRMPower
 from partoverlap._planning.power.proportions import PartOverProportionPower
 from partoverlap._planning.simulation import simulate
+from partoverlap._results.description import describe, disposition
 from partoverlap._results.repeated.anova import PartOverAnovaResults
 from partoverlap._results.repeated.mmrm import PartOverMMRMResults
 from partoverlap._results.summary_table import summary_table
@@ -43,6 +44,8 @@ __all__ = [
     "PartOverWarning",
     "ResultsTable",
     "datasets",
+    "describe",
+    "disposition",
     "simulate",
     "summary_table",
 ]

@@ -5,6 +5,7 @@ loads statsmodels, which ``import partoverlap`` does not.
 """
 
 from partoverlap._results.analyses import Bootstrap, EffectSize, Equivalence, Permutation
+from partoverlap._results.description import Description, Disposition
 from partoverlap._results.diagnostics import Diagnostics, ModelDiagnostics
 from partoverlap._results.hypotheses import FTestResults, TTestResults
 from partoverlap._results.planning import Recruitment, SimulationResults
@@ -12,7 +13,9 @@ from partoverlap._results.summary import Summary
 
 __all__ = [
     "Bootstrap",
+    "Description",
     "Diagnostics",
+    "Disposition",
     "EffectSize",
     "Equivalence",
     "FTestResults",

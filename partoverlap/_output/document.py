@@ -13,6 +13,7 @@ from operator import or_
 from partoverlap._output.markup import GLYPHS, is_lettered, italic, plain
 from partoverlap._output.numbers import MISSING
 
+INDENT = "\u2003"  # an em space, before the label of a row that is under a heading
 _MAX_KEY_COLUMNS = 3
 _INTEGER_PART = re.compile(r"[\[<> \u2212-]*(?:[0-9]+|[A-Za-z]+|\u221e)?")
 

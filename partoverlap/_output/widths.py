@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from partoverlap._output.document import Column, Columns, spans
+from partoverlap._output.document import INDENT, Column, Columns, spans
 from partoverlap._output.markup import plain
 
 GAP = 0.7  # between two columns
@@ -18,6 +18,7 @@ _EMS = {
         ("<>\u2212EFLPSTZ", 0.58),
         ("ABCDGHKNOQRUVXYmw\u221e", 0.722),
         ("%MW", 0.89),
+        (INDENT, 1.0),
     ]
     for character in characters
 }

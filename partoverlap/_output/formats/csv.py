@@ -6,7 +6,7 @@ import csv
 import io
 import re
 
-from partoverlap._output.document import Document
+from partoverlap._output.document import INDENT, Document
 
 _NUMBER = re.compile(r"-?[0-9]*\.?[0-9]+(e[-+][0-9]+)?")
 # A spreadsheet may also split a line at a semicolon, and start a cell there.
@@ -34,4 +34,5 @@ def render(document: Document) -> str:
 
 
 def _escape(cell: str, is_number: bool = False) -> str:
+    cell = cell.removeprefix(INDENT)
     return cell if is_number and _NUMBER.fullmatch(cell) else _FORMULA.sub(r"\1'", cell)

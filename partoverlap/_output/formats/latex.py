@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from partoverlap._core.errors import quote
-from partoverlap._output.document import Column, Columns, Document, spans
+from partoverlap._output.document import INDENT, Column, Columns, Document, spans
 from partoverlap._output.markup import convert, italic
 from partoverlap._output.numbers import MISSING
 from partoverlap._output.widths import GAP, ems, fit_widths, min_total
@@ -41,6 +41,7 @@ _ESCAPES = str.maketrans(
     | {char: f"{{{char}}}" for char in "[]*"}  # after \\ these would start an option
     | {
         "\\": r"\textbackslash{}",
+        INDENT: r"\quad{}",
         "~": r"\textasciitilde{}",
         "^": r"\textasciicircum{}",
         "<": r"\textless{}",

@@ -8,7 +8,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
-from partoverlap._output.document import Column, Columns, Document, panels, spans, split_number
+from partoverlap._output.document import (
+    INDENT,
+    Column,
+    Columns,
+    Document,
+    panels,
+    spans,
+    split_number,
+)
 
 _MIN_WIDTH, _MAX_WIDTH = 79, 88
 _MAX_CELL, _WRAPPED_CELLS = 60, (30, 24, 16)  # characters
@@ -16,7 +24,7 @@ _MAX_CELL, _WRAPPED_CELLS = 60, (30, 24, 16)  # characters
 
 def render(document: Document) -> str:
     """Draw the tables between rules, in panels if they are wide, with the notes wrapped."""
-    document = document.as_plain()
+    document = document.as_plain().map_text(lambda text: text.replace(INDENT, "  "))
     drawn = [_draw(panel) for table in document.tables for panel in _fit(table)]
     width = max(_MIN_WIDTH, *(display_width(line) for head, body in drawn for line in head + body))
     lines = _wrapped([document.number, document.caption], width)
