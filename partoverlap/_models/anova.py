@@ -8,10 +8,8 @@ from typing import Any
 from partoverlap._anova.methods import find_overall_method
 from partoverlap._core.errors import issue_warnings
 from partoverlap._core.labels import Labels
-from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.layouts.levels import level_pairs, read_level_matrix, read_levels
 from partoverlap._data.layouts.long import FormulaInput
-from partoverlap._data.values.outcomes import code_numbers
 from partoverlap._models.multi import PartOverMultiTest
 from partoverlap._models.options import explain_options
 from partoverlap._results.repeated.anova import PartOverAnovaResults
@@ -129,11 +127,8 @@ class PartOverAnova:
         >>> model.fit().n_units
         27
         """
-        environment = capture_environment(eval_env)
         model = cls.__new__(cls)
-        model._input = read_levels(
-            FormulaInput(formula, data, id, subset, duplicates, id_match, environment, code_numbers)
-        )
+        model._input = read_levels(FormulaInput.from_call(locals()))
         issue_warnings(model._input.samples.notes)
         return model
 

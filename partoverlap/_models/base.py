@@ -9,9 +9,9 @@ from typing import Any, ClassVar, TypeVar
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import DataError, Severity, issue_warnings, warn
 from partoverlap._core.labels import Labels
-from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.frames.columns import as_lazy
-from partoverlap._data.layouts.long import FormulaInput, read_two_samples
+from partoverlap._data.layouts.groups import read_study
+from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.wide import read_four_samples, read_wide
 from partoverlap._data.values.outcomes import code_numbers
 from partoverlap._models.options import explain_options
@@ -158,20 +158,17 @@ class TwoSampleModel(Model):
         >>> round(model.fit().estimate, 2)
         -2.0
         """
-        environment = capture_environment(eval_env)
-        request = FormulaInput(
-            formula, data, id, subset, duplicates, id_match, environment, code_numbers
-        )
+        request = FormulaInput.from_call(locals())
         return cls._from_long_table(request, contrast)
 
     @classmethod
     def _from_long_table(cls: type[TwoSamples], request: FormulaInput, contrast: Any) -> TwoSamples:
         needs_values = cls._family.methods[0].requires is InputLevel.VALUES
         if needs_values or as_lazy(request.data) is None:
-            return cls._from_study(read_two_samples(request, contrast))
-        from partoverlap._data.lazy.study import read_lazy_samples  # imports narwhals
+            return cls._from_study(read_study(request, contrast=contrast))
+        from partoverlap._data.lazy.study import read_lazy_study  # imports narwhals
 
-        return cls._from_study(read_lazy_samples(request, contrast, cls._family.is_binary))
+        return cls._from_study(read_lazy_study(request, contrast=contrast))
 
     @classmethod
     def from_samples(

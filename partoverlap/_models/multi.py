@@ -10,7 +10,6 @@ from typing import Any
 from partoverlap._core.errors import DataError, format_list
 from partoverlap._core.labels import Labels
 from partoverlap._core.multiplicity import check_adjust
-from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.many import read_many
 from partoverlap._data.layouts.matrices import read_column_pairs, read_matrices
@@ -165,10 +164,7 @@ class PartOverMultiTest:
         >>> model.fit().keys()
         [('distance', 'Female'), ('distance', 'Male')]
         """
-        environment = capture_environment(eval_env)
-        request = FormulaInput(
-            formula, data, id, subset, duplicates, id_match, environment, _coder(event)
-        )
+        request = FormulaInput.from_call(locals(), _coder(event))
         model = cls.__new__(cls)
         model._studies = read_many(request, by, contrasts)
         if taken := _RESERVED.intersection(model._studies.groups.columns):

@@ -7,10 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.layouts.long import FormulaInput
-from partoverlap._data.layouts.summaries import read_counts
-from partoverlap._data.layouts.wide import read_four_samples, read_wide
+from partoverlap._data.layouts.wide import read_counts, read_four_samples, read_wide
 from partoverlap._data.values.outcomes import code_events
 from partoverlap._models.base import TwoSampleModel, validate_study
 from partoverlap._models.options import explain_options
@@ -181,8 +179,8 @@ class PartOverProportionTest(TwoSampleModel):
         >>> round(model.fit().estimate, 3)
         0.226
         """
-        environment, coder = capture_environment(eval_env), partial(code_events, event=event)
-        request = FormulaInput(formula, data, id, subset, duplicates, id_match, environment, coder)
+        coder = partial(code_events, event=event)
+        request = FormulaInput.from_call(locals(), coder)
         return cls._from_long_table(request, contrast)
 
     @classmethod

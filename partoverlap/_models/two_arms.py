@@ -7,9 +7,8 @@ from functools import partial
 from typing import Any
 
 from partoverlap._core.arguments import check_choice
-from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.frames.columns import as_lazy
-from partoverlap._data.layouts.arms import read_two_arms
+from partoverlap._data.layouts.groups import read_study
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.values.outcomes import code_events, code_numbers
 from partoverlap._models.base import Model
@@ -161,14 +160,13 @@ class PartOverDiffInDiff(Model):
         >>> round(model.fit().estimate, 2)
         2.2
         """
-        environment = capture_environment(eval_env)
         coder = code_numbers if event is None else partial(code_events, event=event)
-        request = FormulaInput(formula, data, id, subset, duplicates, id_match, environment, coder)
+        request = FormulaInput.from_call(locals(), coder)
         if as_lazy(data) is None:
-            return cls._from_study(read_two_arms(request, contrast, arms))
-        from partoverlap._data.lazy.study import read_lazy_arms  # imports narwhals
+            return cls._from_study(read_study(request, contrast=contrast, arms=arms))
+        from partoverlap._data.lazy.study import read_lazy_study  # imports narwhals
 
-        return cls._from_study(read_lazy_arms(request, contrast, arms))
+        return cls._from_study(read_lazy_study(request, contrast=contrast, arms=arms))
 
     def fit(
         self,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from partoverlap._core.arguments import check_choice
-from partoverlap._data.layouts.summaries import read_stats
+from partoverlap._data.layouts.wide import read_stats
 from partoverlap._models.base import TwoSampleModel
 from partoverlap._models.options import explain_options
 from partoverlap._results.two_sample import PartOverResults

@@ -6,7 +6,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from partoverlap._data.ids.screening import AMBIGUOUS_IDS, candidate_duplicates, is_missing_marker
+from partoverlap._data.ids.encoding import candidate_duplicates
+from partoverlap._data.values.markers import AMBIGUOUS_IDS, is_missing_id
 from partoverlap._data.values.spelling import label_keys, loose_key, without_punctuation
 
 
@@ -15,7 +16,7 @@ def assert_none_is_missed(ids):
     ids = list(dict.fromkeys(ids))
     passed = np.delete(np.arange(len(ids)), candidate_duplicates(np.array(ids, dtype=object)))
     keys = label_keys(ids)
-    assert not {keys[i] for i in passed} & {None, *AMBIGUOUS_IDS, *filter(is_missing_marker, keys)}
+    assert not {keys[i] for i in passed} & {None, *AMBIGUOUS_IDS, *filter(is_missing_id, keys)}
     loose = list(map(loose_key, keys))
     for near in (loose, list(map(without_punctuation, loose))):
         counts = Counter(near)

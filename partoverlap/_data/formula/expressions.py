@@ -45,11 +45,11 @@ _ORDERING_FUNCTIONS |= {"min", "max", "minimum", "maximum", "fmin", "fmax", "cum
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}(-[0-9]{2}([ T][0-9]{2}:.*)?)?")
 
 
-def capture_environment(eval_env: Any) -> patsy.EvalEnvironment:
-    """Capture the variables of the code that called this function's caller."""
+def capture_environment(eval_env: Any, n_frames: int = 2) -> patsy.EvalEnvironment:
+    """Capture the variables of the user's code, which is `n_frames` calls above this one."""
     if isinstance(eval_env, int) and eval_env == -1:  # statsmodels' value for an empty environment
         return patsy.EvalEnvironment([{}])
-    return patsy.EvalEnvironment.capture(eval_env, reference=2)
+    return patsy.EvalEnvironment.capture(eval_env, reference=n_frames)
 
 
 class Expression(ast.NodeTransformer):

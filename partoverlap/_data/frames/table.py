@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import copy
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sized
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import HOW_TO_COLLECT, DataError, format_list, quote, suggestion
+from partoverlap._core.errors import (
+    HOW_TO_COLLECT,
+    DataError,
+    Note,
+    Severity,
+    format_list,
+    quote,
+    suggestion,
+)
 from partoverlap._data.frames.columns import (
     as_column,
     as_lazy,
@@ -19,9 +27,11 @@ from partoverlap._data.frames.columns import (
     is_arrow,
     require_same_index,
 )
-from partoverlap._data.frames.misread import misreading_hint
 
 _ROWS_TO_INSPECT = 30
+_SEPARATORS = (";", "\t", ",", "|", " ")
+# Byte-order marks decoded as Latin-1, and traces of wrongly decoded UTF-16.
+_WRONG_ENCODING = ("\xff\xfe", "\xfe\xff", "\xef\xbb\xbf", "\x00", "\ufffd")
 
 
 class Table:
@@ -129,7 +139,7 @@ class Table:
 
     def unknown_column(self, name: object) -> DataError:
         """Build the error for a name that is not in the table."""
-        hint = misreading_hint(str(name), self.names, self._first_cells())
+        hint = _misreading_hint(str(name), self.names, self._first_cells())
         close = "" if hint else suggestion(name, self.names)
         return DataError(
             f"The data have no column {quote(name)}.{close} "
@@ -236,3 +246,50 @@ def _open(data: Any) -> tuple[list[Any], Any]:
         "data must be a pandas or polars DataFrame, an Arrow table or a dict of columns, not "
         f"{type(data).__name__}.{remedy}"
     )
+
+
+def _misreading_hint(wanted: str, names: Sequence[object], cells: Sequence[object]) -> str:
+    """Return advice on reading the file again, if its column names or first cells call for it."""
+    if any(mark in str(name) for name in names for mark in _WRONG_ENCODING):
+        return (
+            " The names look garbled: read the file again with the right encoding=, such as "
+            '"utf-8-sig" or "utf-16".'
+        )
+    # Spaces are common in column names, so they count only if there is a single column.
+    separators = _SEPARATORS if len(names) == 1 else _SEPARATORS[:-1]
+    if separator := _separator_around(wanted, names, separators):
+        return (
+            " One column name holds several headers, so the file was split at the wrong "
+            f"character: read it again with sep={separator!r} (separator= in polars)."
+        )
+    separator = _separator_around(wanted, cells, separators)
+    if separator or any(isinstance(cell, str) and cell.strip() == wanted for cell in cells):
+        also = f", and sep={separator!r}" if separator else ""
+        return (
+            " That name is among the first rows of data, so the wrong line was read as the "
+            f"header. If there is a title above it, read the file again with skiprows={also} "
+            "(skip_rows= in polars and Arrow). If not, use header=0."
+        )
+    return ""
+
+
+def duplicate_header_warnings(used: Iterable[object], names: Container[object]) -> list[Note]:
+    """Warn about ``score.1`` beside ``score``, which is how pandas renames a repeated header."""
+    return [
+        Note(
+            f"The data have both {quote(name)} and {quote(f'{name}.1')}, as when a file repeats a "
+            "header. The first is used; check that it is the one you mean.",
+            Severity.WARNING,
+        )
+        for name in dict.fromkeys(used)
+        if f"{name}.1" in names
+    ]
+
+
+def _separator_around(wanted: str, texts: Iterable[object], separators: Sequence[str]) -> str:
+    for text in texts:
+        for separator in separators if isinstance(text, str) else ():
+            fields = [field.strip(" \"'") for field in str(text).split(separator)]
+            if len(fields) > 1 and wanted in fields:
+                return separator
+    return ""

@@ -14,12 +14,12 @@ from partoverlap._core.errors import DataError, Note, Severity, format_list, lev
 from partoverlap._core.labels import Contrast
 from partoverlap._data.frames.columns import as_column
 from partoverlap._data.ids.matching import read_units
+from partoverlap._data.layouts.calls import wide_notes
+from partoverlap._data.layouts.groups import read_factors
 from partoverlap._data.layouts.long import (
     FormulaInput,
     level_positions,
-    read_factors,
     read_rows,
-    wide_hint,
 )
 from partoverlap._data.layouts.many import Studies, batch_studies, named_pairs
 from partoverlap._data.layouts.matrices import as_frame, has_names
@@ -48,8 +48,8 @@ def read_levels(request: FormulaInput) -> LevelInput:
     table, outcomes, factors = read_factors(request)
     rows = read_rows(request, table, outcomes, factors, [None])
     (factor,), ((name, outcome),) = rows.factors, rows.outcomes.items()
-    if hint := wide_hint(rows):
-        raise DataError(f"{hint} For several levels, pass their columns to PartOverAnova.")
+    for note in wide_notes(rows):
+        raise DataError(f"{note.text} For several levels, pass their columns to PartOverAnova.")
     order = factor.chronological_order(factor.observed())[0]
     check_visit_count(len(order), factor.name)
     units = read_units(rows.ids, request.id_match)

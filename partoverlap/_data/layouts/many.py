@@ -14,16 +14,15 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, Severity, format_list, quote, shorten
+from partoverlap._core.errors import DataError, Note, format_list, quote, shorten
 from partoverlap._core.labels import Contrast, Labels
 from partoverlap._data.ids.matching import read_units
+from partoverlap._data.layouts.calls import wide_notes
+from partoverlap._data.layouts.groups import fill_factor, read_factors
 from partoverlap._data.layouts.long import (
     FormulaInput,
-    fill_factor,
     level_positions,
-    read_factors,
     read_rows,
-    wide_hint,
 )
 from partoverlap._data.layouts.pairing import widen
 from partoverlap._data.values.factors import Factor, code_factor
@@ -94,9 +93,9 @@ def read_many(request: FormulaInput, by: Any, contrasts: Any) -> Studies:
     levels = levels or group.observed()
     notes = rows.notes
     if pairs is None:
-        hint = wide_hint(rows) if len(levels) > 2 else ""
-        pairs, order = named_pairs(group, levels, contrasts, hint)
-        notes += (Note(hint, Severity.CAUTION),) if hint else order
+        wide_data = wide_notes(rows) if len(levels) > 2 else ()
+        pairs, order = named_pairs(group, levels, contrasts, "".join(x.text for x in wide_data))
+        notes += wide_data or order
     if len(levels) > 2 or strata:
         notes += _pooling_notes(outcomes)
 

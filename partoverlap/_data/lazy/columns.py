@@ -1,4 +1,4 @@
-"""Select the columns of a lazy table, and build the expressions that recode them.
+"""Select the columns of a lazy table, and build the expressions that recode and screen them.
 
 Labels reach the engine only as literals of narwhals expressions, never as SQL text.
 """
@@ -6,17 +6,25 @@ Labels reach the engine only as literals of narwhals expressions, never as SQL t
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
 import pandas as pd
 
-from partoverlap._core.errors import DataError, format_list, quote
+from partoverlap._core.errors import DataError, Note, format_list, quote
 from partoverlap._data.frames.table import Table
+from partoverlap._data.values.markers import (
+    ID_MARKERS,
+    ambiguous_id_notes,
+    is_missing_id,
+    summary_row_warnings,
+)
+from partoverlap._data.values.spelling import as_text, label_key
 
 Frame: TypeAlias = nw.LazyFrame[Any]
+_PADDING = " :\t\r\n\xa0\u200b\u3000\ufeff"
 
 
 def select_columns(frame: Frame, names: Mapping[str, Any]) -> Frame:
@@ -65,11 +73,11 @@ def lookup(name: str, keys: Sequence[Any], numbers: Sequence[float]) -> nw.Expr:
     groups: dict[float, list[Any]] = {}
     for key, number in dict(zip(keys, numbers, strict=True)).items():
         groups.setdefault(float(number), []).append(key)
-    cases = (nw.when(equals_any(name, each)).then(nw.lit(x)) for x, each in groups.items())
+    cases = (nw.when(_equals_any(name, each)).then(nw.lit(x)) for x, each in groups.items())
     return nw.coalesce(cases)
 
 
-def equals_any(name: str, keys: Sequence[Any]) -> nw.Expr:
+def _equals_any(name: str, keys: Sequence[Any]) -> nw.Expr:
     """Compare a column with each of a few keys. Unlike `is_in`, this works for every type."""
     return reduce(operator.or_, (nw.col(name) == nw.lit(key) for key in keys))
 
@@ -82,3 +90,56 @@ def indicator(condition: nw.Expr) -> nw.Expr:
 def fetch_totals(frame: Frame, **terms: nw.Expr) -> pd.Series:
     """Sum each term over the rows."""
     return fetch(frame.select(**terms).select(nw.all().sum())).astype(float).fillna(0.0).iloc[0]
+
+
+def has_text(dtype: Any) -> bool:
+    """Check whether a column's type can hold a marker."""
+    return dtype in (nw.String, nw.Categorical, nw.Enum, nw.Binary)
+
+
+def as_comparable(frame: Frame, key: str) -> nw.Expr:
+    """Return a column of text as strings, or as bytes if it has them."""
+    is_binary = frame.collect_schema()[key] == nw.Binary
+    return nw.col(key) if is_binary else nw.col(key).cast(nw.String)
+
+
+def possible_markers(frame: Frame, key: str, header: str) -> nw.Expr:
+    """Keep the ids that may mark a missing id, a total or a header; set the others to null."""
+    column, markers = as_comparable(frame, key), sorted({"", *ID_MARKERS, header})
+    if frame.collect_schema()[key] == nw.Binary:  # it need not be valid text
+        forms = {case(x).encode() for x in markers for case in (str, str.upper, str.title)}
+        return nw.when(column.is_in(sorted(forms))).then(column)
+    text = column.fill_null("")
+    is_marker = text.str.strip_chars(_PADDING).str.to_lowercase().is_in([*map(str.lower, markers)])
+    return nw.when(is_marker | text.str.contains("ImportId", literal=True)).then(column)
+
+
+def missing_among(markers: pd.Series, id_match: str | None) -> list[Any]:
+    """Return the markers that stand for a missing id."""
+    keys = {each: label_key(each) for each in markers.dropna()}
+    is_exact = id_match == "exact"
+    return [x for x, key in keys.items() if key is None or (not is_exact and is_missing_id(key))]
+
+
+def marker_notes(markers: pd.Series, frame: Frame, key: str) -> tuple[Note, ...]:
+    """Point out the ids, such as "NA" and "Total", that are kept but may not be units."""
+
+    def sample() -> Iterator[Any]:  # a generator, so that the query runs only if it is needed
+        yield from map(as_text, fetch(frame.select(key).drop_nulls().head(100))[key])
+
+    ids = dict.fromkeys(map(label_key, markers.dropna()))
+    return ambiguous_id_notes(ids) + summary_row_warnings(ids, sample())
+
+
+def levels_by_id(frame: Frame, ids: Sequence[str], key: str) -> Frame:
+    """Find for each id whether a numeric column ``varies``, and count its values and its rows."""
+    level = nw.col(key)
+    groups = frame.filter(~nw.col("no_id")).group_by(ids)
+    units = groups.agg(low=level.min(), high=level.max(), n_values=level.count(), n_rows=nw.len())
+    return units.with_columns(varies=(nw.col("n_values") > 1) & (nw.col("low") != nw.col("high")))
+
+
+def example_ids(units: Frame, ids: Sequence[str]) -> list[Any]:
+    """Fetch the first few ids, for a message."""
+    rows = fetch(units.select(ids).sort(ids).head(5)).itertuples(index=False, name=None)
+    return [tuple(map(as_text, row)) if len(row) > 1 else as_text(row[0]) for row in rows]

@@ -19,23 +19,27 @@ from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.parser import ExtraTermsError, parse, quoting_hint
 from partoverlap._data.formula.transforms import outcome_name
 from partoverlap._data.frames.columns import as_lazy
-from partoverlap._data.frames.misread import duplicate_header_warnings
-from partoverlap._data.frames.table import Table
+from partoverlap._data.frames.table import Table, duplicate_header_warnings
 from partoverlap._data.ids.filling import filled_note, level_codes, not_filled_note
 from partoverlap._data.layouts.calls import models_for_terms
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.pairing import DUPLICATES
-from partoverlap._data.lazy.columns import fetch, fetch_totals, indicator, lookup, select_columns
-from partoverlap._data.lazy.ids import (
+from partoverlap._data.lazy.columns import (
     as_comparable,
     example_ids,
+    fetch,
+    fetch_totals,
     has_text,
+    indicator,
     levels_by_id,
+    lookup,
     missing_among,
     possible_markers,
+    select_columns,
 )
 from partoverlap._data.values.factors import Factor, read_factor
 from partoverlap._data.values.markers import QUALTRICS_HEADERS
+from partoverlap._data.values.outcomes import code_numbers
 
 _MAX_COMBINATIONS = 10_000  # of labels that are fetched
 _ROWS_TO_INSPECT = 10_000  # to suggest another model
@@ -51,9 +55,9 @@ class LazyTable:
     rows of `summary`.
     """
 
-    def __init__(self, request: FormulaInput, n_factors: int, is_binary: bool) -> None:
+    def __init__(self, request: FormulaInput, n_factors: int) -> None:
         _check_options(request)
-        self.request = request
+        self.request, is_binary = request, request.coder is not code_numbers
         source = as_lazy(request.data)
         schema = source.collect_schema()
         header = Table(pd.DataFrame(columns=schema.names()))

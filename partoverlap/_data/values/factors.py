@@ -25,7 +25,7 @@ from partoverlap._core.errors import (
     quote,
     suggestion,
 )
-from partoverlap._core.labels import Contrast
+from partoverlap._core.labels import Contrast, in_words
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.frames.columns import recode
@@ -52,6 +52,11 @@ class Factor:
 
     coding: Any = None  # a patsy contrast other than Treatment
     ignores_case: bool = False  # if labels that differ only in case were merged
+
+    @property
+    def title(self) -> str:
+        """The name for the fact of a note."""
+        return named(in_words(self.name))
 
     @cached_property
     def _positions(self) -> dict[Hashable, int]:
@@ -158,7 +163,7 @@ class Factor:
         if len(order) <= 2 or self.chronological_order(levels) == (order, True):
             return ()
         fact = (
-            f"For {use}, the levels of {named(self.column or self.name)} are taken as "
+            f"For {use}, the levels of {self.title} are taken as "
             f"{format_list(self._texts(order), 20, named)}, which may not be their order in time."
         )
         return (Note(fact, Severity.WARNING, self._how_to_order),)
@@ -184,7 +189,7 @@ class Factor:
             return ()
         source = "are in alphabetical order" if self.is_ordered else "have no declared order"
         fact = (
-            f"The levels of {named(self.name)} {source}, and are taken as "
+            f"The levels of {self.title} {source}, and are taken as "
             f"{format_list(texts, 20, named)}."
         )
         return (Note(fact, Severity.HINT, self._how_to_order),)

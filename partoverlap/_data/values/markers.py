@@ -36,6 +36,7 @@ SUMMARY_IDS |= {"totals", "subtotal", "grand total", "grand mean", "standard dev
 SUMMARY_IDS |= {"std dev", "std. dev.", "std. deviation", "stdev", "minimum", "maximum"}
 # These are also names and country codes, so they count only among numbered ids.
 SHORT_SUMMARY_IDS = {"sum", "all", "n", "count", "sd", "std", "se", "sem", "min", "max"}
+ID_MARKERS = MISSING_IDS | AMBIGUOUS_IDS | SUMMARY_IDS | SHORT_SUMMARY_IDS
 # Columns of a Qualtrics export, with their text in its second header row.
 QUALTRICS_HEADERS = {"ResponseId": "Response ID", "StartDate": "Start Date"}
 
@@ -87,6 +88,17 @@ def _classify_text(label: str) -> Marker | None:
 def is_code(label: Any) -> bool:
     """Check whether a cleaned label is a program's code for a missing value."""
     return isinstance(label, str) and bool(_COMPILED[Marker.CODE].fullmatch(label))
+
+
+def is_missing_id(key: Any) -> bool:
+    """Check whether an id is a missing-value marker."""
+    return isinstance(key, str) and key.lower() in MISSING_IDS and key not in AMBIGUOUS_IDS
+
+
+def reject_headers(values: Iterable[Any], name: str, header: str) -> None:
+    """Raise if a value is the text that a header row has in this column."""
+    if found := [x for x in values if isinstance(x, str) and (x == header or "ImportId" in x)]:
+        raise header_error(name, list(dict.fromkeys(found)))
 
 
 def header_error(name: str, found: Sequence[Any]) -> DataError:

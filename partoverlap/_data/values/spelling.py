@@ -9,6 +9,7 @@ import re
 import unicodedata
 import uuid
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from numbers import Integral, Real
@@ -18,7 +19,6 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.errors import format_list, quote
-from partoverlap._data.frames.misread import looks_garbled, repair_text
 from partoverlap._data.values.markers import MISSING_STRINGS
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
@@ -47,6 +47,14 @@ _LOOKALIKES = str.maketrans(
     "\u03b1\u03b2\u03b5\u03b7\u03b9\u03ba\u03bc\u03bd\u03bf\u03c1\u03c4\u03c7\u03c5\u03b6",
     "abcehikmopstxyabehikmnoptxyz",
 )
+# UTF-8 continuation bytes, keyed by the character they decode to in Latin-1 or Windows-1252.
+_CONTINUATIONS = {
+    bytes([byte]).decode(encoding, "replace"): chr(byte)
+    for encoding in ("latin-1", "cp1252")
+    for byte in range(0x80, 0xC0)
+}
+_MISREAD_UTF8 = re.compile(f"[\xc2-\xef][{''.join(_CONTINUATIONS)}]")
+_EXCEL_ESCAPE = "_x000D_"  # a line break in a cell
 
 
 def as_text(value: Any) -> Any:
@@ -90,6 +98,20 @@ def clean_character(char: str) -> str:
     return "" if is_invisible else char.translate(_ASCII_FORMS)
 
 
+def looks_garbled(text: str) -> bool:
+    """Check for UTF-8 that was decoded as Latin-1, and for Excel's escape sequences."""
+    return _EXCEL_ESCAPE in text or (not text.isascii() and bool(_MISREAD_UTF8.search(text)))
+
+
+def _repaired(text: str) -> str:
+    """Repair wrongly decoded text, and return other text unchanged."""
+    if not looks_garbled(text):
+        return text
+    with suppress(UnicodeError):
+        text = "".join(_CONTINUATIONS.get(char, char) for char in text).encode("latin-1").decode()
+    return text.replace(_EXCEL_ESCAPE, " ")
+
+
 def label_key(value: Any) -> Hashable:
     """Return the key shared by all spellings of a label, or None for a blank."""
     if isinstance(value, enum.Enum):
@@ -123,7 +145,7 @@ def label_keys(values: Sequence[Any]) -> list[Hashable]:
     for index, (key, value) in enumerate(zip(keys, values, strict=True)):
         if not isinstance(value, str) or not isinstance(key, str) or key in numbers:
             continue
-        if (proper := repair_text(value)) != value and label_key(proper) in present:
+        if (proper := _repaired(value)) != value and label_key(proper) in present:
             keys[index] = label_key(proper)
         elif numbers and NUMBER.fullmatch(key) and not _LEADING_ZEROS.match(key.lstrip("+-")):
             as_number = _number_key(Decimal(key))
