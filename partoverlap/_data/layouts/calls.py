@@ -27,7 +27,7 @@ _WORD = re.compile(r"""Q\(["'](.*?)["']\)|(\w+)""")
 _UNITS_TO_INSPECT, _COLUMNS_TO_INSPECT = 10_000, 50
 
 
-def _formula_call(model: str, formula: str, id: Any, **options: Any) -> str:
+def formula_call(model: str, formula: str, id: Any, **options: Any) -> str:
     """Write a call of ``from_formula``, leaving out the options that are None."""
     is_names = isinstance(id, list | tuple) and len(id) <= 5 and all(map(np.isscalar, id))
     arguments = [
@@ -75,10 +75,10 @@ def wide_notes(rows: UsableRows) -> tuple[Note, ...]:
 
 def models_for_levels(request: FormulaInput) -> str:
     """Name the models that take more than two levels."""
-    pairwise = _formula_call("MultiTest", request.formula, request.id, event=_event(request))
+    pairwise = formula_call("MultiTest", request.formula, request.id, event=_event(request))
     if _event(request) is not None:
         return f"To test every pair, use {pairwise}."
-    joint = _formula_call("Anova", request.formula, request.id)
+    joint = formula_call("Anova", request.formula, request.id)
     return f"To test all means at once, use {joint}; for every pair, {pairwise}."
 
 
@@ -119,9 +119,7 @@ def models_for_terms(request: FormulaInput, table: Table) -> str:
     sizes, repeats = ([counts.get(name, (0, 0))[part] for name in used] for part in (0, 1))
     if sizes == [2, 2] and max(repeats) > min(repeats):
         crossed = " * ".join(name if name.isidentifier() else f"Q({name!r})" for name in used)
-        call = _formula_call(
-            "DiffInDiff", f"{first} ~ {crossed}", request.id, event=_event(request)
-        )
+        call = formula_call("DiffInDiff", f"{first} ~ {crossed}", request.id, event=_event(request))
         text += f" For two arms at two times, use {call}."
     return text
 
@@ -131,11 +129,11 @@ def _regression_call(request: FormulaInput, terms: str, is_ordinal: bool, **opti
     first, *others = outcomes = _outcomes(request)
     if request.coder is code_numbers and not is_ordinal:
         model = "MultiMMRM" if others else "MMRM"
-        return _formula_call(model, f"{' + '.join(outcomes)} ~ {terms}", request.id, **options)
+        return formula_call(model, f"{' + '.join(outcomes)} ~ {terms}", request.id, **options)
     options |= {"cov": None, "cov_by": None, "event": _event(request)}
     if request.coder is not code_numbers and options["event"] is None:
         options["family"] = "binomial"
-    call = _formula_call("GEE", f"{first} ~ {terms}", request.id, **options)
+    call = formula_call("GEE", f"{first} ~ {terms}", request.id, **options)
     return f"{call}, and the same for each other outcome" if others else call
 
 
