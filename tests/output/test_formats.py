@@ -150,6 +150,12 @@ def test_latex_names_the_packages_that_it_needs():
         assert r"\toprule" in text
 
 
+def test_a_word_file_is_not_dated_as_its_template(tmp_path):
+    sleep_fit().summary().save(tmp_path / "table.docx")
+    saved, template = (docx.Document(x).core_properties for x in (tmp_path / "table.docx", None))
+    assert saved.created == saved.modified > template.modified
+
+
 def test_a_table_too_wide_for_the_page_comes_in_panels(tmp_path):
     arms = po.PartOverDiffInDiff.from_formula("y ~ time * arm", trial(), "id").fit()
     summary = po.summary_table({"one": sleep_fit(), "two": arms}, "holm").summary()

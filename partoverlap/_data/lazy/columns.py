@@ -17,6 +17,7 @@ from partoverlap._core.errors import DataError, Note, format_list, quote
 from partoverlap._data.frames.table import Table
 from partoverlap._data.values.markers import (
     ID_MARKERS,
+    MISSING_STRINGS,
     ambiguous_id_notes,
     is_missing_id,
     summary_row_warnings,
@@ -24,16 +25,30 @@ from partoverlap._data.values.markers import (
 from partoverlap._data.values.spelling import as_text, label_key
 
 Frame: TypeAlias = nw.LazyFrame[Any]
-_PADDING = " :\t\r\n\xa0\u200b\u3000\ufeff"
+_BLANKS = " \t\r\n\xa0\u200b\u3000\ufeff"
+
+
+def column_names(frame: Frame) -> list[Any]:
+    """List the names of the columns, with the repeats that a schema would hide."""
+    is_duckdb = frame.implementation.is_duckdb()
+    return frame.to_native().columns if is_duckdb else frame.collect_schema().names()
 
 
 def select_columns(frame: Frame, names: Mapping[str, Any]) -> Frame:
     """Select columns under new names, so that none of the user's can clash with later ones."""
-    schema = frame.collect_schema()
-    columns = []
-    for alias, name in names.items():
-        # By position, because polars would read a name such as "^x$" as a pattern.
-        column, dtype = nw.nth(list(schema).index(name)), schema[name]
+    schema, columns = frame.collect_schema(), []
+    # By position: polars reads a name such as "^x$" as a pattern, and DuckDB ignores its case.
+    positions = list(map(column_names(frame).index, names.values()))
+    if frame.implementation.is_duckdb():
+        # Any other collation would make different ids or labels equal.
+        fields = (
+            f"#{position + 1} {'COLLATE C' if schema[name] == nw.String else ''} AS c{index}"
+            for index, (position, name) in enumerate(zip(positions, names.values(), strict=True))
+        )
+        frame = nw.from_native(frame.to_native().project(", ".join(fields)))
+        positions = list(range(len(names)))
+    for position, (alias, name) in zip(positions, names.items(), strict=True):
+        column, dtype = nw.nth(position), schema[name]
         if dtype.is_nested():
             raise DataError(
                 f"{quote(name)} holds lists or other nested values. Put one plain value in each "
@@ -68,6 +83,19 @@ def fetch(frame: Frame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def fetch_head(frame: Frame, n_rows: int) -> pd.DataFrame:
+    """Fetch the first rows of the columns that hold plain values."""
+    plain = [name for name, dtype in frame.collect_schema().items() if not dtype.is_nested()]
+    names = {f"column{index}": name for index, name in enumerate(plain)}
+    return fetch(select_columns(frame, names).head(n_rows)).rename(columns=names)
+
+
+def as_numbers(name: str) -> nw.Expr:
+    """Convert a column of text to floats, with null for a blank."""
+    text = nw.col(name).str.strip_chars(_BLANKS)
+    return nw.when(~text.is_in(MISSING_STRINGS)).then(text).cast(nw.Float64).fill_nan(None)
+
+
 def lookup(name: str, keys: Sequence[Any], numbers: Sequence[float]) -> nw.Expr:
     """Replace each key in a column by its number, and anything else by null."""
     groups: dict[float, list[Any]] = {}
@@ -78,7 +106,9 @@ def lookup(name: str, keys: Sequence[Any], numbers: Sequence[float]) -> nw.Expr:
 
 
 def _equals_any(name: str, keys: Sequence[Any]) -> nw.Expr:
-    """Compare a column with each of a few keys. Unlike `is_in`, this works for every type."""
+    """Compare a column with each of a few keys. Unlike `is_in`, this works for dates and bytes."""
+    if isinstance(keys[0], pd.Interval):  # Dask cannot make a literal of one
+        return nw.col(name).is_in(keys)
     return reduce(operator.or_, (nw.col(name) == nw.lit(key) for key in keys))
 
 
@@ -110,7 +140,9 @@ def possible_markers(frame: Frame, key: str, header: str) -> nw.Expr:
         forms = {case(x).encode() for x in markers for case in (str, str.upper, str.title)}
         return nw.when(column.is_in(sorted(forms))).then(column)
     text = column.fill_null("")
-    is_marker = text.str.strip_chars(_PADDING).str.to_lowercase().is_in([*map(str.lower, markers)])
+    is_marker = (
+        text.str.strip_chars(f"{_BLANKS}:").str.to_lowercase().is_in([*map(str.lower, markers)])
+    )
     return nw.when(is_marker | text.str.contains("ImportId", literal=True)).then(column)
 
 

@@ -9,7 +9,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from partoverlap._core.errors import HOW_TO_COLLECT, DataError, Note, plural, quote
+from partoverlap._core.errors import HOW_TO_COLLECT, DataError, Note, Severity, plural, quote
 from partoverlap._data.ids.encoding import require_exact_ids
 from partoverlap._data.ids.matching import missing_id_warning
 from partoverlap._data.layouts.groups import both_arms_error, choose_levels
@@ -45,7 +45,8 @@ from partoverlap._samples.study import Study
 
 _EXACT_IDS = Note(
     "The table was summarised by its own engine, which matches ids exactly. Ids that differ in "
-    "spaces, letter case or leading zeros count as different units."
+    "spaces, letter case or leading zeros count as different units.",
+    Severity.HINT,
 )
 
 

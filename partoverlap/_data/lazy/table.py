@@ -26,8 +26,11 @@ from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.pairing import DUPLICATES
 from partoverlap._data.lazy.columns import (
     as_comparable,
+    as_numbers,
+    column_names,
     example_ids,
     fetch,
+    fetch_head,
     fetch_totals,
     has_text,
     indicator,
@@ -60,12 +63,12 @@ class LazyTable:
         self.request, is_binary = request, request.coder is not code_numbers
         source = as_lazy(request.data)
         schema = source.collect_schema()
-        header = Table(pd.DataFrame(columns=schema.names()))
+        header = Table(pd.DataFrame(columns=column_names(source)))
         with quoting_hint(request.formula, header.names):
             try:
                 formula = parse(request.formula, n_factors)
             except ExtraTermsError as error:
-                models = models_for_terms(request, Table(fetch(source.head(_ROWS_TO_INSPECT))))
+                models = models_for_terms(request, Table(fetch_head(source, _ROWS_TO_INSPECT)))
                 raise ValueError(f"{error} {models} {HOW_TO_COLLECT}") from None
             outcome, *terms = (
                 Expression(code, header, request.environment)
@@ -76,6 +79,8 @@ class LazyTable:
         self.id_names = [str(name) for name in self.ids.values()]
         self.keys = {f"factor{i}": _column_of(term, True) for i, term in enumerate(terms)}
         names = {"value": _column_of(outcome, False), **self.keys, **self.ids}
+        for name in names.values():
+            header.column(name)  # raises for an unknown or repeated name
         self.notes = duplicate_header_warnings(names.values(), header)
         self.dtype = schema[names["value"]]
         self.is_labelled = is_binary or not (self.dtype.is_numeric() or self.dtype == nw.Boolean)
@@ -150,7 +155,7 @@ class LazyTable:
             raise DataError(message)
         self.request.coder(labels, self.outcome_name)
         self.is_labelled = False
-        self.frame = self.frame.with_columns(nw.col("value").cast(nw.Float64).fill_nan(None))
+        self.frame = self.frame.with_columns(value=as_numbers("value"))
         try:
             self._summarise()
         except Exception as error:  # each engine has its own type for a failed conversion
@@ -212,8 +217,6 @@ def _id_names(id: Any, header: Table) -> list[Hashable]:
             'For a lazy table, id must name a column or several, as in id="subject". Add the ids '
             "to the table as a column first."
         )
-    for name in names:
-        header.column(name)  # raises for an unknown name
     return list(dict.fromkeys(names))
 
 

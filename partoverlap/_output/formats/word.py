@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,9 @@ def save(document: Document, path: Path) -> None:
     from docx.shared import Pt
 
     file, document = docx.Document(), document.with_glyphs()
-    file.core_properties.author = file.core_properties.comments = ""
+    properties = file.core_properties  # they start as those of python-docx's template
+    properties.author = properties.comments = ""
+    properties.created = properties.modified = datetime.now(timezone.utc)
     page = file.sections[0]
     page.left_margin = page.right_margin = Pt(_MARGIN)
     is_wide = _MIN_SIZE * max(map(min_total, document.tables)) > page.page_width.pt - 2 * _MARGIN

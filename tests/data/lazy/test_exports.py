@@ -1,12 +1,13 @@
 """The rules for other programs' exports hold for a lazy table as they do in memory."""
 
 import dask.dataframe as dd
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 
 import partoverlap as po
-from tests.data.lazy.engines import D, P, T, check, check_error, on_dask_too
+from tests.data.lazy.engines import D, P, T, assert_same_results, check, check_error, on_dask_too
 from tests.helpers import long, parts, quietly, trial
 
 ARMS = {"formula": "y ~ time * arm", "model": D}
@@ -160,3 +161,41 @@ def test_ids_are_matched_exactly(lazy, data):
     res = quietly(T.from_formula, "y ~ time", lazy(data), "id").fit()
     assert res.n_pairs == 39
     assert has_note(res, "matches ids exactly")
+
+
+@on_dask_too
+def test_blanks_among_many_numbers_stored_as_text(lazy, data):
+    texts = ["", " ", "nan", "<NA>", None, " 1.5\xa0", *data["y"][6:].astype(str)]
+    check(lazy, data.assign(y=texts))
+
+
+def test_groups_from_pandas_cut_on_dask(data):
+    cut = pd.cut(np.where(data["time"] == "pre", 7, 15), [5, 10, 20])
+    check(lambda frame: dd.from_pandas(frame, npartitions=2), data.assign(time=cut))
+
+
+def test_a_column_named_with_a_star(lazy, data):
+    check(lazy, data.rename(columns={"y": "*"}), 'Q("*") ~ time')
+    with pytest.raises(ValueError, match="PartOverMMRM"):
+        T.from_formula('Q("*") ~ time + id', lazy(data.rename(columns={"y": "*"})), "id")
+
+
+def test_names_that_duckdb_does_not_tell_apart(data):
+    relation = duckdb.connect().from_df(data)
+    found = T.from_formula("y ~ time", relation.select('id, time, 9 * y AS "Y", y'), "id")
+    assert_same_results(found.fit(), T.from_formula("y ~ time", data, "id").fit())
+    with pytest.raises(po.DataError, match="'y' is repeated"):
+        T.from_formula("y ~ time", relation.select("id, time, 9 * y AS y, y"), "id")
+
+
+@pytest.mark.parametrize(
+    ("setting", "column"), [("nocase.noaccent", "id"), ("", "id COLLATE nocase.noaccent")]
+)
+def test_a_collation_joins_no_ids(data, setting, column):
+    def collated(frame):
+        connection = duckdb.connect(config={"default_collation": setting})
+        return connection.from_df(frame).select(f"{column} AS id, time, y")
+
+    prefixes = np.where(data["time"] == "pre", "e", np.resize(["e", "E", "\xe9"], len(data)))
+    ids = [f"{prefix}{number}" for prefix, number in zip(prefixes, data["id"], strict=True)]
+    check(collated, data.assign(id=ids), id_match="exact")

@@ -175,7 +175,7 @@ def test_awkward_column_names(lazy, data, names):
 def test_a_dot_or_a_quote_in_a_name_works_or_is_explained(lazy, data, name):
     try:
         check(lazy, data.rename(columns={"y": name}), f"Q({name!r}) ~ time")
-    except po.DataError as error:  # in PySpark, and before DuckDB 2
+    except po.DataError as error:  # in PySpark
         assert f"cannot select {name!r}" in str(error)
 
 
