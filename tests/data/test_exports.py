@@ -1,5 +1,6 @@
 """Each fault of an exported file, in every model: the clean table's answer, or its cause."""
 
+import re
 import warnings
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import partoverlap as po
 from tests.exports import AGREEMENT, through_sas, through_spss, through_stata
-from tests.helpers import quietly
+from tests.helpers import flat, quietly
 
 
 def columns(data):
@@ -125,6 +126,27 @@ def test_the_answer_that_nobody_chose_is_mentioned(data):
     assert "read_stata omits" in " ".join(res.notes)
 
 
+@pytest.mark.parametrize("answers", [AGREEMENT, dict(enumerate("abcde", 1))])
+def test_a_complete_scale_gets_only_its_scores(data, answers):
+    (note,) = FORMULAS["means"](through_stata(data, y=answers)).fit().notes
+    assert note.startswith("The answers are scored")
+
+
+def test_the_text_for_a_paper_has_the_facts_in_its_own_words_and_no_advice(data):
+    faulty = data.assign(y=data["y"].mask(some(data), 9), id=data["id"].astype(str))
+    faulty = through_stata(faulty, y=AGREEMENT | {9: "Refused"}).assign(**{"y.1": 0})
+    faulty.loc[0, "id"], faulty.loc[1, "id"] = "Total", "NA"
+    res = quietly(quietly(FORMULAS["means"], faulty).fit)
+    labels = {"y": "Trust", "Neutral": "Neither"}
+    advice = "Rename any|Check that|drop them|set it to missing"
+    assert len(re.findall(advice, " ".join(res.notes))) == 4
+    table = flat(str(res.summary(style="apa", labels=labels)))
+    assert "Neither = 3" in table
+    for text in table, res.report(labels=labels):
+        assert "Taken as missing in Trust: 'Refused'" in text
+        assert not re.search(advice, text)
+
+
 @in_formulas
 @pytest.mark.parametrize(("gap", "warns"), [(".b", None), ("#N/A", None), ("MISSING", "MISSING")])
 def test_a_gap_is_not_a_no(build, data, gap, warns):
@@ -183,7 +205,10 @@ def test_the_answer_none_that_was_read_as_missing(build, data):
     labels = ["None", "Slight", "Mild", "Moderate", "Severe"]
     codes = (data["y"].astype(int) - 1).replace(0, -1)
     faulty = data.assign(y=pd.Categorical.from_codes(codes, labels, ordered=True))
-    check(build, faulty, data.assign(y=data["y"].mask(codes < 0)), warns="keep_default_na")
+    clean = data.assign(y=data["y"].mask(codes < 0))
+    res = check(build, faulty, clean, warns="'None' never occurs")
+    assert "keep_default_na" in str(res.summary())
+    assert "keep_default_na" not in res.report()
 
 
 @pytest.mark.parametrize("dtype", [object, "category"])

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, plural, quote
+from partoverlap._core.errors import DataError, Note, format_list, named, plural, quote
+from partoverlap._core.labels import in_words
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.values.outcomes import (
@@ -65,7 +66,8 @@ def read_outcome(expression: Expression, coder: Coder) -> Outcome:
     values[is_complete] = outcome.values
     notes += outcome.notes
     if partial := (present.any(axis=0) & ~is_complete).sum():
-        notes += (Note(f"{name} is missing in {plural(partial, 'row')} with only some inputs."),)
+        rows = plural(partial, "row")
+        notes += (Note(f"{named(in_words(name))} is missing in {rows} with only some inputs."),)
     return outcome._replace(values=values, notes=notes, log_base=expression.log_base)
 
 

@@ -278,8 +278,9 @@ def duplicate_header_warnings(used: Iterable[object], names: Container[object]) 
     return [
         Note(
             f"The data have both {quote(name)} and {quote(f'{name}.1')}, as when a file repeats a "
-            "header. The first is used; check that it is the one you mean.",
+            "header. The first is used.",
             Severity.WARNING,
+            "Check that it is the one you mean.",
         )
         for name in dict.fromkeys(used)
         if f"{name}.1" in names

@@ -17,7 +17,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, quote
+from partoverlap._core.errors import DataError, Note, Severity, format_list, named, quote
 from partoverlap._data.frames.columns import factorize, recode
 from partoverlap._data.ids.units import Units
 from partoverlap._data.values.markers import (
@@ -140,8 +140,9 @@ def _merged(units: Units, first: Array, name: str) -> Units:
         return units
     shown = format_list(later, show=lambda code: format_pairs([units.labels[[first[code], code]]]))
     note = Note(
-        f"Ids in {name} were cleaned of white space, invisible characters or differences of "
-        f"type, so that these match: {shown}."
+        f"Ids in {named(name)} were cleaned of white space, invisible characters or differences of "
+        f"type, so that these match: {shown}.",
+        Severity.HINT,
     )
     return replace(units, codes=recode(units.codes, first), notes=(note,) if len(later) else ())
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, plural, quote
+from partoverlap._core.errors import DataError, Note, Severity, format_list, named, plural, quote
 from partoverlap._data.frames.columns import factorize, recode
 from partoverlap._data.frames.table import Table
 from partoverlap._data.ids.matching import id_columns, read_units
@@ -68,14 +68,14 @@ def fill_within_units(
 
 def filled_note(name: Hashable, n_rows: SupportsInt) -> Note:
     """Return the note on missing values that were filled."""
-    text = f"{name} is blank in {plural(n_rows, 'row')}, and was carried there from "
+    text = f"{named(name)} is blank in {plural(n_rows, 'row')}, and was carried there from "
     return Note(text + "another row with the same id.")
 
 
 def not_filled_note(name: Hashable, examples: Sequence[Any]) -> Note:
     """Return the note that a column was not filled, because it varies within ids."""
-    text = f"Blanks in {name} are not filled from other rows, since it varies within ids: "
-    return Note(f"{text}{format_list(examples)}.")
+    text = f"Blanks in {named(name)} are not filled from other rows, since it varies within ids: "
+    return Note(f"{text}{format_list(examples)}.", Severity.HINT)
 
 
 def level_codes(column: pd.Series, name: Hashable) -> Array:

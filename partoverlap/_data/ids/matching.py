@@ -14,7 +14,7 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, Severity, plural, quote
+from partoverlap._core.errors import DataError, Note, Severity, named, plural, quote
 from partoverlap._data.frames.columns import recode
 from partoverlap._data.frames.table import Table
 from partoverlap._data.ids.encoding import encode_ids
@@ -64,7 +64,7 @@ def read_units(
 
 def missing_id_warning(n_rows: int, name: str) -> Note:
     """Return the warning about values that have no id."""
-    text = f"{plural(n_rows, 'row')} with a value but a missing or blank id ({name})"
+    text = f"{plural(n_rows, 'row')} with a value but a missing or blank id ({named(name)})"
     return Note(f"Kept as unpaired: {text}.", Severity.WARNING)
 
 
@@ -92,4 +92,5 @@ def _resolve_near_matches(
             f"Ids in {quote(name)} differ only in {difference}: {format_pairs(near)}. Pass "
             'id_match="loose" if they are the same units, or id_match="exact" if they are not.'
         )
-    return loose, (Note(f"Ids that differ in {difference} were joined: {format_pairs(near)}."),)
+    fact = f"Ids that differ in {difference} were joined: {format_pairs(near)}."
+    return loose, (Note(fact, Severity.HINT),)

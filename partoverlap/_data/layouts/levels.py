@@ -130,11 +130,9 @@ def _level_input(
         )
     own = notes
     if is_observed.sum(axis=1).max() < 2:
-        text = (
-            "No unit has more than one value, so the samples are treated as independent. If some "
-            "units were measured repeatedly, their ids do not match: check them."
-        )
-        own += (Note(text, Severity.WARNING),)
+        fact = "No unit has more than one value, so the samples are treated as independent."
+        remedy = "If some units were measured repeatedly, their ids do not match: check them."
+        own += (Note(fact, Severity.WARNING, remedy),)
     labels = replace(outcome.labels(Contrast(), name), term=(factor.column or factor.name,))
     own = outcome.notes + own + factor.order_notes(order)
     samples = LevelSamples(values[is_observed.any(axis=1)], levels, labels, own, outcome.tolerance)

@@ -14,8 +14,8 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, quote, shorten
-from partoverlap._core.labels import Contrast, Labels
+from partoverlap._core.errors import DataError, Note, format_list, named, quote
+from partoverlap._core.labels import Contrast, Labels, in_words
 from partoverlap._data.ids.matching import read_units
 from partoverlap._data.layouts.calls import wide_notes
 from partoverlap._data.layouts.groups import fill_factor, read_factors
@@ -168,10 +168,10 @@ def named_pairs(
 
 
 def _pooling_notes(outcomes: Sequence[str]) -> tuple[Note, ...]:
-    if not (pooled := [code for code in outcomes if _POOLING.search(code)]):
+    if not (pooled := [in_words(code) for code in outcomes if _POOLING.search(code)]):
         return ()
     text = (
-        f"{format_list(pooled, show=shorten)} is computed once, over all the levels and groups "
+        f"{format_list(pooled, show=named)} is computed once, over all the levels and groups "
         "that are compared, so a row can differ from the single fit of its two levels."
     )
     return (Note(text),)

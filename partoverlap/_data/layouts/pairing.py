@@ -86,11 +86,12 @@ def _punctuation_warnings(wide: Array, units: Units) -> tuple[Note, ...]:
     keys = {each: loose_key(label_key(each)) for each in ids}
     near = pairs_with_same_key(ids, [without_punctuation(key) for key in keys.values()])
     if near := [(first, second) for first, second in near if keys[first] != keys[second]]:
-        text = (
-            f"Some unpaired ids differ only in punctuation or spaces: {format_pairs(near)}. They "
-            'are kept apart. Unify them if they are the same units; if not, pass id_match="exact".'
+        fact = "Some unpaired ids differ only in punctuation or spaces, and are kept apart."
+        remedy = (
+            f"Unify them if they are the same units: {format_pairs(near)}. If they are not, pass "
+            'id_match="exact".'
         )
-        return (Note(text, Severity.WARNING),)
+        return (Note(fact, Severity.WARNING, remedy),)
     return ()
 
 

@@ -99,8 +99,8 @@ def summary_row_notes(index: Any, x1: Array, x2: Array) -> tuple[Note, ...]:
             found = {name for name in found if abs(summaries[name] - last) <= tolerance}
         if not found:
             return ()
-    text = f"The last row is the {min(found)} of the others. If it is not a unit, drop it."
-    return (Note(text, Severity.WARNING),)
+    fact = f"The last row is the {min(found)} of the others."
+    return (Note(fact, Severity.WARNING, "If it is not a unit, drop it."),)
 
 
 def _side_by_side(x1: Any, x2: Any, names: tuple[str, str]) -> list[pd.Series]:

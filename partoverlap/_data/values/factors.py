@@ -243,11 +243,8 @@ def code_factor(column: pd.Series, name: str, weights: Array | None = None) -> F
     if not is_ordered and (read.ignores_case or column.dtype != "category"):
         levels = _sorted_levels(levels, read.ignores_case)
     if marks := [x for x in levels if classify(x) in (Marker.ABBREVIATION, Marker.MISSING)]:
-        text = (
-            f"{name} has the level {format_list(marks)}. If it marks a missing value, set it to "
-            "NaN."
-        )
-        notes += (Note(text, Severity.CAUTION),)
+        fact = f"{named(in_words(name))} has the level {format_list(marks)}."
+        notes += (Note(fact, Severity.CAUTION, "If it marks a missing value, set it to NaN."),)
     position = {level: index for index, level in enumerate(levels)}
     codes = recode(read.codes, [position.get(label, -1) for label in read.labels])
     return Factor(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, Severity, format_list, plural, quote
+from partoverlap._core.errors import DataError, Note, Severity, format_list, named, plural, quote
 from partoverlap._data.frames.columns import factorize
 from partoverlap._data.values.floats import restore_floats
 from partoverlap._data.values.markers import (
@@ -67,11 +67,11 @@ class Labelled(NamedTuple):
 
 
 def read_labels(
-    column: pd.Series, name: str, named: Collection[Any] = (), weights: Array | None = None
+    column: pd.Series, name: str, written: Collection[Any] = (), weights: Array | None = None
 ) -> Labelled:
     """Clean the distinct values of a column.
 
-    `named` holds the labels that the user wrote, and `weights` the number of rows that each value
+    `written` holds the labels that the user wrote, and `weights` the number of rows that each value
     stands for.
     """
     codes, distinct = factorize(column, quote(name))
@@ -81,22 +81,22 @@ def read_labels(
     if column.dtype == np.float32:  # patsy's names, whatever the number of digits
         values = [float(str(np.float32(value))) for value in values]
     counts = np.bincount(np.add(codes, 1, dtype=np.intp), weights, len(values) + 1)[1:]
-    keys = [None if is_code(key) and key not in named else key for key in label_keys(values)]
+    keys = [None if is_code(key) and key not in written else key for key in label_keys(values)]
     used = list(compress(values, counts)), list(compress(keys, counts))
     spelling = spellings(values, keys) | spellings(*used)
 
     notes = []
     pairs = (pair for pair in pairs_with_same_key(*used) if pair[0] != pair[1])
     if merged := [(a, b) if len(str(a)) <= len(str(b)) else (b, a) for a, b in pairs]:
-        text = f"Labels of {name} were cleaned so that these match: {format_pairs(merged)}."
-        notes.append(Note(text))
-    if variants := _case_variants(keys, counts, named):
+        text = f"Labels of {named(name)} were cleaned so that these match: {format_pairs(merged)}."
+        notes.append(Note(text, Severity.HINT))
+    if variants := _case_variants(keys, counts, written):
         merged = [(spelling[key], spelling[main]) for key, main in variants.items()]
-        text = f"Labels of {name} that differ in letter case were merged: {format_pairs(merged)}."
-        notes.append(Note(text))
+        text = f"Labels of {named(name)} that differ in letter case were merged"
+        notes.append(Note(f"{text}: {format_pairs(merged)}.", Severity.HINT))
     blanks = [x for x, key in zip(*used, strict=True) if key is None and isinstance(x, str)]
     if marks := [text for text in blanks if clean_text(text) not in MISSING_STRINGS]:
-        notes.append(Note(f"Taken as missing in {name}: {format_list(marks)}."))
+        notes.append(Note(f"Taken as missing in {named(name)}: {format_list(marks)}."))
     labels = [spelling.get(variants.get(key, key)) for key in keys]
     return Labelled(codes, labels, counts, tuple(notes), bool(variants))
 
@@ -104,16 +104,16 @@ def read_labels(
 def read_answers(
     column: pd.Series,
     name: str,
-    named: Collection[Any] = (),
+    written: Collection[Any] = (),
     is_scale: bool = False,
     weights: Array | None = None,
 ) -> Labelled:
     """Read the labels of an outcome or of a term's input, with markers such as NA as missing.
 
-    On a scale, answers such as "Refused" are missing too. A label in `named` is always kept.
+    On a scale, answers such as "Refused" are missing too. A label in `written` is always kept.
     """
-    read = read_labels(column, name, named, weights)
-    markers = _markers(read.declared, named, is_scale)
+    read = read_labels(column, name, written, weights)
+    markers = _markers(read.declared, written, is_scale)
     if headers := [x for x in read.used if markers.get(x) is Marker.HEADER]:
         raise header_error(name, headers)
     answers = [label for label in read.declared if label not in markers]
@@ -125,21 +125,19 @@ def read_answers(
         if marker is Marker.ABBREVIATION
         or (not is_opposite and (is_scale or marker is Marker.MISSING))
     }
-    notes = [*read.notes, *_lost_none_notes(read, name, named)]
+    notes = [*read.notes, *_lost_none_notes(read, name, written)]
     notes += _alphabetical_notes(answers, name) if is_scale else []
     if n_rows := sum(compress(read.counts, (label in missing for label in read.labels))):
         found = format_list([label for label in read.used if label in missing])
-        text = (
-            f"Taken as missing in {name}: {found} ({plural(n_rows, 'row')}). Rename any that is "
-            "a real answer; set the others to missing to silence this warning."
+        fact = f"Taken as missing in {named(name)}: {found} ({plural(n_rows, 'row')})."
+        remedy = (
+            "Rename any that is a real answer; set the others to missing to silence this warning."
         )
-        notes.append(Note(text, Severity.WARNING))
+        notes.append(Note(fact, Severity.WARNING, remedy))
     if kept := [label for label in read.used if label in markers and label not in missing]:
-        text = (
-            f"Counted as an answer to {name}: {format_list(kept)}. If that means there is no "
-            "answer, set it to missing."
-        )
-        notes.append(Note(text, Severity.CAUTION if is_opposite else Severity.WARNING))
+        fact = f"Counted as an answer to {named(name)}: {format_list(kept)}."
+        remedy = "If that means there is no answer, set it to missing."
+        notes.append(Note(fact, Severity.CAUTION if is_opposite else Severity.WARNING, remedy))
     labels = [None if label in missing else label for label in read.labels]
     return read._replace(labels=labels, notes=tuple(notes))
 
@@ -155,7 +153,7 @@ def require_distinct(name: str, labels: list[Any]) -> None:
 
 
 def _case_variants(
-    keys: list[Hashable], counts: Array, named: Collection[Any]
+    keys: list[Hashable], counts: Array, written: Collection[Any]
 ) -> dict[Hashable, Hashable]:
     """Map keys to their main spelling, if ignoring letter case leaves exactly two labels."""
     groups: dict[Hashable, Counter[Any]] = defaultdict(Counter)
@@ -167,16 +165,16 @@ def _case_variants(
         return {}
     variants: dict[Hashable, Hashable] = {}
     for group in (group for group in labels if len(group) > 1):
-        main = max((key in named, count, key) for key, count in group.items())[-1]
-        if sum(map(str.isalpha, main)) < _MIN_LETTERS or len(group.keys() & set(named)) > 1:
+        main = max((key in written, count, key) for key, count in group.items())[-1]
+        if sum(map(str.isalpha, main)) < _MIN_LETTERS or len(group.keys() & set(written)) > 1:
             return {}
         variants |= {key: main for key in group if key != main}
     return variants
 
 
-def _markers(labels: list[Any], named: Collection[Any], is_scale: bool) -> dict[Any, Marker]:
+def _markers(labels: list[Any], written: Collection[Any], is_scale: bool) -> dict[Any, Marker]:
     """Find the labels that are not answers, judging each by the others."""
-    found = {x: marker for x in labels if x not in named and (marker := classify(x))}
+    found = {x: marker for x in labels if x not in written and (marker := classify(x))}
     if not found:
         return found
     places = [index for index, label in enumerate(labels) if label not in found]
@@ -201,22 +199,24 @@ def _alphabetical_notes(answers: list[Any], name: str) -> list[Note]:
     are_words = all(isinstance(x, str) and re.fullmatch(r"\D{3,}", x) for x in answers)
     if len(answers) < 3 or not are_words or answers != sorted(answers):
         return []
-    text = (
-        f"The categories of {name} are in alphabetical order: {format_list(answers)}. If that is "
-        "not the order of the scale, set it with column.cat.reorder_categories([...])."
+    listed = format_list(answers, show=named)
+    fact = f"The categories of {named(name)} are in alphabetical order: {listed}."
+    remedy = (
+        "If that is not the order of the scale, set it with column.cat.reorder_categories([...])."
     )
     # Short scales, such as mild, moderate and severe, are often so by chance.
-    return [Note(text, Severity.CAUTION if len(answers) > 4 else Severity.NOTE)]
+    return [Note(fact, Severity.CAUTION if len(answers) > 4 else Severity.HINT, remedy)]
 
 
-def _lost_none_notes(read: Labelled, name: str, named: Collection[Any]) -> list[Note]:
+def _lost_none_notes(read: Labelled, name: str, written: Collection[Any]) -> list[Note]:
     """Point out that missing values may be the answer "None", if the other labels suggest it."""
     if "None" in read.used or read.codes.min(initial=0) == 0:
         return []
-    if "None" in (*read.declared, *named):
-        text = f"The answer 'None' never occurs in {name}, which has missing values. {NONE_HINT}"
-        return [Note(text, Severity.WARNING)]
+    if "None" in (*read.declared, *written):
+        fact = f"The answer 'None' never occurs in {named(name)}, which has missing values."
+        return [Note(fact, Severity.WARNING, NONE_HINT)]
     texts = [label for label in read.declared if isinstance(label, str)]
     if any(map(ABOVE_NONE.fullmatch, texts)) and not any(map(LIKE_NONE.fullmatch, texts)):
-        return [Note(f"Some missing values of {name} may be the answer 'None'. {NONE_HINT}")]
+        fact = f"Some missing values of {named(name)} may be the answer 'None'."
+        return [Note(fact, Severity.HINT, NONE_HINT)]
     return []

@@ -113,8 +113,8 @@ def header_error(name: str, found: Sequence[Any]) -> DataError:
 def ambiguous_id_notes(ids: Iterable[Any]) -> tuple[Note, ...]:
     """Note the ids such as "NA", which often mark a missing value but are kept."""
     marks = sorted(AMBIGUOUS_IDS.intersection(ids))
-    text = f"{format_list(marks)} is taken as a real id. If it is not one, set it to missing."
-    return (Note(text),) if marks else ()
+    fact = f"{format_list(marks)} is taken as a real id."
+    return (Note(fact, Severity.HINT, "If it is not one, set it to missing."),) if marks else ()
 
 
 def summary_row_warnings(ids: Iterable[Any], sample: Iterable[Any]) -> tuple[Note, ...]:
@@ -128,8 +128,7 @@ def summary_row_warnings(ids: Iterable[Any], sample: Iterable[Any]) -> tuple[Not
     is_numbered = all(any(map(str.isdigit, each)) for each in usual)
     if not is_numbered and not SUMMARY_IDS.intersection(texts.values()):
         return ()
-    text = (
-        f"Rows labelled {format_list(found)} are analysed as units. If they summarize the other "
-        "rows, drop them from the table."
+    fact = f"Rows labelled {format_list(found)} are analysed as units."
+    return (
+        Note(fact, Severity.WARNING, "If they summarise the other rows, drop them from the table."),
     )
-    return (Note(text, Severity.WARNING),)

@@ -19,10 +19,11 @@ from partoverlap._core.errors import (
     Severity,
     format_list,
     level_name,
+    named,
     plural,
     quote,
 )
-from partoverlap._core.labels import Contrast, Labels, format_scores
+from partoverlap._core.labels import Contrast, Labels
 from partoverlap._data.frames.columns import factorize
 from partoverlap._data.values.floats import restore_floats, storage_error
 from partoverlap._data.values.labels import read_answers, require_distinct
@@ -99,7 +100,7 @@ def code_events(
     An event that never occurs is an error, unless the column's type declares it or
     `may_be_absent` is set, as it is when there are many outcomes.
     """
-    read = read_answers(column, name, named=[label_key(event)], weights=weights)
+    read = read_answers(column, name, written=[label_key(event)], weights=weights)
     keys = [_event_key(label) for label in read.labels]
     seen = {_event_key(label): label for label in read.used}
     labels = list(seen.values())
@@ -260,17 +261,21 @@ def _score_answers(answers: list[Any], name: str) -> list[float]:
 
 
 def _scoring_notes(answers: tuple[tuple[str, float], ...]) -> tuple[Note, ...]:
-    """State the scores, and what they depend on."""
-    if any(_code(label) is None and parse_number(label) is None for label, _ in answers):
-        return (
-            Note(f"The answers are scored in their order: {format_scores(answers)}."),
-            Note(
-                "Scores are right only if the categories list every answer. pandas.read_stata "
-                "omits those that nobody chose; add them with column.cat.set_categories([...]).",
-                Severity.HINT,
-            ),
+    """State the scores, and point out a scale that seems to lack an answer."""
+    scores = format_list(answers, 25, lambda answer: f"{named(answer[0])} = {answer[1]:g}")
+    if all(_code(label) is not None or parse_number(label) is not None for label, _ in answers):
+        return (Note(f"The answers are scored as follows: {scores}."),)
+    notes = [Note(f"The answers are scored in their order: {scores}.")]
+    # A whole scale between opposites, such as disagree and agree, reads the same from both ends.
+    stems = [re.sub(r"\b(dis|un)", "", label.lower()) for label, _ in answers]
+    if len(set(stems)) < len(stems) and stems != stems[::-1]:
+        remedy = (
+            "pandas.read_stata omits those that nobody chose; add them with "
+            "column.cat.set_categories([...])."
         )
-    return (Note(f"The answers are scored as follows: {format_scores(answers)}."),)
+        fact = "The scale is not symmetric, so its categories may lack an answer."
+        notes.append(Note(fact, Severity.HINT, remedy))
+    return tuple(notes)
 
 
 def _code(label: Any) -> float | None:
