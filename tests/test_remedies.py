@@ -147,6 +147,7 @@ def test_a_covariance_term_of_r_becomes_arguments(visits, term, meant):
     [
         ("y ~ visit + (1 | site)", 'cluster="site"'),
         ("y ~ visit + (1 + week | site / id)", 'cluster="site"'),
+        ("y ~ visit + Error(id / visit)", "Leave it out: id= and within="),
         ("y ~ (visit + arm)^2", "Write ** in place of R's ^"),
         ("y ~ (week - 4)**2", "I((week - 4)**2)"),
         ("y + z ~ visit", "PartOverMultiMMRM.from_formula"),

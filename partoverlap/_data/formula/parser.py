@@ -140,6 +140,8 @@ def r_remedy(code: str) -> str:
     if (match := GROUPING_TERM.fullmatch(code)) and (options := grouping_options(*match.groups())):
         passed = ", ".join(f'{key}="{shorten(value)}"' for key, value in options.items())
         return f"It is R's way to give a covariance. Leave it out, and pass {passed}."
+    if code.startswith("Error("):
+        return "It is R's way to give the units. Leave it out: id= and within= name them."
     translated = re.sub(r" ?\^ ?", "**", code)
     for pattern, replacement in _FROM_R.items():
         translated = re.sub(rf"(?<![\w.]){pattern}", replacement, translated)
@@ -174,7 +176,7 @@ def _count_terms(node: Any) -> int:
         unit = shorten(re.split("[/:]", code.rpartition("|")[2])[0].strip())
         raise ValueError(
             f"Random effects such as ({shorten(code)}) are not written in the formula, so leave "
-            f'that term out. If {unit} groups the ids, as a site does, pass cluster="{unit}". If '
+            f'that term out. If {unit} is a group of ids, pass cluster="{unit}". If '
             "it is the id, cov= already models its correlation; cov='compound_symmetry' is the "
             "equivalent of a random intercept."
         )
