@@ -113,6 +113,12 @@ def replace_names(text: str, rename: Callable[[str], str]) -> str:
     return _NAME.sub(lambda match: rename(match[1]), text) if "\ufdd2" in text else text
 
 
+def map_between_names(text: str, convert: Callable[[str], str]) -> str:
+    """Convert the text around the names that `named` marked, which stay marked."""
+    parts = _NAME.split(text)
+    return "".join(named(x) if index % 2 else convert(x) for index, x in enumerate(parts))
+
+
 def level_name(level: Any) -> str:
     """Format a level, without ``.0`` on a whole number or midnight on a date."""
     if isinstance(level, float):

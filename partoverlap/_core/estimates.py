@@ -6,6 +6,7 @@ import enum
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from partoverlap._core.errors import Note, capitalize, replace_names
@@ -41,6 +42,11 @@ class Estimand:
     needs_definition: bool = False  # even in a table of many results
     heading: str = ""  # of its column, if "Estimate" would not be clear
     is_percentage: bool = False  # in tables, sentences and plots; frames hold the proportion
+
+    @property
+    def is_comparison(self) -> bool:
+        """Whether it compares two samples or two arms."""
+        return "{second}" in self.expression or "{arm2}" in self.expression
 
     def null_value(self, value: float) -> float:
         """Return the null value, where 0 stands for no effect on any scale."""
@@ -123,6 +129,8 @@ class EstimateRow:
     notes: tuple[Note, ...] = ()
     interval_note: Note | None = None  # separate from `notes`, since it depends on `alpha`
     effect_size_note: Note | None = None  # why the chosen effect size does not apply
+    section: str = ""  # of a table that joins several tables
+    adjustment: Adjustment | None = None  # of its section, if the table has none as a whole
 
     @property
     def all_notes(self) -> list[Note]:
@@ -156,9 +164,25 @@ class EstimateTable:
 
     @property
     def adjustment(self) -> Adjustment | None:
-        """The adjustment, unless its family has only one test."""
-        requested = self.requested_adjustment
-        return requested if requested and requested.n_tests > 1 else None
+        """The adjustment, or else that of the first section with one; none for only one test."""
+        if requested := self.requested_adjustment:
+            return requested if requested.n_tests > 1 else None
+        return self._section_adjustment
+
+    @cached_property
+    def _section_adjustment(self) -> Adjustment | None:
+        return next((row.adjustment for row in self.rows if row.adjustment), None)
+
+    @property
+    def adjustments(self) -> list[Adjustment | None]:
+        """The adjustment of each row."""
+        common = self.adjustment if self.requested_adjustment else None
+        return [common or row.adjustment for row in self.rows]
+
+    @property
+    def has_sections(self) -> bool:
+        """Whether the rows come from several tables, whose names are the first key."""
+        return any(row.section for row in self.rows)
 
     def for_display(self) -> EstimateTable:
         """Convert to percentages the rows whose estimand is shown as one."""
@@ -180,3 +204,5 @@ class TableContents(NamedTuple):
     effect_size: bool | str = False  # True for the method's default, or the name of one
     log_base: float | None = None  # of an outcome that was logged beforehand
     means: bool = False  # whether the descriptive statistics must include the means
+    statistic: str = ""  # "mean" or "percent", to describe samples by in place of the method's own
+    at_least: Any = None  # the lowest answer that "percent" counts

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.arrays import Array, ArrayOrFloat
-from partoverlap._core.errors import Note, Severity, plural
+from partoverlap._core.errors import Note, Severity, named, plural
 from partoverlap._core.estimates import (
     LINEAR_COMBINATION,
     MISSING_AT_RANDOM,
@@ -22,7 +22,7 @@ from partoverlap._core.estimates import (
 )
 from partoverlap._core.labels import Labels
 from partoverlap._samples.moments import Subsample
-from partoverlap._twosample.analyses.descriptives import describe
+from partoverlap._twosample.analyses.descriptives import count_at_least, describe
 from partoverlap._twosample.analyses.effect_sizes import effect_size_notes, table_effect_sizes
 from partoverlap._twosample.analyses.intervals import find_interval_notes
 from partoverlap._twosample.distributions import PROFILE
@@ -71,7 +71,9 @@ def estimate_rows(
     has_event = np.array([labels.event is not None for labels, _ in studies])
     is_binary = (np.ravel(fit.is_binary) | (has_event & np.ravel(fit.is_zero_or_one))).tolist()
     estimands = fit.estimand, for_proportions(fit.estimand)
-    descriptives = _descriptives(fit, is_binary) if contents.descriptives else [{}] * len(studies)
+    descriptives: list[dict[str, list[float]]] = [{}] * len(studies)
+    if contents.descriptives:
+        descriptives = _descriptives(fit, is_binary, contents, [labels for labels, _ in studies])
     if contents.means:
         means = np.column_stack(describe(fit, "mean")).tolist()
         descriptives = [each | {"mean": x} for each, x in zip(descriptives, means, strict=True)]
@@ -80,6 +82,11 @@ def estimate_rows(
     for positions, note in fit.method_notes():
         for position in positions.tolist():
             notes[position].append(note)
+    if contents.descriptives and contents.statistic == "percent":
+        counted = Note(f"Counts are of answers of {named(contents.at_least)} or higher.")
+        notes = [
+            own if binary else [*own, counted] for own, binary in zip(notes, is_binary, strict=True)
+        ]
     effect_size_note = None
     if contents.effect_size:
         try:
@@ -136,11 +143,21 @@ def _sizes(counts: Mapping[str, int]) -> str:
     )
 
 
-def _descriptives(fit: Fit, is_binary: list[bool]) -> list[dict[str, list[float]]]:
-    """Compute the family's descriptive statistics, or for a yes/no outcome those of proportions."""
-    keys = [("n", *(PROPORTIONS if each else fit.family).descriptives) for each in is_binary]
+def _descriptives(
+    fit: Fit, is_binary: list[bool], contents: TableContents, labels: Sequence[Labels]
+) -> list[dict[str, list[float]]]:
+    """Compute the chosen or the usual statistics, or for a yes/no outcome those of proportions."""
+    chosen = {"": fit.family.descriptives, "mean": ("mean", "sd"), "percent": ()}[
+        contents.statistic
+    ]
+    keys = [("n", *(PROPORTIONS.descriptives if each else chosen)) for each in is_binary]
     values = {key: np.column_stack(describe(fit, key)).tolist() for key in set().union(*keys)}
-    return [{key: values[key][index] for key in own} for index, own in enumerate(keys)]
+    found = [{key: values[key][index] for key in own} for index, own in enumerate(keys)]
+    if not chosen and not all(is_binary):
+        scales = [None if binary else each for each, binary in zip(labels, is_binary, strict=True)]
+        counts = count_at_least(fit, contents.at_least, scales)
+        found = [{"events": events} | own for own, events in zip(found, counts, strict=True)]
+    return found
 
 
 def _by_study(columns: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import critical_value
+from partoverlap._core.errors import format_list, quote
+from partoverlap._core.labels import Labels
 from partoverlap._samples.counts import count_scores, events
 from partoverlap._samples.moments import GroupMoments, Subsample
 from partoverlap._samples.samples import Data, Samples, quantile
@@ -47,6 +50,25 @@ def count_answers(fit: Fit) -> list[Counter[float]] | None:
         return None
     samples = [sample_values(arm, side) for arm in fit.used for side in (0, 1)]
     return count_scores(samples, fit.study.labels)
+
+
+def count_at_least(fit: Fit, answer: Any, studies: Sequence[Labels | None]) -> list[list[float]]:
+    """Count each sample's values from an answer or a score up, in each study that has labels."""
+
+    def score(labels: Labels) -> float:
+        scores = dict(labels.answers)
+        if isinstance(answer, str) and answer not in scores:
+            raise ValueError(
+                f"at_least={quote(answer)} is not an answer to {quote(labels.outcome)}. Give a "
+                f"number{' or one of ' if scores else ''}{format_list(scores, 11)}."
+            )
+        return scores.get(answer, answer)
+
+    if not isinstance(fit.used[0], Samples):
+        raise ValueError('Percentages need the values in memory. Use with_descriptives("mean").')
+    lowest = np.array([[score(labels) if labels else np.inf] for labels in studies])
+    samples = (sample_values(arm, side) for arm in fit.used for side in (0, 1))
+    return np.column_stack([(values >= lowest).sum(axis=-1) for values in samples]).tolist()
 
 
 def sample_moments(arm: Data, side: int) -> GroupMoments:
