@@ -11,10 +11,11 @@ from itertools import groupby, takewhile
 from operator import or_
 
 from partoverlap._output.markup import GLYPHS, is_lettered, italic, plain
-from partoverlap._output.numbers import MISSING
+from partoverlap._output.numbers import MISSING, SUPERSCRIPTS, power_of_ten
 
 INDENT = "\u2003"  # an em space, before the label of a row that is under a heading
 _MAX_KEY_COLUMNS = 3
+_ZEROS = str.maketrans("123456789" + SUPERSCRIPTS[1:10], "0" * 9 + SUPERSCRIPTS[0] * 9)
 _INTEGER_PART = re.compile(r"[\[<> \u2212-]*(?:[0-9]+|[A-Za-z]+|\u221e)?")
 
 
@@ -42,13 +43,18 @@ class Column:
         missing value gets none, and so is centred.
         """
         numeric = {c for c in self.cells if self.is_number and c not in (MISSING, GLYPHS[MISSING])}
-        shapes = {cell: split_number(re.sub("[0-9]", "0", cell)) for cell in numeric}
+        shapes = {cell: split_number(cell.translate(_ZEROS)) for cell in numeric}
         lacking = []
         for texts in map(set, zip(*shapes.values(), strict=True)):
             widest: Counter[str] = reduce(or_, map(Counter, texts))
             lacking.append({text: "".join((widest - Counter(text)).elements()) for text in texts})
         pads = {cell: (lacking[0][head], lacking[1][tail]) for cell, (head, tail) in shapes.items()}
         return [pads.get(cell, ("", "")) for cell in self.cells]
+
+    def insert(self, position: int, cell: str) -> Column:
+        """Insert one cell."""
+        cells = [*self.cells[:position], cell, *self.cells[position:]]
+        return replace(self, cells=cells, parts=tuple(x.insert(position, cell) for x in self.parts))
 
     def map_text(self, convert: Callable[[str], str]) -> Column:
         """Convert the headers, and the cells unless they are numbers."""
@@ -101,11 +107,11 @@ class Document:
         return replace(self, notes=self.paragraphs, is_apa=False).map_text(plain)
 
     def with_glyphs(self) -> Document:
-        """In APA style, use a true minus sign, an infinity symbol, and a dash for no value."""
+        """In APA style, typeset minus signs, infinity, powers of ten and missing values."""
 
         def typeset(column: Column) -> Column:
             cells = [
-                re.sub(f"-|inf|^{MISSING}$", lambda match: GLYPHS[match[0]], c)
+                re.sub(f"-|inf|^{MISSING}$", lambda match: GLYPHS[match[0]], power_of_ten(c))
                 for c in column.cells
             ]
             return replace(column, cells=cells) if column.is_number else column

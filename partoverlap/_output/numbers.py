@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 MISSING = "NA"
+SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b"
+_RAISED = str.maketrans("0123456789-", SUPERSCRIPTS)
+_EXPONENT = re.compile(r"(?<=[0-9])e([-+][0-9]+)")
 
 
 def number(value: float, digits: int) -> str:
@@ -97,6 +101,11 @@ def probability(p: float, digits: int, scientific: bool = False) -> str:
         return f"< {10**-digits:.{digits}f}".replace("0.", ".")
     text = f"{p:.{digits}f}"
     return f"> .{'9' * digits}" if text[0] == "1" else text.removeprefix("0")
+
+
+def power_of_ten(text: str) -> str:
+    """Write each exponent, as in 3.2e-08, as a power of ten with a superscript."""
+    return _EXPONENT.sub(lambda match: f"\u00d710{str(int(match[1])).translate(_RAISED)}", text)
 
 
 def p_equals(p: float, digits: int, scientific: bool = False) -> str:

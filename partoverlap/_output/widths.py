@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from partoverlap._output.document import INDENT, Column, Columns, spans
 from partoverlap._output.markup import plain
+from partoverlap._output.numbers import SUPERSCRIPTS
 
 GAP = 0.7  # between two columns
 PORTRAIT = 52  # between one-inch margins, at 9 points
@@ -15,7 +16,8 @@ _EMS = {
         (" .,", 0.25),
         ("ijlt", 0.278),
         ("-()[]frI", 0.333),
-        ("<>\u2212EFLPSTZ", 0.58),
+        (SUPERSCRIPTS[:10], 0.4),
+        ("<>\u2212\u00d7EFLPSTZ", 0.58),
         ("ABCDGHKNOQRUVXYmw\u221e", 0.722),
         ("%MW", 0.89),
         (INDENT, 1.0),

@@ -13,9 +13,8 @@ from partoverlap._core.arguments import check_alpha
 from partoverlap._core.errors import Note, quote
 from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContents
 from partoverlap._output.document import Document
-from partoverlap._output.methods_text import methods_paragraph
 from partoverlap._output.plots.samples import SampleData
-from partoverlap._output.sentences import sentences
+from partoverlap._output.sentences import methods_paragraph, sentences
 from partoverlap._output.style import DEFAULT_DIGITS, styled
 from partoverlap._output.tables.columns import select_columns
 from partoverlap._output.tables.layouts import Layout

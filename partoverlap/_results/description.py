@@ -12,7 +12,7 @@ from partoverlap._core.arrays import Array
 from partoverlap._core.errors import Note, Severity, issue_warnings
 from partoverlap._data.layouts.characteristics import UnitReader
 from partoverlap._data.values.factors import Factor
-from partoverlap._output.methods_text import with_references
+from partoverlap._output.sentences import with_references
 from partoverlap._output.style import Style, styled
 from partoverlap._output.tables.description import (
     STATUSES,

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from partoverlap._core.arguments import check_choice
-from partoverlap._output.methods_text import with_references
 from partoverlap._output.plots.curves import error_rates, power_curves
+from partoverlap._output.sentences import with_references
 from partoverlap._output.style import DEFAULT_DIGITS, Style, styled
 from partoverlap._output.tables.recruitment import (
     RecruitmentPlan,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 import numpy as np
 import pandas as pd
 
-from partoverlap._core.arguments import check_choice, check_count
+from partoverlap._core.arguments import check_choice, check_count, check_number
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import Note, Severity, format_list, level_name, quote, suggestion
 from partoverlap._core.estimates import Adjustment, EstimateRow, EstimateTable, TableContents
@@ -20,6 +20,7 @@ from partoverlap._core.multiplicity import adjust_pvalues, adjustment_name, reje
 from partoverlap._output.numbers import p_equals
 from partoverlap._output.plots.kinds import table_plot
 from partoverlap._output.plots.volcano import VolcanoOptions
+from partoverlap._output.sentences import results_paragraph, sentences
 from partoverlap._output.style import styled
 from partoverlap._output.tables.layouts import Layout
 from partoverlap._results.base import Results, check_effect_size, rows_to_frame, table_contents
@@ -120,6 +121,7 @@ class ResultsTable(Results, Generic[Member]):
         self._layout, self._frame_columns = layout, frame_columns
         self._index = index_of(keys) if index is None else index
         self._positions = np.arange(len(keys))  # of the selected rows in the source
+        self._described: dict[str, Any] = {}  # fields of TableContents, from with_descriptives
 
     def __len__(self) -> int:
         return len(self._index)
@@ -145,12 +147,7 @@ class ResultsTable(Results, Generic[Member]):
                 f"{quote(key)} matches several rows. Use one of {format_list(self._index[found])}, "
                 f"or [[{quote(key)}]] for a table of them."
             )
-        position = int(self._positions[found[0]])
-        member = self._source.member(position)
-        if isinstance(member, Results) and (note := self._adjustment_note(position)):
-            member = copy.copy(member)
-            object.__setattr__(member, "_added_notes", (note,))  # some results are frozen
-        return member
+        return self._member(found[0])
 
     def keys(self) -> list[Any]:
         """Return the key of each row.
@@ -195,6 +192,95 @@ class ResultsTable(Results, Generic[Member]):
             if name not in frame:
                 check_choice("column", name, list(map(str, frame)))
         return self._take(frame.sort_values(names, ascending=ascending, kind="stable").index)
+
+    def with_descriptives(self, statistic: str, *, at_least: Any = None) -> ResultsTable[Member]:
+        """Choose how `summary` describes the samples, as when their medians are equal.
+
+        Parameters
+        ----------
+        statistic : {"mean", "percent"}
+            The mean and SD, or the number and percentage of high answers. A yes/no outcome keeps
+            its n (%).
+        at_least : str or float, optional
+            For ``"percent"``, the lowest answer to count: its label, or its score.
+
+        Returns
+        -------
+        ResultsTable
+            With the same estimates and tests.
+
+        See Also
+        --------
+        summary_table : Join tables, each of which keeps this choice.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMultiTest, datasets
+        >>> data = datasets.load_classes()
+        >>> model = PartOverMultiTest.from_formula("rating ~ wave", data, id="pupil")
+        >>> table = model.fit("brunner_munzel").with_descriptives("percent", at_least=3)
+        >>> "Counts are of answers of 3 or higher." in table.summary().as_text()
+        True
+        """
+        if (check_choice("statistic", statistic, ("mean", "percent")) == "mean") != (
+            at_least is None
+        ):
+            raise ValueError(
+                '"percent" needs at_least=, the lowest answer to count; "mean" does not.'
+            )
+        if not isinstance(at_least, str | None):
+            check_number("at_least", at_least)
+        table = copy.copy(self)
+        table._described = {"statistic": statistic, "at_least": at_least}
+        return table
+
+    def report(
+        self,
+        alpha: float = 0.05,
+        *,
+        digits: int = 2,
+        labels: Mapping[Any, str] | None = None,
+        effect_size: bool | str | None = None,
+        log_base: float | None = None,
+        scientific: bool = False,
+        top: int | None = None,
+    ) -> str:
+        """Write each result as a sentence in APA style, or sum up a long table in a paragraph.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level, and the paragraph's significance level.
+        digits, labels, effect_size, log_base, scientific : optional
+            As for `PartOverResults.report`.
+        top : int, optional
+            Write one paragraph: how many outcomes were tested, how many were significant after
+            any adjustment, and the figures for this number of smallest p-values.
+
+        Returns
+        -------
+        str
+            A line for each result, or the paragraph.
+
+        See Also
+        --------
+        methods_text : Write the paragraph on the statistical analysis.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMultiTest, datasets
+        >>> data = datasets.load_growth(missing=True)
+        >>> table = PartOverMultiTest.from_formula("distance ~ age", data, id="subject").fit()
+        >>> print(table.report(top=1))
+        Of 6 comparisons tested, 5 were significant at the .05 level after adjustment ...
+        """
+        contents = table_contents(alpha, True if effect_size is None else effect_size, log_base)
+        with styled(digits, labels=labels, scientific=scientific, is_for_paper=True) as style:
+            table = self._for_display(check_effect_size(self._report_table(contents), effect_size))
+            if top is None:
+                return "\n".join(sentences(table, style))
+            top, is_selection = check_count("top", top), len(self) < len(self._keys)
+            return results_paragraph(table, contents.alpha, top, is_selection, style)
 
     def plot(
         self,
@@ -256,8 +342,16 @@ class ResultsTable(Results, Generic[Member]):
         with styled(labels=labels) as style:
             return table_plot(table, kind, bool(effect_size), style, ax, samples, volcano)
 
+    def _member(self, row: int) -> Member:
+        position = int(self._positions[row])
+        member = self._source.member(position)
+        if isinstance(member, Results) and (note := self._adjustment_note(position)):
+            member = copy.copy(member)
+            object.__setattr__(member, "_added_notes", (note,))  # some results are frozen
+        return member
+
     def _tabulate(self, contents: TableContents) -> EstimateTable:
-        rows = self._source.rows(contents)
+        rows = self._source.rows(contents._replace(**self._described))
         adjusted = self._source.adjusted(np.array([row.pvalue for row in rows]), self._adjust)
         rows = [replace(row, pvalue_adj=p) for row, p in zip(rows, adjusted.tolist(), strict=True)]
         adjustment = self._source.adjustment(adjusted, self._adjust) if self._adjust else None

@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 
 from partoverlap._core.errors import quote
 from partoverlap._output.document import INDENT, Column, Columns, Document, spans
 from partoverlap._output.markup import convert, italic
-from partoverlap._output.numbers import MISSING
+from partoverlap._output.numbers import MISSING, SUPERSCRIPTS, power_of_ten
 from partoverlap._output.widths import GAP, ems, fit_widths, min_total
 
 _MAX_FLOAT_ROWS = 45  # rows that fit on a page
@@ -53,6 +54,7 @@ _ESCAPES = str.maketrans(
     | {chr(code): f"${symbol}$" for code, symbol in _MATH.items()}  # pdflatex lacks these as text
 )
 _MATHEMATICS = re.compile(r"-?inf|-[0-9.]*|[<>]")
+_POWER, _LOWERED = re.compile(f"[{SUPERSCRIPTS}]+"), str.maketrans(SUPERSCRIPTS, "0123456789-")
 _LABEL = re.compile(r"[A-Za-z0-9:._-]+")
 _LIGATURE = re.compile(r"([-,'])(?=\1)")
 
@@ -185,6 +187,7 @@ def _cells(column: Column, width: float, missing: str) -> list[str]:
     if not column.is_number:
         box = rf"\parbox[t]{{{width:.1f}em}}{{\raggedright\hangindent=.7em %s\strut}}"
         return [box % escape(c) if _wraps(c, width) else escape(c) for c in column.cells]
+    column = replace(column, cells=list(map(power_of_ten, column.cells)))
     return [
         missing if cell == MISSING else _phantom(before) + _number(cell) + _phantom(after)
         for cell, (before, after) in zip(column.cells, column.padding, strict=True)
@@ -192,9 +195,10 @@ def _cells(column: Column, width: float, missing: str) -> list[str]:
 
 
 def _number(text: str) -> str:
-    """Set minus signs, inequalities and infinity in math mode."""
+    """Set minus signs, inequalities, infinity and powers of ten in math mode."""
     text = _MATHEMATICS.sub(lambda match: f"${match[0]}$".replace("inf", r"\infty"), text)
-    return text.replace("%", r"\%")
+    text = _POWER.sub(lambda match: f"$^{{{match[0].translate(_LOWERED)}}}$", text)
+    return text.replace("%", r"\%").replace("\u00d7", r"${\times}$")
 
 
 def _phantom(text: str) -> str:

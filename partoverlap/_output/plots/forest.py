@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._core.estimates import EstimateTable
+from partoverlap._core.estimates import EffectSizeEstimate, EstimateTable
 from partoverlap._output.plots.canvas import (
     BLUE,
     GREY,
@@ -44,6 +44,13 @@ def forest_plot(table: EstimateTable, shown: Sequence[Shown], style: Style, ax: 
     if len(set(comparisons)) > 1 and "level1" not in table.keys:
         names = [f"{name} ({text})" for name, text in zip(names, comparisons, strict=True)]
     names, texts = [wrapped(name, 40) for name in names], estimate_texts(shown)
+    effects = [each.estimand if isinstance(each, EffectSizeEstimate) else None for each in shown]
+    kinds = {each.symbol: each.name for each in effects if each}
+    if len(kinds) > 1:
+        texts = [
+            f"{x.symbol} = {text}" if x and text else text
+            for x, text in zip(effects, texts, strict=True)
+        ]
     tests = [wrapped(text, 28) for text in pvalue_texts(table)]
     row_height = 0.28 + 0.17 * max(text.count("\n") for text in names + tests)
     width = 6.6 + 0.08 * max(len(line) for name in names for line in name.split("\n"))
@@ -58,6 +65,8 @@ def forest_plot(table: EstimateTable, shown: Sequence[Shown], style: Style, ax: 
         ax.axvline(rows[0].alpha, color=GREY, linestyle="--", linewidth=0.8)
     else:
         label = quantity_name(shown)
+        if len(kinds) > 1:
+            label = f"Effect size ({'; '.join(f'{x}: {name}' for x, name in kinds.items())})"
         if np.isnan(pvalues).all():  # marginal means are not compared with any value
             null = np.full_like(null, np.nan)
         if not np.isnan(null).all():

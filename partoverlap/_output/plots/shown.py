@@ -59,12 +59,12 @@ def estimate_texts(shown: Sequence[Shown]) -> list[str]:
 def pvalue_texts(table: EstimateTable) -> list[str]:
     """Write each row's p-value, after any adjustment, and any confidence level of its own."""
     texts, level = [], confidence_level(table)
-    for row in table.rows:
+    for row, adjustment in zip(table.rows, table.adjustments, strict=True):
         parts = ["no result"] if math.isnan(row.estimate) else []
         if not math.isnan(row.pvalue):
-            p = numbers.p_equals(row.pvalue_adj if table.adjustment else row.pvalue, 3)
+            p = numbers.p_equals(row.pvalue_adj if adjustment else row.pvalue, 3)
             sides = "" if row.alternative == "two-sided" else "one-sided"
-            parts = [f"adj. {p}" if table.adjustment else p, row.hypothesis or sides]
+            parts = [f"adj. {p}" if adjustment else p, row.hypothesis or sides]
         if numbers.confidence(row.alpha) != level:
             parts.append(numbers.confidence(row.alpha))
         texts.append(", ".join(filter(None, parts)))

@@ -81,9 +81,12 @@ def volcano_plot(
     cutoff = (
         f"adjusted p = {level} ({table.adjustment.name})" if table.adjustment else f"p = {level}"
     )
-    entries[cutoff] = ax.axhline(-np.log10(threshold), color="black", linestyle="--", linewidth=0.8)
+    if not np.isnan(threshold):  # as when each section has its own adjustment
+        entries[cutoff] = ax.axhline(
+            -np.log10(threshold), color="black", linestyle="--", linewidth=0.8
+        )
     legend_above(ax, entries, 2 if len(cutoff) > 30 else 4)
-    ax.set_ylim(0, 1.06 * max(y[is_tested].max(), -np.log10(threshold)))
+    ax.set_ylim(0, 1.06 * np.fmax(y[is_tested].max(), -np.log10(threshold)))
     ax.set_ylabel(
         r"$-\log_{10}$ p" + (" (unadjusted)" if table.adjustment else ""), parse_math=True
     )

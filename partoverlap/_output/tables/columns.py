@@ -12,7 +12,13 @@ import numpy as np
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.errors import format_list
-from partoverlap._core.estimates import EffectSizeEstimate, EstimateRow, EstimateTable, Scale
+from partoverlap._core.estimates import (
+    EffectSizeEstimate,
+    Estimand,
+    EstimateRow,
+    EstimateTable,
+    Scale,
+)
 from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column
 from partoverlap._output.markup import symbols
@@ -136,7 +142,7 @@ def select_columns(table: EstimateTable, default: Iterable[str], style: Style) -
         keys = [key for key in default if key != "pvalue_adj" or table.adjustment]
     else:
         keys = [check_choice("column", key, _FORMATTERS) for key in style.columns]
-    if "pvalue_adj" in keys and not table.requested_adjustment:
+    if "pvalue_adj" in keys and not (table.requested_adjustment or table.adjustment):
         raise ValueError(
             "columns has 'pvalue_adj', but these p-values are not adjusted. Use 'pvalue', or pass "
             'adjust="holm" to summary_table or to the fit of PartOverMultiTest.'
@@ -297,13 +303,14 @@ def _estimate(key: str, table: EstimateTable, style: Style) -> list[Column]:
     estimates, lower, upper = format_estimates(table.rows, style.digits)
     level = common_text((numbers.confidence(row.alpha) for row in table.rows), "CI")
     ends = Column("ci_lower", f"{level} lower", lower), Column("ci_upper", f"{level} upper", upper)
-    header = "Estimate"
-    if style.is_apa:
-        kinds = (re.search("difference|ratio|$", row.estimand.name) for row in table.rows)
-        header = common_text(((kind and kind[0]) or header for kind in kinds), header).capitalize()
-    header = common_text((row.estimand.heading or header for row in table.rows), header)
+    header = common_text((_estimate_header(row.estimand, style) for row in table.rows), "Estimate")
     columns = Column("estimate", header, estimates), _interval("ci", level, *ends), *ends
     return [column for column in columns if column.key == key]
+
+
+def _estimate_header(estimand: Estimand, style: Style) -> str:
+    is_plain = style.is_apa and estimand.is_comparison and not estimand.needs_definition
+    return estimand.heading or (estimand.scale.name.capitalize() if is_plain else "Estimate")
 
 
 def _std_error(key: str, table: EstimateTable, style: Style) -> list[Column]:
@@ -332,10 +339,12 @@ def _degrees_of_freedom(key: str, table: EstimateTable, style: Style) -> list[Co
 
 def _effect_size(key: str, table: EstimateTable, style: Style) -> list[Column]:
     effects = [row.effect_size for row in table.rows]
-    name = symbols(common_text((each.estimand.symbol for each in effects if each), "Effect size"))
+    kinds = [symbols(each.estimand.symbol) if each else "" for each in effects]
+    name = common_text(kinds, "Effect size")
     estimates, lower, upper = format_estimates(effects, style.digits, has_units=False)
     if key == "effect_size":
-        return [Column(key, name, estimates)]
+        named = [Column("effect_name", "Kind", kinds, False)] if len({*kinds} - {""}) > 1 else []
+        return [Column(key, name, estimates), *named]
     ends = Column("", f"{name} lower", lower), Column("", f"{name} upper", upper)
     return [_interval(key, f"{numbers.confidence(table.rows[0].alpha)} of {name}", *ends)]
 

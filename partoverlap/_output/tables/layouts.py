@@ -13,7 +13,12 @@ from partoverlap._core.labels import Contrast
 from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column, Document, spans
 from partoverlap._output.markup import symbols
-from partoverlap._output.row_labels import common_text, key_columns, row_names
+from partoverlap._output.row_labels import (
+    common_text,
+    key_columns,
+    row_names,
+    sample_headers,
+)
 from partoverlap._output.style import Style
 from partoverlap._output.tables import footnotes
 from partoverlap._output.tables.columns import (
@@ -126,13 +131,16 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
         keys.append(Column("contrast", "Comparison", comparisons, is_number=False))
     methods = {row.method.key: row.method.label for row in rows}
     caption, notes = "Results", [f"{rows[0].method.label}."]
-    if len(methods) > 1 and not style.is_apa:
+    has_method_notes = style.is_apa or table.has_sections
+    if has_method_notes:
+        notes = []
+    elif len(methods) > 1:
         notes = ["; ".join(f"{key}: {label}" for key, label in methods.items()) + "."]
         if style.columns is None:
             keys.append(_method_column(table, style))
     columns = _prepend_keys(keys, columns)
     if style.is_apa:
-        columns, notes = _select_apa_columns(table, columns, style), []
+        columns = _select_apa_columns(table, columns, style)
         if all(comparisons):
             titles = (prose.fill(" and ".join(row.estimand.between), row, style) for row in rows)
             caption = common_text((f"Comparison of {title}" for title in titles), caption)
@@ -140,7 +148,7 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
     has_estimate = any(column.key in _ESTIMATE for column in columns)
 
     def row_notes(row: EstimateRow) -> Iterator[str]:
-        if style.is_apa:
+        if has_method_notes:
             yield f"{footnotes.method_label(row.method, style)}."
         operation = symbols(f"Sample 1 {row.estimand.scale.value} Sample 2")
         comparison = common_comparison or f"{operation}, as shown under Comparison"
@@ -158,12 +166,12 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
         yield from footnotes.define_columns(row, columns, style)
         yield from footnotes.remarks(row, style)
 
-    names = row_names(table, style)
-    shown, texts = footnotes.attach_notes(map(row_notes, rows), names, columns, style)
+    names, sectioned = row_names(table, style), rows if table.has_sections else ()
+    shown = _reference_first(table, _stack_arms(table, columns, style)) if style.is_apa else columns
+    shown, texts = footnotes.attach_notes(map(row_notes, rows), names, shown, style, sectioned)
     notes += texts
     if style.is_apa:
         notes += footnotes.counts_note(table, columns, style)
-        shown = _reference_first(table, _stack_arms(table, shown, style))
     notes += footnotes.pvalue_notes(table, columns, style)
     return style.document(caption, [], [shown], notes)
 
@@ -207,9 +215,16 @@ def _stack_arms(table: EstimateTable, columns: list[Column], style: Style) -> li
 
     names, half = style.levels(arms), len(by_sample) // 2
     stacked = [Column("arm", "Arm", names * len(table.rows), is_number=False)]
+    levels = dict(
+        zip(
+            sample_headers(table, style, True), 2 * sample_headers(table, style, False), strict=True
+        )
+    )
     for column in map(stack, by_sample[:half], by_sample[half:]):
-        level = column.spanner.removeprefix(f"{names[0]}, ")
-        parts = (replace(p, header=p.header.removeprefix(f"{names[0]}, ")) for p in column.parts)
+        level = levels[column.spanner]
+        parts = (
+            replace(p, header=p.header.replace(column.spanner, level, 1)) for p in column.parts
+        )
         stacked.append(replace(column, spanner=level, parts=tuple(parts)))
     start = columns.index(by_sample[0])
     others = [stack(column) for column in columns if not column.spanner]
