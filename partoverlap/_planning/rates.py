@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._output.tables.simulation import BRADLEY
+from partoverlap._output.tables.planning import BRADLEY
 from partoverlap._planning.design import StudyDesign, describe_designs
 from partoverlap._twosample.method import AvailableOutputs, Method
 

@@ -12,14 +12,12 @@ from partoverlap._core.arguments import check_choice
 from partoverlap._output.plots.curves import error_rates, power_curves
 from partoverlap._output.sentences import with_references
 from partoverlap._output.style import DEFAULT_DIGITS, Style, styled
-from partoverlap._output.tables.recruitment import (
+from partoverlap._output.tables.planning import (
+    BRADLEY,
     RecruitmentPlan,
+    design_columns,
     recruitment_document,
     recruitment_text,
-)
-from partoverlap._output.tables.simulation import (
-    BRADLEY,
-    design_columns,
     simulation_document,
     varying_columns,
 )

@@ -13,7 +13,7 @@ from partoverlap._core.arguments import check_alternative, check_choice, check_n
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import capitalize, format_list
 from partoverlap._output.plots.curves import power_curves
-from partoverlap._output.tables.recruitment import RecruitmentPlan
+from partoverlap._output.tables.planning import RecruitmentPlan
 from partoverlap._planning.power.formulas import INTEGRATED, compute_power, min_pairs
 from partoverlap._planning.power.solver import first_crossing, smallest_size
 from partoverlap._results.planning import Recruitment

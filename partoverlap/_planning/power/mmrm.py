@@ -12,7 +12,7 @@ from partoverlap._core.arguments import check_alternative, check_number
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import tail_size
 from partoverlap._core.errors import format_list, plural, quote
-from partoverlap._output.tables.recruitment import RecruitmentPlan
+from partoverlap._output.tables.planning import RecruitmentPlan
 from partoverlap._planning.power.base import check_arguments, check_values, plot_curves
 from partoverlap._planning.power.formulas import noncentral_t_tails, total_power
 from partoverlap._planning.power.solver import Power, smallest_size
