@@ -241,7 +241,10 @@ def disposition(
     """
     reader = UnitReader(data, id, [outcome], subset, id_match)
     visits, unit, visit = reader.visits(within, outcome)
-    n_units, groups = len(reader.ids), reader.groups(by)
+    n_units, groups = (
+        len(reader.ids),
+        reader.groups(by.status if isinstance(by, Disposition) else by),
+    )
     n_values = np.bincount(unit, minlength=n_units)
     lacks_first, lacks_last = (
         np.bincount(unit[visit == end], minlength=n_units) == 0 for end in (0, len(visits) - 1)
@@ -329,7 +332,7 @@ def describe(
     if not listed:
         raise ValueError("columns is empty. Name at least one characteristic.")
     reader = UnitReader(data, id, listed, subset, id_match)
-    groups = reader.groups(by)
+    groups = reader.groups(by.status if isinstance(by, Disposition) else by)
     names, members = _members(groups)
     keys, records = [], []
     for name in listed:

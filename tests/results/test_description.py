@@ -58,8 +58,8 @@ def test_the_statuses_and_counts():
     assert "mRNA (N = 4) saline (N = 3) Total (N = 7)" in flat(result)
     assert "week 8 3 (75.0%) 2 (66.7%) 5 (71.4%)" in flat(result)
     assert (
-        "Of the 3 patients in the saline group, 1 (33.3%) were measured at every visit, 1 (33.3%) "
-        "dropped out and 1 (33.3%) were never measured."
+        "Of the 3 patients in the saline group, 1 (33.3%) was measured at every visit, 1 (33.3%) "
+        "dropped out and 1 (33.3%) was never measured."
     ) in result.report(labels={"units": "patients"})
     assert "(week 2, week 8 and week 12), by arm" in result.methods_text()
 
@@ -181,6 +181,7 @@ def test_describe_by_status(id):
     means = table.summary_frame().set_index("group")["mean"].dropna().to_dict()
     assert means == {**PEOPLE.groupby(PEOPLE["id"].map(STATUS))["age"].mean().dropna(), "Total": 41}
     assert "Complete (N = 2) Intermittent (N = 1) Joined late (N = 1)" in flat(table)
+    assert flat(po.describe(people, id, "age", by=flow(data, id))) == flat(table)
     assert "50.5 (13.4) among those who dropped out" in table.report()
 
 
@@ -219,6 +220,10 @@ def test_results_are_immutable_and_picklable():
         (lambda x: po.describe(x.assign(z=x.index), "id", "z"), "'z' must be constant"),
         (lambda x: flow(x, by="visit"), "'visit' must be constant"),
         (lambda x: po.describe(x, "id", "agee"), "Did you mean 'age'"),
+        (
+            lambda x: po.describe({"id": range(14), "z": [*range(13), "<5"]}, "id", "z"),
+            "mixes.*'<5'",
+        ),
         (lambda x: po.describe(x, "id", []), "columns is empty"),
         (lambda x: po.describe(x.assign(age=np.inf), "id", "age"), "infinite"),
         (lambda x: po.describe(x, "id", "age", by=["arm", "sex"]), "one column"),

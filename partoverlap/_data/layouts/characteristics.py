@@ -95,6 +95,11 @@ class UnitReader:
         column = self._filled(name)
         values, texts = parse_numbers(column, str(name))
         distinct = np.unique(values[~np.isnan(values)])
+        if texts and len(distinct) > _MAX_NUMERIC_LEVELS and column.dtype != "category":
+            raise DataError(
+                f"{quote(name)} mixes numbers with the labels {format_list(texts)}. Replace each "
+                "label by a number or set it to missing. To count every value, make it a categorical."
+            )
         is_text = pd.api.types.infer_dtype(column) == "string"
         is_labels = column.dtype == "category" or (is_text and len(distinct) <= _MAX_NUMERIC_LEVELS)
         if texts or (len(distinct) and (is_labels or np.isin(distinct, (0, 1)).all())):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -31,7 +32,7 @@ Row = tuple[str, Sequence[str]]  # a label, with a cell for each group or, as a 
 
 
 @dataclass(frozen=True, eq=False)
-class GroupTable:
+class GroupTable(ABC):
     """Statistics of each group, and last of all the units together."""
 
     frame: pd.DataFrame
@@ -50,20 +51,21 @@ class GroupTable:
         texts = filter(None, [legend, *map(style.note, notes)])
         return style.document(caption, [], [columns], texts)
 
+    @abstractmethod
     def sentences(self, style: Style) -> Iterator[str]:
         """Write the results."""
-        raise NotImplementedError
 
+    @abstractmethod
     def procedure(self, style: Style) -> str:
         """Write the methods."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _headings(self, style: Style) -> tuple[str, str, str]:
         """Write the caption, the header of the first column, and the note that defines the rows."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _rows(self, style: Style) -> Iterator[Row]:
-        raise NotImplementedError
+        """Write the rows of the table."""
 
     def _names(self, style: Style) -> list[str]:
         return [_level(group, self.by, style) for group in self.groups]
@@ -90,9 +92,9 @@ class DispositionTable(GroupTable):
         for index in range(-1, len(self.groups)):
             size, counts = self.sizes[index], self.frame.iloc[index]
             parts = [
-                f"{_share(counts[key], size)} {words}"
+                f"{_share(n, size)} {words if n > 1 else words.replace('were', 'was')}"
                 for key, (words, _) in STATUSES.items()
-                if counts[key]
+                if (n := counts[key])
             ]
             yield f"Of the {size:,} {style.name('units')}{places[index]}, {join_words(parts)}."
 
