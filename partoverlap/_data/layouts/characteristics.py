@@ -98,7 +98,7 @@ class UnitReader:
         if texts and len(distinct) > _MAX_NUMERIC_LEVELS and column.dtype != "category":
             raise DataError(
                 f"{quote(name)} mixes numbers with the labels {format_list(texts)}. Replace each "
-                "label by a number or set it to missing. To count every value, make it a categorical."
+                "label by a number or set it to missing. To count each value, use a categorical."
             )
         is_text = pd.api.types.infer_dtype(column) == "string"
         is_labels = column.dtype == "category" or (is_text and len(distinct) <= _MAX_NUMERIC_LEVELS)
