@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from numpydoc.validate import validate
 
 MODULES = "partoverlap", "partoverlap.datasets", "partoverlap.results"
-FROM_FORMULA_ONLY = "partoverlap.PartOverDiffInDiff", "partoverlap.PartOverMMRM"
+FROM_FORMULA_ONLY = [f"partoverlap.PartOver{name}" for name in ("DiffInDiff", "GEE", "MMRM")]
 EXTENDED_SUMMARY = {"ES01"}
 SEE_ALSO_AND_EXAMPLES = {"SA01", "EX01"}
 

@@ -407,7 +407,7 @@ def test_a_covariate_to_convert(visits):
 def test_visits_that_no_unit_has_together(visits):
     data = visits[visits["visit"] != np.where(visits["id"] < 15, "v1", "v4")]
     text = message(MMRM.from_formula("y ~ visit", data, "id", "visit").fit)
-    structures = re.findall(r"cov='(\w+)'", text.partition("Use")[2])
+    structures = re.findall(r"cov='(\w+)'", text.partition("or use")[2])
     assert len(structures) == 2
     for cov in structures:
         assert MMRM.from_formula("y ~ visit", data, "id", "visit", cov=cov).fit().converged

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import partoverlap as po
-from partoverlap._results.repeated import comparison, tables
+from partoverlap._linear import means
+from partoverlap._results.regression import comparison
 from tests.helpers import message, quietly, run, trial
 
 
@@ -123,7 +124,7 @@ def test_a_method_that_needs_more_pairs():
 
 
 def test_too_many_contrasts(monkeypatch):
-    monkeypatch.setattr(tables, "_MAX_CONTRASTS", 2)
+    monkeypatch.setattr(means, "_MAX_CONTRASTS", 2)
     data = trial().assign(site=lambda d: "s" + (d["id"] % 3).astype(str))
     res = po.PartOverMMRM.from_formula("y ~ time + site", data, "id", "time").fit()
     assert 'contrasts="reference"' in message(res.contrasts, "site", contrasts="pairwise")

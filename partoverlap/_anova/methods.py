@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,8 @@ from partoverlap._anova import statistics
 from partoverlap._anova.statistics import OverallTest
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError
 from partoverlap._core.estimates import MISSING_AT_RANDOM, Estimand, MethodDescription
-from partoverlap._mmrm.fit import FitOptions, fit_repeated_measures
+from partoverlap._mmrm.fit import FitOptions, batches, fit_repeated_measures
 from partoverlap._samples.repeated import RepeatedMeasures
 from partoverlap._twosample.registry import METHODS
 
@@ -42,20 +42,20 @@ def _extension(key: str, label: str, rationale: str = _ALL_VALUES) -> MethodDesc
 
 
 def _mmrm_f(values: Array, tolerance: float = 0.0) -> OverallTest:
-    """Fit the unstructured model to each study in turn, and test that its means are equal."""
-    n_levels, found = values.shape[-1], []
-    contrasts = np.diff(np.eye(n_levels), axis=0)
-    for study in values:
-        units, visits = np.nonzero(~np.isnan(study))
-        design, levels = np.eye(n_levels)[visits], range(1, n_levels + 1)
-        data = RepeatedMeasures(study[units, visits], design, units, visits, levels, 0 * units)
-        try:
-            fit = fit_repeated_measures(data, FitOptions())
-        except DataError:
-            fit = None
-        found.append(fit.coefficients.f_test(contrasts) if fit and fit.converged else (np.nan,) * 2)
-    statistic, df_denom = np.transpose(found)
-    return OverallTest(statistic, np.full(len(values), n_levels - 1.0), df_denom)
+    """Fit the unstructured model to each study, and test that its means are equal."""
+    n_studies, n_units, n_levels = values.shape
+    units, visits = np.indices((n_units, n_levels)).reshape(2, -1)
+    design, contrasts = np.eye(n_levels)[visits], np.diff(np.eye(n_levels), axis=0)
+    found = np.full((2, n_studies), np.nan)
+    data = RepeatedMeasures(values.reshape(n_studies, -1), design, units, visits, 0 * units)
+    for studies in batches(data, np.arange(n_studies)):
+        fit, failures = fit_repeated_measures(
+            replace(data, endog=data.endog[studies]), FitOptions()
+        )
+        if fit:
+            tests = fit.coefficients.f_test(contrasts, fit.coefficients.estimates @ contrasts.T)
+            found[:, studies[failures == 0]] = np.where(fit.is_converged, tests, np.nan)
+    return OverallTest(found[0], np.full(n_studies, n_levels - 1.0), found[1])
 
 
 _METHODS = (

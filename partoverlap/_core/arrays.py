@@ -1,4 +1,4 @@
-"""Array types for annotations."""
+"""Array types for annotations, and two routines of linear algebra."""
 
 from __future__ import annotations
 
@@ -11,7 +11,20 @@ Array: TypeAlias = NDArray[Any]
 # One value for each study of a batch, or a single value that broadcasts over them.
 ArrayOrFloat: TypeAlias = NDArray[Any] | float
 
+_BLOCK_SIZE = 2**17
+
 
 def triangular_factor(matrix: Array) -> Array:
     """Return R of the QR decomposition, which has the same cross-products as `matrix`."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    n_rows, n_columns = matrix.shape[-2:]
+    step = max(_BLOCK_SIZE // n_columns, 8 * n_columns)  # numpy copies its argument twice
+    if n_rows <= step:
+        return np.asarray(np.linalg.qr(matrix, mode="r"))
+    blocks = [triangular_factor(matrix[..., i : i + step, :]) for i in range(0, n_rows, step)]
+    return triangular_factor(np.concatenate(blocks, axis=-2))
+
+
+def safe_norm(values: Array) -> Array:
+    """Compute the length along the last axis, even if the squares would overflow or underflow."""
+    largest = np.abs(values).max(axis=-1, keepdims=True)
+    return largest[..., 0] * np.linalg.norm(values / np.where(largest > 0, largest, 1), axis=-1)

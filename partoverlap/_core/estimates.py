@@ -83,6 +83,7 @@ class MethodDescription(NamedTuple):
     procedure: str = ""  # further sentences for the methods section
     between: str = ""  # a template for the samples, if the method compares fixed ones
     data: str = ""  # a sentence on the size of the study, if the rows do not give it
+    article: str = "the "  # before the name, unless that is a possessive
 
     @property
     def label(self) -> str:
@@ -118,6 +119,7 @@ class EstimateRow:
     df_denom: float = math.nan
     pvalue: float = math.nan
     pvalue_adj: float = math.nan
+    pvalue_interaction: float = math.nan  # of the test that a subgroup does not matter
     null_value: float = 0.0
     alternative: str = "two-sided"
     hypothesis: str = ""  # completes "The test is ...", in place of the two fields above

@@ -58,6 +58,12 @@ def in_words(code: str) -> str:
     return code
 
 
+def structure_name(key: str) -> str:
+    """Write the key of a covariance structure in words."""
+    words = key.replace("_", " ").replace("mixedlm", "random intercept")
+    return words.replace("ar1", "AR(1)").replace("toeplitz", "Toeplitz")
+
+
 def format_scores(answers: Sequence[tuple[str, float]]) -> str:
     """List the answers of a scale with their scores, as in ``low = 1, high = 2``."""
     return format_list(answers, 25, lambda answer: f"{shorten(answer[0])} = {answer[1]:g}")

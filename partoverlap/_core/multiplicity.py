@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,22 @@ from partoverlap._core.arrays import Array
 from partoverlap._core.errors import quote
 
 
-def check_adjust(adjust: Any) -> str | None:
-    """Return `adjust` if it is None or a method of `multipletests`."""
+def check_adjust(adjust: Any, others: Iterable[str] = ()) -> str | None:
+    """Return `adjust` if it is None or a method of `multipletests`; the caller takes `others`."""
     if adjust not in (None, "holm"):
-        adjustment_name(adjust)
+        adjustment_name(adjust, others)
     return adjust
 
 
-def adjustment_name(adjust: Any) -> str:
+def adjustment_name(adjust: Any, others: Iterable[str] = ()) -> str:
     """Return the full name of a method of `multipletests`."""
     from statsmodels.stats.multitest import multitest_alias, multitest_methods_names
 
     if not isinstance(adjust, str) or adjust.lower() not in multitest_alias:
         raise ValueError(
-            f"Unknown adjust {quote(adjust)}. Use None, or a method of statsmodels' multipletests, "
-            "such as 'holm', 'bonferroni', 'sidak', 'hommel', 'fdr_bh' or 'fdr_by'."
+            f"Unknown adjust {quote(adjust)}. Use {', '.join(map(repr, [None, *others]))}, or a "
+            "method of statsmodels' multipletests, such as "
+            "'holm', 'bonferroni', 'sidak', 'hommel', 'fdr_bh' or 'fdr_by'."
         )
     return multitest_methods_names[multitest_alias[adjust.lower()]]
 

@@ -20,8 +20,9 @@ class Correlation:
     """
 
     uses_order = False  # whether the fit depends on the order of the visits
+    lowest = -1.0  # the lower limit of each parameter
 
-    def __init__(self, n_visits: int) -> None:
+    def __init__(self, n_visits: int, times: Array | None = None) -> None:
         visits = np.arange(n_visits)
         self.lags = np.abs(visits[:, None] - visits)
         index = np.where(self.lags > 0, self.parameter_index(visits[:, None], visits), -1)
@@ -31,6 +32,10 @@ class Correlation:
     def parameter_index(self, row: Array, column: Array) -> Array:
         """Return which parameter determines the correlation of two different visits."""
         raise NotImplementedError
+
+    def start(self, rho: Array) -> Array:
+        """Convert typical correlations to parameters from which to start a search."""
+        return rho
 
     def derivatives(self, rho: Array) -> tuple[Array, Array, ArrayOrFloat]:
         """Return ``R``, and its first and second derivative in each parameter."""
@@ -74,8 +79,24 @@ class Autoregressive(CompoundSymmetry):
         """Return ``R``, and its first and second derivative in rho."""
         rho, lag = rho[..., None, None], self.lags
         first = lag * rho ** np.maximum(lag - 1, 0)
-        second = lag * (lag - 1) * rho ** np.maximum(lag - 2, 0)
+        second = lag * (lag - 1) * rho ** np.where(lag > 1, lag - 2, 0)
         return (rho**lag).prod(axis=1), first, second
+
+
+class SpatialExponential(Autoregressive):
+    """The correlation ``rho ** lag``, where the lag is a time, in units of the shortest step."""
+
+    uses_order = False
+    lowest = 0.0
+
+    def __init__(self, n_visits: int, times: Array | None = None) -> None:
+        super().__init__(n_visits)
+        if times is not None and n_visits > 1:
+            self.lags = np.abs(times[:, None] - times) / np.diff(np.sort(times)).min()
+
+    def start(self, rho: Array) -> Array:
+        """Return the parameters that give those correlations at the average lag."""
+        return np.clip(rho, 0.05, 0.95) ** (1 / max(self.lags.mean(), 1))
 
 
 # The correlation structure of each key, and whether each visit has its own variance.
@@ -87,15 +108,16 @@ STRUCTURES: dict[str, tuple[type[Correlation], bool]] = {
     "heterogeneous_compound_symmetry": (CompoundSymmetry, True),
     "heterogeneous_ar1": (Autoregressive, True),
     "heterogeneous_toeplitz": (Toeplitz, True),
+    "spatial_exponential": (SpatialExponential, False),
 }
 
 
 class Covariance:
     """The covariance matrix of the visits, as a function of its parameters."""
 
-    def __init__(self, key: str, n_visits: int) -> None:
+    def __init__(self, key: str, n_visits: int, times: Array | None = None) -> None:
         correlation, is_heterogeneous = STRUCTURES[key]
-        self.correlation = correlation(n_visits)
+        self.correlation = correlation(n_visits, times)
         # For each standard deviation, an indicator of the visits that have it.
         self.visits = np.eye(n_visits) if is_heterogeneous else np.ones((1, n_visits))
         self.n_params = len(self.visits) + len(self.correlation.pairs)

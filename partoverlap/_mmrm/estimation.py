@@ -22,6 +22,7 @@ _CONVERGED, _ACCEPTABLE, _USE_NEWTON = 1e-16, 1e-9, 1.0
 _MIN_EIGENVALUE, _MIN_LOG_SD = 1e-8, -16.0
 # With fewer units than this for a correlation, the likelihood can have several local maxima.
 _FEW_UNITS = 15
+_MIN_INFORMATION = 1e-10  # as a share of what the values would have if the means were known
 
 
 class Optimum(NamedTuple):
@@ -36,7 +37,7 @@ class Optimum(NamedTuple):
 def maximize_likelihood(groups: Sequence[Patterns], covariance: Covariance, reml: bool) -> Optimum:
     """Maximize the likelihood, using several starting points for small or difficult studies."""
     start = np.concatenate([_moment_estimates(group, covariance) for group in groups], axis=1)
-    best = _search(groups, covariance, start, reml)
+    best = search(groups, covariance, start, reml)
     support = [units_per_correlation(group, covariance) for group in groups]
     is_small = (np.concatenate(support, axis=1) < _FEW_UNITS).any(axis=1)
     retried = np.flatnonzero(is_small | ~best.is_converged)
@@ -46,7 +47,8 @@ def maximize_likelihood(groups: Sequence[Patterns], covariance: Covariance, reml
     is_correlation = np.tile(np.arange(covariance.n_params) >= len(covariance.visits), len(groups))
     studies = [group.take(retried) for group in groups]
     for rho in (0.9, -0.9 / (n_visits - 1)):
-        other = _search(studies, covariance, np.where(is_correlation, rho, start[retried]), reml)
+        restart = np.where(is_correlation, covariance.correlation.start(np.array(rho)), start)
+        other = search(studies, covariance, restart[retried], reml)
         # An interior maximum is preferred, since the likelihood can be unbounded at the boundary.
         is_better = np.where(
             other.is_converged == best.is_converged[retried],
@@ -58,10 +60,27 @@ def maximize_likelihood(groups: Sequence[Patterns], covariance: Covariance, reml
     return best
 
 
+def is_identified(groups: Sequence[Patterns], covariance: Covariance) -> Array:
+    """Check that the residuals have information on every combination of the parameters.
+
+    That does not depend on the outcome, so any typical value of the parameters serves.
+    """
+    theta = np.zeros((len(groups[0].values), covariance.n_params))
+    theta[:, len(covariance.visits) :] = covariance.correlation.start(np.array(0.5))
+    likelihood = Likelihood(groups, covariance, np.tile(theta, len(groups)), reml=True)
+    # The size of the information if the coefficients were known.
+    squares = covariance.jacobian(theta[:1])[0] ** 2
+    known = [np.tensordot(group.pair_counts, squares, ([1, 2], [1, 2])) for group in groups]
+    scale = np.sqrt(np.maximum(np.concatenate(known, axis=1), 1e-200))
+    left = likelihood.derivatives().expected_information / scale[:, :, None] / scale[:, None]
+    return np.asarray(np.linalg.eigvalsh(left)[:, 0] > _MIN_INFORMATION)
+
+
 def units_per_correlation(group: Patterns, covariance: Covariance) -> Array:
     """Count the units that inform each correlation parameter."""
-    pairs = covariance.correlation.pairs.astype(float)
-    return group.n_units @ (np.tensordot(group.observed_pairs, pairs, axes=([1, 2], [1, 2])) > 0)
+    observed = group.observed.astype(float)
+    informs = [(observed @ pairs * observed).any(axis=1) for pairs in covariance.correlation.pairs]
+    return group.n_units @ np.reshape(informs, (-1, len(observed))).T
 
 
 def invert_information(information: Array) -> tuple[Array, Array]:
@@ -78,7 +97,7 @@ def _moment_estimates(group: Patterns, covariance: Covariance) -> Array:
     """Estimate the parameters from the outcome, which should be least squares residuals."""
     residuals = group.values[..., -1]
     products = residuals.swapaxes(1, 2) @ residuals
-    counts = np.tensordot(group.n_units, group.observed_pairs, axes=1)
+    counts = group.pair_counts
     squares, n = (
         np.diagonal(x, axis1=1, axis2=2) @ covariance.visits.T for x in (products, counts)
     )
@@ -88,16 +107,16 @@ def _moment_estimates(group: Patterns, covariance: Covariance) -> Array:
     pairs, axes = covariance.correlation.pairs, ([1, 2], [1, 2])
     rho = np.tensordot(standardised, pairs, axes) / np.maximum(np.tensordot(counts, pairs, axes), 1)
     # At rho = 0, an autoregressive model without adjacent visits has no information.
-    rho = np.where(np.abs(rho) < 0.01, 0.01, rho)
+    rho = covariance.correlation.start(np.where(np.abs(rho) < 0.01, 0.01, rho))
     theta = np.concatenate([np.log(sd), rho], axis=1)
     while (is_invalid := _smallest_eigenvalue(covariance, theta) <= 0.01).any():
         theta[is_invalid, sd.shape[1] :] *= 0.9
     return theta
 
 
-def _search(
-    groups: Sequence[Patterns], covariance: Covariance, start: Array, reml: bool
-) -> Optimum:
+def search(groups: Sequence[Patterns], covariance: Covariance, start: Array, reml: bool) -> Optimum:
+    """Climb from the starting values to the nearest maximum of the likelihood."""
+
     def evaluate(studies: Array, theta: Array) -> Likelihood:
         subset = groups if len(studies) == len(start) else [g.take(studies) for g in groups]
         return Likelihood(subset, covariance, theta, reml)
@@ -148,9 +167,10 @@ def _is_nonsingular(covariance: Covariance, theta: Array, margin: float = 0.0) -
     """Check every group's matrix against the limits, relaxed by a factor ``exp(margin)``."""
     by_group = theta.reshape(-1, covariance.n_params)
     log_sd, rho = covariance.split(by_group)
-    is_within = np.hstack([np.abs(log_sd) < margin - _MIN_LOG_SD, np.abs(rho) < 1])
+    lowest = covariance.correlation.lowest + _MIN_EIGENVALUE * np.exp(-margin)
+    is_within = np.hstack([np.abs(log_sd) < margin - _MIN_LOG_SD, (lowest < rho) & (rho < 1)])
     is_valid = np.asarray(is_within.all(axis=1))
-    smallest = _smallest_eigenvalue(covariance, np.where(is_valid[:, None], by_group, 0.0))
+    smallest = _smallest_eigenvalue(covariance, np.where(is_valid[:, None], by_group, 0.5))
     is_valid &= smallest > _MIN_EIGENVALUE * np.exp(-margin)
     n_groups = theta.shape[1] // covariance.n_params
     return np.asarray(is_valid.reshape(len(theta), n_groups).all(axis=1))

@@ -1,31 +1,25 @@
-"""Fit the repeated-measures model to one study."""
+"""Fit the repeated-measures model to a batch of outcomes that share a design matrix."""
 
 from __future__ import annotations
 
+import enum
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from partoverlap._core.arguments import check_choice
-from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, Severity, quote
-from partoverlap._mmrm.covariance import STRUCTURES, Covariance
-from partoverlap._mmrm.estimation import invert_information, maximize_likelihood
+from partoverlap._core.arrays import Array, safe_norm, triangular_factor
+from partoverlap._mmrm.covariance import Covariance
+from partoverlap._mmrm.estimation import is_identified, maximize_likelihood, units_per_correlation
 from partoverlap._mmrm.inference import Coefficients, estimate_coefficients
-from partoverlap._mmrm.likelihood import Likelihood, whitening_matrices
-from partoverlap._mmrm.patterns import find_patterns, group_by_pattern
-from partoverlap._mmrm.validation import (
-    check_group,
-    check_size,
-    nonconvergence_note,
-    singular_covariance_error,
-    unidentified_covariance_error,
-)
-from partoverlap._samples.repeated import RepeatedMeasures
+from partoverlap._mmrm.likelihood import Likelihood
+from partoverlap._mmrm.patterns import Patterns, group_by_pattern
+from partoverlap._samples.repeated import RepeatedMeasures, Whitener
 
 DF_METHODS = {"kenward_roger": "Kenward-Roger", "satterthwaite": "Satterthwaite"}
+_BATCH_SIZE = 2**19  # numbers in the largest arrays
+_MIN_EIGENVALUE = 1e-7  # of the cross-products of an orthonormal design, in an outcome's own rows
 
 
 class FitOptions(NamedTuple):
@@ -35,130 +29,116 @@ class FitOptions(NamedTuple):
     df_method: str = "kenward_roger"
     reml: bool = True
     information: str = "observed"
+    cov_type: str = "model"
+
+
+class Failure(enum.IntEnum):
+    """Why an outcome has no fit."""
+
+    NONE = 0
+    TOO_FEW_VALUES = enum.auto()
+    COLLINEAR = enum.auto()  # in the rows where this outcome has values
+    CONSTANT = enum.auto()
+    TOO_FEW_UNITS = enum.auto()
+    SPARSE_VISIT = enum.auto()
+    UNPAIRED_VISITS = enum.auto()
+    UNIDENTIFIED = enum.auto()
+    SINGULAR = enum.auto()
 
 
 @dataclass(frozen=True, eq=False)
-class RepeatedFit:
-    """A fitted repeated-measures model, in the units of the data."""
+class MixedFit:
+    """The fits of the outcomes that have one, in the units of the data."""
 
-    data: RepeatedMeasures
-    options: FitOptions
+    covariance: Covariance
     coefficients: Coefficients
-    sigmas: Array  # the covariance matrix of each group
-    n_cov_params: int
-    llf: float
-    converged: bool
+    theta: Array  # for the outcome divided by `scale`
+    scale: Array
+    llf: Array
+    is_converged: Array
 
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        """The notes on the data, and a warning if the fit did not converge."""
-        data, cov = self.data, self.options.cov
-        order = data.order_notes
-        if STRUCTURES[cov][0].uses_order and len(data.visit_levels) > 2:
-            order = tuple(Note(note.text, Severity.CAUTION) for note in order)
-        return (*data.notes, *order, *([] if self.converged else [nonconvergence_note(data, cov)]))
+    def sds_and_correlations(self) -> tuple[Array, Array]:
+        """Return each group's SDs and correlation matrix, for the first outcome."""
+        theta = self.theta[0].reshape(-1, self.covariance.n_params)
+        log_sd = self.covariance.split(theta)[0] @ self.covariance.visits
+        return self.scale[0] * np.exp(log_sd), self.covariance.factors(theta)[1]
 
-    @property
-    def sds(self) -> Array:
-        """The standard deviation at each visit, by group."""
-        return np.sqrt(np.diagonal(self.sigmas, axis1=1, axis2=2))
-
-    @property
-    def correlations(self) -> Array:
-        """The correlation matrix of each group."""
-        return self.sigmas / self.sds[:, :, None] / self.sds[:, None, :]
-
-    @property
-    def criteria(self) -> dict[str, float]:
-        """The log-likelihood, AIC and BIC, and the number of covariance parameters."""
-        return information_criteria(self.llf, self.n_cov_params, self.data, self.options.reml)
-
-    @property
-    def fitted_values(self) -> Array:
-        """The estimated mean of each row."""
-        return self.data.exog @ self.coefficients.estimates[0]
-
-    def normalized_residuals(self) -> Array:
-        """Compute residuals that are independent with variance 1 if the model is right."""
-        data, normalized = self.data, np.empty(len(self.data.endog))
-        residuals = data.endog - self.fitted_values
-        for group, sigma in enumerate(self.sigmas):
+    def whiten(self, data: RepeatedMeasures, values: Array) -> Array:
+        """Transform columns of values, so that the first outcome's residuals are independent."""
+        whitened = np.empty_like(values)
+        for group, (sd, correlation) in enumerate(zip(*self.sds_and_correlations(), strict=True)):
             rows = np.flatnonzero(data.groups == group)
-            observed, pattern, units = find_patterns(
-                data.units[rows], data.visits[rows], len(sigma)
-            )
-            wide = np.zeros((len(pattern), len(sigma), 1))
-            wide[units, data.visits[rows], 0] = residuals[rows]
-            whitened = whitening_matrices(sigma[None], observed)[0, pattern] @ wide
-            normalized[rows] = whitened[units, data.visits[rows], 0]
-        return normalized
+            standardised = values[rows] / sd[data.visits[rows], None]
+            whitener = Whitener(data.units[rows], data.visits[rows])
+            whitened[rows] = whitener(standardised, correlation)
+        return whitened
 
 
-def validate_fit_options(cov: str, df_method: Any, reml: Any, information: Any) -> FitOptions:
-    """Validate the arguments of ``fit``."""
-    if not isinstance(reml, bool | np.bool_):
-        raise TypeError(f"reml must be True or False, not {quote(reml)}.")
-    default = "kenward_roger" if reml else "satterthwaite"
-    df_method = check_choice("df_method", default if df_method is None else df_method, DF_METHODS)
-    if df_method == "kenward_roger" and not reml:
-        raise ValueError(
-            "The Kenward-Roger method is defined only for REML. Use reml=True, or "
-            'df_method="satterthwaite".'
-        )
-    information = check_choice("information", information, ("observed", "expected"))
-    return FitOptions(cov, df_method, bool(reml), information)
+def fit_repeated_measures(
+    data: RepeatedMeasures, options: FitOptions
+) -> tuple[MixedFit | None, Array]:
+    """Return the fits, if any outcome has one, and the `Failure` of each outcome."""
+    covariance = Covariance(options.cov, data.n_visits, data.times)
+    n_coefs, n_groups = data.exog.shape[1], data.groups.max() + 1
+    nobs, failures = (~np.isnan(data.endog)).sum(axis=1), np.zeros(len(data.endog), dtype=int)
 
+    def fail(is_failed: Array, failure: Failure) -> None:
+        failures[is_failed & (failures == 0)] = failure
 
-def fit_repeated_measures(data: RepeatedMeasures, options: FitOptions) -> RepeatedFit:
-    """Estimate the covariance parameters and the coefficients."""
-    nobs, n_visits = len(data.endog), len(data.visit_levels)
-    covariance = Covariance(options.cov, n_visits)
-    check_size(data, options.cov, covariance)
-
+    fail(nobs - n_coefs < covariance.n_params * n_groups, Failure.TOO_FEW_VALUES)
+    if failures.all():
+        return None, failures
     # An orthonormal design and standardised residuals remove the units and any offsets.
-    basis, triangle = np.linalg.qr(data.exog)
-    projection = basis.T @ data.endog
-    residuals = data.endog - basis @ projection
-    scale = float(np.sqrt(np.mean(residuals**2)))
-    if scale <= max(1e-13 * np.abs(data.endog).max(), data.tolerance):
-        raise DataError(
-            f"The outcome {quote(data.outcome)} is constant, or the formula's terms determine it "
-            "exactly, so there is no residual variance. Check that it is not also a predictor."
-        )
-    columns = np.column_stack([basis, residuals / scale])
-    groups = []
-    for index, level in enumerate(data.group_levels):
-        rows = data.groups == index
-        groups.append(
-            group_by_pattern(columns[rows], data.units[rows], data.visits[rows], n_visits)
-        )
-        check_group(data, options.cov, covariance, groups[-1], level)
+    triangle = triangular_factor(data.exog)
+    inverse = np.linalg.inv(triangle)
+    basis = data.exog @ inverse
+    projection, residuals, is_full_rank = _least_squares(basis, data.endog)
+    fail(~is_full_rank, Failure.COLLINEAR)
+    scale = safe_norm(np.nan_to_num(residuals)) / np.sqrt(np.maximum(nobs, 1))
+    rounding = np.maximum(1e-13 * np.abs(np.nan_to_num(data.endog)).max(axis=1), data.tolerance)
+    fail(scale <= rounding, Failure.CONSTANT)
+    residuals /= np.where(failures, 1, scale)[:, None]
 
-    optimum = maximize_likelihood(groups, covariance, options.reml)
-    if optimum.is_singular[0]:
-        raise singular_covariance_error(data, options.cov)
-    likelihood = Likelihood(groups, covariance, optimum.theta, options.reml)
-    converged = bool(optimum.is_converged[0])
-    if not (converged or invert_information(likelihood.derivatives().expected_information)[1][0]):
-        raise unidentified_covariance_error(data, options.cov)
+    groups = []
+    for index in range(n_groups):
+        rows = np.flatnonzero(data.groups == index) if n_groups > 1 else slice(None)
+        arrays = basis[rows], residuals[:, rows], data.units[rows], data.visits[rows]
+        groups.append(group_by_pattern(*arrays, data.n_visits))
+        for failure, is_failed in lacking_units(groups[-1], covariance, options.cov).items():
+            fail(is_failed, failure)
+    del basis, arrays
+
+    def select(groups: list[Patterns], keep: Array) -> list[Patterns]:
+        return groups if keep.all() else [group.take(keep) for group in groups]
+
+    if not failures.all():
+        keep = failures == 0
+        is_good = is_identified(select(groups, keep), covariance)
+        failures[keep] = np.where(is_good, Failure.NONE, Failure.UNIDENTIFIED)
+    if failures.all():
+        return None, failures
+    optimum = maximize_likelihood(select(groups, keep := failures == 0), covariance, options.reml)
+    failures[keep] = np.where(optimum.is_singular, Failure.SINGULAR, Failure.NONE)
+    if failures.all():
+        return None, failures
+
+    theta, is_converged = (x[~optimum.is_singular] for x in (optimum.theta, optimum.is_converged))
+    likelihood = Likelihood(select(groups, keep := failures == 0), covariance, theta, options.reml)
     standardised = estimate_coefficients(
         likelihood,
         kenward_roger=options.df_method == "kenward_roger",
         information=options.information,
     )
-    inverse = np.linalg.inv(triangle)
+    scale = scale[keep]
     coefficients = replace(
         standardised,
-        estimates=(projection + scale * standardised.estimates) @ inverse.T,
-        cov_root=scale * inverse @ standardised.cov_root,
+        estimates=(projection[keep] + scale[:, None] * standardised.estimates) @ inverse.T,
+        cov_root=scale[:, None, None] * (inverse @ standardised.cov_root),
     )
-    deviance = likelihood.deviance[0] + 2 * nobs * np.log(scale)
+    deviance = likelihood.deviance + 2 * nobs[keep] * np.log(scale)
     if options.reml:
-        deviance += 2 * np.log(np.abs(np.diag(triangle)) / scale).sum()
-    sigmas = scale**2 * covariance.matrix(optimum.theta.reshape(len(groups), -1))
-    return RepeatedFit(
-        data, options, coefficients, sigmas, optimum.theta.size, float(-deviance / 2), converged
-    )
+        deviance += 2 * (np.log(np.abs(np.diag(triangle))).sum() - n_coefs * np.log(scale))
+    return MixedFit(covariance, coefficients, theta, scale, -deviance / 2, is_converged), failures
 
 
 def information_criteria(
@@ -166,5 +146,40 @@ def information_criteria(
 ) -> dict[str, float]:
     """Compute AIC and BIC, which count the coefficients only under maximum likelihood."""
     n_params = n_cov_params if reml else n_cov_params + data.exog.shape[1]
-    aic, bic = (-2 * llf + penalty * n_params for penalty in (2, math.log(data.n_units)))
+    aic, bic = (-2 * llf + penalty * n_params for penalty in (2, math.log(data.units.max() + 1)))
     return {"n_cov_params": n_cov_params, "llf": llf, "aic": aic, "bic": bic}
+
+
+def batches(data: RepeatedMeasures, outcomes: Array) -> list[Array]:
+    """Split some of the outcomes into batches that are small enough to fit at once."""
+    width = data.n_visits * max(data.n_visits, data.exog.shape[1] + 1)
+    step = max(_BATCH_SIZE // (width * max(data.units.max() + 1, width)), 1)
+    return [outcomes[start : start + step] for start in range(0, len(outcomes), step)]
+
+
+def lacking_units(group: Patterns, covariance: Covariance, key: str) -> dict[Failure, Array]:
+    """Find the outcomes whose units leave a covariance parameter without information."""
+    by_variance = group.n_units @ group.observed @ covariance.visits.T
+    return {
+        Failure.TOO_FEW_UNITS: group.n_units.sum(axis=1) < min_units(key, group.observed.shape[1]),
+        Failure.SPARSE_VISIT: (by_variance < 2).any(axis=1),
+        Failure.UNPAIRED_VISITS: (units_per_correlation(group, covariance) == 0).any(axis=1),
+    }
+
+
+def min_units(key: str, n_visits: int) -> int:
+    """Return the number of units that a covariance structure needs at least."""
+    return n_visits + 1 if key == "unstructured" else 2
+
+
+def _least_squares(basis: Array, endog: Array) -> tuple[Array, Array, Array]:
+    """Return each outcome's coefficients and residuals, and whether its rows determine them."""
+    is_observed = ~np.isnan(endog)
+    gram = (basis.T @ basis)[None] if is_observed.all() else is_observed[:, None] * basis.T @ basis
+    is_full_rank = np.linalg.eigvalsh(gram)[:, 0] > _MIN_EIGENVALUE
+    inverse = np.linalg.inv(np.where(is_full_rank[:, None, None], gram, np.eye(basis.shape[1])))
+    coefs, residuals = np.zeros((len(endog), basis.shape[1])), endog
+    for _ in range(2):  # the second pass removes the rounding error of the first
+        step = (inverse @ (np.nan_to_num(residuals) @ basis)[..., None])[..., 0]
+        coefs, residuals = coefs + step, residuals - step @ basis.T
+    return coefs, residuals, is_full_rank

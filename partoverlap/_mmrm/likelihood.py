@@ -11,8 +11,7 @@ identity. Every array has a leading axis for a batch of studies.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,18 +22,20 @@ from partoverlap._mmrm.patterns import Patterns
 
 
 class Derivatives(NamedTuple):
-    """The derivatives of the negative log-likelihood, and the matrices P_i."""
+    """The derivatives of the negative log-likelihood, the matrices P_i, and X'K G_i u."""
 
     gradient: Array
     expected_information: Array
     observed_information: Array
     p: Array
+    d: Array
 
 
 class Likelihood:
     """The generalised least squares fit at given covariance parameters.
 
-    Each group has its own covariance matrix, and an equal part of `theta`.
+    Each group has its own covariance matrix, and an equal part of `theta`. A large group is
+    processed in parts, which are whitened again when they are needed, to save memory.
     """
 
     def __init__(
@@ -42,80 +43,87 @@ class Likelihood:
     ) -> None:
         self.groups, self.covariance, self.reml = groups, covariance, reml
         self.thetas = np.split(theta, len(groups), axis=1)
-        self._whiteners, self._whitened = [], []
+        self._kept: dict[int, tuple[Patterns, Array, Array]] = {}
+        n_coefs, triangles = groups[0].values.shape[-1] - 1, []
         log_det = nobs = np.zeros(len(theta))
-        for group, own in zip(groups, self.thetas, strict=True):
-            whitener = whitening_matrices(covariance.matrix(own), group.observed)
-            self._whiteners.append(whitener)
-            self._whitened.append(whitener[:, group.pattern] @ group.values)
-            log_det = log_det - 2 * (group.n_units * _log_det_triangular(whitener)).sum(axis=1)
-            nobs = nobs + group.n_units @ group.observed.sum(axis=1)
+        for index in range(len(groups)):
+            for part, whitener, values in self._whitened(index):
+                triangles.append(triangular_factor(values.reshape(len(theta), -1, n_coefs + 1)))
+                log_det = log_det - 2 * (part.n_units * _log_det_triangular(whitener)).sum(axis=1)
+                nobs = nobs + part.n_units @ part.observed.sum(axis=1)
 
-        n_coefs = groups[0].values.shape[-1] - 1
-        rows = [each.reshape(len(theta), -1, n_coefs + 1) for each in self._whitened]
-        triangle = triangular_factor(np.concatenate(rows, axis=1))
+        triangle, *others = triangles
+        if others:
+            triangle = triangular_factor(np.concatenate(triangles, axis=1))
         self.cov_root = np.linalg.inv(triangle[:, :-1, :-1])  # Phi = cov_root @ cov_root.T
         self.coefs = (self.cov_root @ triangle[:, :-1, -1:])[..., 0]
         if reml:
             log_det, nobs = log_det - 2 * _log_det_triangular(self.cov_root), nobs - n_coefs
         self.deviance = nobs * np.log(2 * np.pi) + log_det + triangle[:, -1, -1] ** 2
 
-    @cached_property
-    def _weighted(self) -> list[tuple[Array, Array, Array]]:
-        """For each group, K of each pattern, and KX and K times the residuals of each row."""
-        found = []
-        for group, whitener, values in zip(
-            self.groups, self._whiteners, self._whitened, strict=True
-        ):
-            inverse = _transposed(whitener) @ whitener * group.observed_pairs
-            weighted = _transposed(whitener)[:, group.pattern] @ values
+    def _whitened(self, index: int) -> Iterator[tuple[Patterns, Array, Array]]:
+        """Yield each part of a group, with the whitener of each pattern and the whitened rows."""
+        if index in self._kept:
+            yield self._kept[index]
+            return
+        sigma, parts = self.covariance.matrix(self.thetas[index]), self.groups[index].split()
+        for part in parts:
+            whitener = whitening_matrices(sigma, part.observed)
+            found = part, whitener, whitener[:, part.pattern] @ part.values
+            if len(parts) == 1:
+                self._kept[index] = found
+            yield found
+
+    def _weighted(self, index: int) -> Iterator[tuple[Patterns, Array, Array, Array]]:
+        """Yield each part, with K of each pattern, and KX and K times the residuals of each row."""
+        for part, whitener, values in self._whitened(index):
+            inverse = _transposed(whitener) @ whitener * part.observed_pairs
+            weighted = _transposed(whitener)[:, part.pattern] @ values
             kx = _multiply_rows(weighted[..., :-1], self.cov_root)
             ku = weighted[..., -1:] - _multiply_rows(weighted[..., :-1], self.coefs[..., None])
-            found.append((inverse, kx, ku))
-        return found
+            yield part, inverse, kx, ku
 
     def derivatives(self) -> Derivatives:
         """Compute the gradient and both kinds of information."""
-        n_studies, size = len(self.coefs), self.covariance.n_params
-        expected = np.zeros((n_studies, size * len(self.groups), size * len(self.groups)))
-        quadratic, curvature = np.zeros_like(expected), np.zeros_like(expected)
-        gradients, ps, vs = [], [], []
-        for index, (group, theta) in enumerate(zip(self.groups, self.thetas, strict=True)):
-            inverse, kx, ku = self._weighted[index]
+        (n_studies, n_coefs), size = self.coefs.shape, self.covariance.n_params
+        gradient = np.zeros((n_studies, size * len(self.groups)))
+        expected, quadratic, curvature = np.zeros((3, *gradient.shape, gradient.shape[1]))
+        products = np.zeros((*gradient.shape, n_coefs, n_coefs + 1))
+        for index, theta in enumerate(self.thetas):
             jacobian, own = self.covariance.jacobian(theta), slice(index * size, (index + 1) * size)
-            total = group.n_units[..., None, None] * inverse
-            leverage = group.sum_by_pattern(kx @ _transposed(kx)) if self.reml else 0.0
-            squares = group.sum_by_pattern(ku @ _transposed(ku))
-            slope = (total - leverage - squares).sum(axis=1) / 2  # in each element of Sigma
-            gradients.append((jacobian * slope[:, None]).sum(axis=(2, 3)))
+            slope = np.zeros_like(jacobian[:, 0])  # in each element of Sigma
+            for part, inverse, kx, ku in self._weighted(index):
+                total = part.n_units[..., None, None] * inverse
+                leverage = part.sum_by_pattern(kx @ _transposed(kx)) if self.reml else 0.0
+                squares = part.sum_by_pattern(ku @ _transposed(ku))
+                slope += (total - leverage - squares).sum(axis=1) / 2
+                expected[:, own, own] += _trace_products(jacobian, inverse, total / 2 - leverage)
+                quadratic[:, own, own] += _trace_products(jacobian, inverse, squares)
+                products[:, own] += _quadratic_forms(jacobian, kx, np.concatenate([kx, ku], -1))
+            gradient[:, own] = (jacobian * slope[:, None]).sum(axis=(2, 3))
             curvature[:, own, own] = self.covariance.weighted_hessian(theta, slope)
-            expected[:, own, own] = _trace_products(jacobian, inverse, total - 2 * leverage) / 2
-            quadratic[:, own, own] = _trace_products(jacobian, inverse, squares)
-            products = _quadratic_forms(jacobian, kx, np.concatenate([kx, ku], axis=-1))
-            ps.append(products[..., :-1])
-            vs.append(products[..., -1])
 
-        p, v = np.concatenate(ps, axis=1), np.concatenate(vs, axis=1)
+        p, d = products[..., :-1].copy(), products[..., -1].copy()
         if self.reml:
             expected += _flatten(p) @ _transposed(_flatten(p)) / 2
-        observed = quadratic - v @ _transposed(v) - expected + curvature
-        return Derivatives(np.concatenate(gradients, axis=1), expected, observed, p)
+        observed = quadratic - d @ _transposed(d) - expected + curvature
+        return Derivatives(gradient, expected, observed, p, d)
 
     def kenward_roger_covariance(self, p: Array, cov_theta: Array) -> Array:
         """Compute the adjusted covariance of the coefficients, in its linear form."""
         size, n_coefs = self.covariance.n_params, p.shape[-1]
         bias = -(p @ (cov_theta @ _flatten(p)).reshape(p.shape)).sum(axis=1)
-        for index, (group, theta) in enumerate(zip(self.groups, self.thetas, strict=True)):
-            inverse, kx, _ = self._weighted[index]
+        for index, theta in enumerate(self.thetas):
             g = _flatten(self.covariance.jacobian(theta))
             own = slice(index * size, (index + 1) * size)
-            # For each pattern, the sum over i and j of cov_theta[i, j] G_i K G_j.
             kernel = _swap_inner_indices(_transposed(g) @ cov_theta[:, own, own] @ g)
-            middle = (_flatten(inverse) @ kernel).reshape(inverse.shape)
-            left, right = (
-                x.reshape(len(p), -1, n_coefs) for x in (kx, middle[:, group.pattern] @ kx)
-            )
-            bias += _transposed(left) @ right
+            for part, inverse, kx, _ in self._weighted(index):
+                # For each pattern, the sum over i and j of cov_theta[i, j] G_i K G_j.
+                middle = (_flatten(inverse) @ kernel).reshape(inverse.shape)
+                left, right = (
+                    x.reshape(len(p), -1, n_coefs) for x in (kx, middle[:, part.pattern] @ kx)
+                )
+                bias += _transposed(left) @ right
         return np.eye(n_coefs) + 2 * bias
 
 
@@ -128,6 +136,9 @@ def whitening_matrices(sigma: Array, observed: Array) -> Array:
 
 def _trace_products(jacobian: Array, first: Array, second: Array) -> Array:
     """Sum ``trace(G_i first G_j second)`` over the patterns, for all i and j."""
+    if 4 * jacobian.shape[1] < jacobian.shape[-1]:  # few parameters, and many visits
+        sums = [(first @ g[:, None] @ second).sum(axis=1) for g in jacobian.swapaxes(0, 1)]
+        return _flatten(jacobian) @ _transposed(_flatten(np.stack(sums, axis=1)))
     kernel = _swap_inner_indices(_transposed(_flatten(first)) @ _flatten(second))
     return _flatten(jacobian) @ kernel @ _transposed(_flatten(jacobian))
 

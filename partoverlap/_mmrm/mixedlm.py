@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import ignore_warnings, warn
@@ -41,6 +42,56 @@ def checked_mixedlm(
             "values are extremely large or small, rescale them."
         )
     return result
+
+
+class Variable:
+    """A variable in patsy's protocol. A subclass adds ``name()`` and ``eval(state, data)``."""
+
+    origin = None
+
+    def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
+        """Return 0, since the variable has no state."""
+        return 0
+
+
+class _Formula(str):
+    """A formula that patsy reads as `terms`. Unlike patsy's own objects, it can be pickled."""
+
+    outcome: str
+    terms: Sequence[Sequence[Variable]]
+
+    def __patsy_get_model_desc__(self, eval_env: Any) -> patsy.ModelDesc:
+        outcome = patsy.Term([patsy.LookupFactor(self.outcome)])
+        return patsy.ModelDesc([outcome], list(map(patsy.Term, self.terms)))
+
+
+def attach_formula(
+    model: Any, text: str, terms: Sequence[Sequence[Variable]], frame: pd.DataFrame
+) -> None:
+    """Give a model what ``from_formula`` would, so that it predicts from the user's table."""
+    formula = model.formula = _Formula(text)
+    formula.outcome, formula.terms = model.endog_names, terms
+    frame = frame.assign(**{model.endog_names: model.endog})
+    model.data = _with_design({**vars(model.data), "formula": formula, "frame": frame})
+
+
+def _with_design(state: dict[str, Any]) -> Any:
+    """Make a model's data, which rebuild their design, as statsmodels fails to in a script."""
+    from statsmodels.base.data import PandasData
+
+    class FormulaData(PandasData):
+        @property
+        def model_spec(self) -> patsy.DesignInfo:
+            return patsy.dmatrices(self.formula, self.frame)[1].design_info
+
+        design_info = model_spec  # its name before statsmodels 0.15
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return _with_design, (vars(self),)
+
+    data = FormulaData.__new__(FormulaData)
+    data.__dict__ = dict(state)
+    return data
 
 
 def sortable_ids(ids: Sequence[Any]) -> Array:

@@ -8,6 +8,8 @@ import numpy as np
 
 from partoverlap._core.arrays import Array, triangular_factor
 
+_PART_SIZE, _MAX_PARTS = 2**17, 64
+
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
@@ -28,9 +30,30 @@ class Patterns:
         """For each pattern, an indicator of the pairs of visits that it has."""
         return self.observed[:, :, None] & self.observed[:, None, :]
 
+    @property
+    def pair_counts(self) -> Array:
+        """For each study, the number of units that have each pair of visits."""
+        return (self.n_units[:, None] * self.observed.T) @ self.observed
+
     def take(self, studies: Array) -> Patterns:
         """Select some studies of the batch."""
         return replace(self, n_units=self.n_units[studies], values=self.values[studies])
+
+    def split(self) -> list[Patterns]:
+        """Split the rows of a large study into parts whose sums add up to those of the whole."""
+        n_rows, n_visits, n_columns = self.values.shape[1:]
+        step = max(_PART_SIZE // (n_visits * max(n_visits, n_columns)), n_rows // _MAX_PARTS, 1)
+        if n_rows <= step:
+            return [self]
+        parts, n_counted = [], 0
+        for start in range(0, n_rows, step):
+            pattern = self.pattern[start : start + step]
+            own = np.arange(pattern[0], pattern[-1] + 1)
+            n_units = self.n_units[:, own] * (own >= n_counted)
+            values = self.values[:, start : start + step]
+            parts.append(Patterns(self.observed[own], n_units, values, pattern - own[0]))
+            n_counted = own[-1] + 1
+        return parts
 
     def sum_by_pattern(self, per_row: Array) -> Array:
         """Sum an array of studies by rows over the rows of each pattern."""
@@ -38,25 +61,40 @@ class Patterns:
         return np.add.reduceat(per_row, starts, axis=1)
 
 
-def find_patterns(units: Array, visits: Array, n_visits: int) -> tuple[Array, Array, Array]:
-    """Return the visits of each pattern, each unit's pattern, and each row's unit from 0."""
-    units = np.unique(units, return_inverse=True)[1]
-    bits = np.zeros(units.max() + 1, dtype=np.int64)
-    np.bitwise_or.at(bits, units, np.left_shift(1, visits, dtype=np.int64))
-    distinct, pattern = np.unique(bits, return_inverse=True)
-    return (distinct[:, None] >> np.arange(n_visits)) & 1 == 1, pattern, units
+def find_patterns(is_observed: Array) -> tuple[Array, Array]:
+    """Return the distinct patterns along the last axis, and the pattern of each unit."""
+    powers = np.left_shift(1, np.arange(is_observed.shape[-1]), dtype=np.int64)
+    distinct, pattern = np.unique(is_observed @ powers, return_inverse=True)
+    return distinct[:, None] & powers > 0, pattern.reshape(is_observed.shape[:-1])
 
 
-def group_by_pattern(columns: Array, units: Array, visits: Array, n_visits: int) -> Patterns:
-    """Arrange the rows of one study, reducing a large pattern to a triangular factor."""
-    observed, pattern, units = find_patterns(units, visits, n_visits)
-    position = np.argsort(np.argsort(pattern, kind="stable"))
-    wide = np.zeros((len(pattern), n_visits, columns.shape[1]))
-    wide[position[units], visits] = columns
-    n_units = np.bincount(pattern)
-    blocks = np.split(wide, np.cumsum(n_units)[:-1])
-    for index in np.flatnonzero(n_units > 2 * wide[0].size):
-        factor = triangular_factor(blocks[index].reshape(n_units[index], -1))
-        blocks[index] = factor.reshape(-1, *wide.shape[1:])
-    row_pattern = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-    return Patterns(observed, n_units[None], np.concatenate(blocks)[None], row_pattern)
+def group_by_pattern(
+    exog: Array, endog: Array, units: Array, visits: Array, n_visits: int
+) -> Patterns:
+    """Arrange a batch of outcomes by pattern, reducing a large pattern to a triangular factor.
+
+    An outcome with fewer units of some pattern than another has rows of zeros in their place.
+    """
+    n_studies, units = len(endog), np.unique(units, return_inverse=True)[1]
+    is_observed = np.zeros((n_studies, units.max() + 1, n_visits), dtype=bool)
+    is_observed[:, units, visits] = ~np.isnan(endog)
+    observed, pattern = find_patterns(is_observed)
+    cells = (pattern + len(observed) * np.arange(n_studies)[:, None]).ravel()
+    n_units = np.bincount(cells, minlength=n_studies * len(observed))
+    rank = np.argsort(np.argsort(cells, kind="stable")) - (np.cumsum(n_units) - n_units)[cells]
+    n_units = n_units.reshape(n_studies, -1)
+    sizes = n_units.max(axis=0)
+    position = (np.cumsum(sizes) - sizes)[pattern] + rank.reshape(pattern.shape)
+
+    wide = np.zeros((n_studies, sizes.sum(), n_visits, exog.shape[1] + 1))
+    where = np.arange(n_studies)[:, None], position[:, units], visits
+    wide[..., :-1][where], wide[..., -1][where] = exog, np.nan_to_num(endog)
+    wide *= np.repeat(observed, sizes, axis=0)[..., None]
+
+    blocks = np.split(wide, np.cumsum(sizes)[:-1], axis=1)
+    for index in (large := np.flatnonzero(sizes > 2 * wide[0, 0].size)):
+        factor = triangular_factor(blocks[index].reshape(n_studies, sizes[index], -1))
+        blocks[index] = factor.reshape(n_studies, -1, *wide.shape[2:])
+    row_pattern = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    values = np.concatenate(blocks, axis=1) if len(large) else wide
+    return Patterns(observed, n_units * observed.any(axis=1), values, row_pattern)

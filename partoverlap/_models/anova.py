@@ -12,7 +12,7 @@ from partoverlap._data.layouts.levels import level_pairs, read_level_matrix, rea
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._models.multi import PartOverMultiTest
 from partoverlap._models.options import explain_options
-from partoverlap._results.repeated.anova import PartOverAnovaResults
+from partoverlap._results.anova import PartOverAnovaResults
 
 
 @explain_options

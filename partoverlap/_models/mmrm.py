@@ -4,18 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from partoverlap._core.arguments import check_choice
-from partoverlap._core.errors import issue_warnings
-from partoverlap._data.formula.expressions import capture_environment
+from partoverlap._core.errors import quote
+from partoverlap._core.estimates import MethodDescription
 from partoverlap._data.layouts.long import FormulaInput
-from partoverlap._data.layouts.repeated import RepeatedInput, VisitColumns, read_repeated
-from partoverlap._data.values.outcomes import code_numbers
+from partoverlap._data.layouts.repeated import ModelColumns, read_model_frame
+from partoverlap._data.model_frame import ModelFrame
+from partoverlap._design.checks import derived_value_notes, design_notes
+from partoverlap._design.hypotheses import with_common_baseline
+from partoverlap._design.matrix import Design, build_design
+from partoverlap._linear.regression import Coefficients, Regression
+from partoverlap._linear.sandwich import Sandwich
 from partoverlap._mmrm.covariance import STRUCTURES
-from partoverlap._mmrm.fit import fit_repeated_measures, validate_fit_options
-from partoverlap._results.repeated.mmrm import PartOverMMRMResults
+from partoverlap._mmrm.fit import FitOptions, fit_repeated_measures
+from partoverlap._models import mmrm_fit
+from partoverlap._models.regression import RegressionModel, sandwich_notes
+from partoverlap._results.regression.mmrm import PartOverMMRMResults
 
 
-class PartOverMMRM:
+class PartOverMMRM(RegressionModel):
     r"""A mixed model for repeated measures: covariates, any number of visits, and dropout.
 
     The mean is linear in the terms of a formula, and the visits of one unit have a covariance
@@ -32,6 +41,7 @@ class PartOverMMRM:
     - ``"heterogeneous_ar1"``: the same with a variance for each visit.
     - ``"toeplitz"``: one variance, and a correlation for each lag.
     - ``"heterogeneous_toeplitz"``: the same with a variance for each visit.
+    - ``"spatial_exponential"``: like ``"ar1"``, but with the real time between two visits.
 
     The methods of ``fit(df_method=...)`` are:
 
@@ -40,6 +50,8 @@ class PartOverMMRM:
 
     See Also
     --------
+    PartOverGEE : For a yes/no, ordered or count outcome, or sampling weights.
+    PartOverMultiMMRM : The same model for each of many outcomes.
     PartOverAnova : A test of several levels without covariates.
     PartOverDiffInDiff : Two arms measured at two times.
     statsmodels.regression.mixed_linear_model.MixedLM : Models with random effects.
@@ -51,7 +63,8 @@ class PartOverMMRM:
     Kenward-Roger adjustment has the linear form of SAS's ``ddfm=kr(linear)`` and of
     ``vcov="Kenward-Roger-Linear"`` in R's mmrm, whose conventions it follows.
 
-    A model can have up to 60 visits, 300 coefficients and 500 covariance parameters.
+    A model can have up to 60 visits, 300 coefficients and 500 covariance parameters, and
+    its values times its coefficients can be at most 1,000,000,000.
 
     References
     ----------
@@ -69,14 +82,8 @@ class PartOverMMRM:
     [1.69, 1.59, 2.63, 3.38]
     """
 
-    _input: RepeatedInput
-    _cov: str
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        raise TypeError(
-            'Build this model from a long table, as in PartOverMMRM.from_formula("y ~ arm * '
-            'visit", data, id="subject", within="visit").'
-        )
+    _settings: str  # the key of the structure
+    _common_baseline: tuple[Any, Any] | None
 
     @classmethod
     def from_formula(
@@ -89,6 +96,8 @@ class PartOverMMRM:
         cov: str = "unstructured",
         cov_by: Any = None,
         baseline: Any = None,
+        common_baseline: Any = None,
+        cluster: Any = None,
         subset: Any = None,
         duplicates: str = "raise",
         id_match: str | None = None,
@@ -112,9 +121,9 @@ class PartOverMMRM:
             are in their declared order, or else in the order of the numbers in their labels.
         cov : str, default "unstructured"
             The structure of the covariance between visits: ``"unstructured"``,
-            ``"compound_symmetry"``, ``"ar1"``, ``"toeplitz"``, or one of the last three with the
-            prefix ``"heterogeneous_"``. The class describes them. A lag counts visits, and not
-            time.
+            ``"compound_symmetry"``, ``"ar1"``, ``"toeplitz"``, one of the last three with the
+            prefix ``"heterogeneous_"``, or ``"spatial_exponential"``. The class describes them.
+            Only the last uses the times of the visits; in the others, a lag counts visits.
         cov_by : str, optional
             A column that is constant within each id. Each of its groups gets its own covariance.
         baseline : label, optional
@@ -122,6 +131,13 @@ class PartOverMMRM:
             ``baseline``, and those rows stop being outcomes. It is on the outcome's scale, so
             with ``np.log(y)`` it is a logarithm. If the outcome itself uses it, as in
             ``I(y - baseline)``, it is the untransformed `y`.
+        common_baseline : tuple, optional
+            The arm's column and a level of `within`, as in ``("arm", "week 0")``. The randomised
+            arms then have one mean at that visit, which stays an outcome, so that units without
+            a baseline count too. This is constrained longitudinal data analysis.
+        cluster : str, optional
+            A column that groups the ids, such as the class or the site. The standard errors then
+            allow for any correlation within a cluster.
         subset : array_like, optional
             A boolean for each row, or labels of the index.
         duplicates : {"raise", "mean", "median", "first", "last"}, default "raise"
@@ -158,32 +174,20 @@ class PartOverMMRM:
         >>> model.fit().nobs
         81
         """
-        environment = capture_environment(eval_env)
-        request = FormulaInput(
-            formula, data, id, subset, duplicates, id_match, environment, code_numbers
-        )
-        model = cls.__new__(cls)
-        model._cov = check_choice("cov", cov, STRUCTURES)
-        model._input = read_repeated(request, VisitColumns(within, cov_by, baseline))
-        issue_warnings(model._input.data.notes)
-        return model
-
-    @property
-    def endog_names(self) -> str:
-        """The outcome's name."""
-        return self._input.data.outcome
-
-    @property
-    def exog_names(self) -> list[str]:
-        """The names of the coefficients."""
-        return list(self._input.design.matrix.columns)
-
-    def __repr__(self) -> str:
-        data = self._input.data
-        return f"<{type(self).__name__}: {data.formula}, within {data.within}, {self._cov}>"
+        request = FormulaInput.from_call(locals())
+        cov = check_choice("cov", cov, STRUCTURES)
+        common_baseline = check_common_baseline(common_baseline, baseline)
+        frame = read_model_frame(request, ModelColumns(within, baseline, cov_by, cluster))
+        design = constrained_design(frame, common_baseline)
+        return cls._from_design(design, _settings=cov, _common_baseline=common_baseline)
 
     def fit(
-        self, df_method: str | None = None, *, reml: bool = True, information: str = "observed"
+        self,
+        df_method: str | None = None,
+        *,
+        reml: bool = True,
+        information: str = "observed",
+        cov_type: str | None = None,
     ) -> PartOverMMRMResults:
         """Estimate the covariance and the coefficients.
 
@@ -194,9 +198,15 @@ class PartOverMMRM:
             under REML, and Satterthwaite, the only choice, under maximum likelihood.
         reml : bool, default True
             Whether to use restricted maximum likelihood. Pass False to compare formulas by AIC.
-        information : {"observed", "expected"}, default "observed"
+        information : {"observed", "expected", "joint"}, default "observed"
             The information matrix of the covariance parameters: observed as in SAS and R's mmrm,
-            or expected as in R's pbkrtest and the two-sample key ``"mmrm"``.
+            or expected as in R's pbkrtest and the two-sample key ``"mmrm"``. ``"joint"`` is the
+            observed information of those parameters and the coefficients together. It keeps the
+            Type I error rate when dropout depends on earlier values.
+        cov_type : {"model", "bias_reduced", "robust"}, optional
+            The covariance of the coefficients: by default the model's own or, with ``cluster``,
+            the bias-reduced sandwich with Satterthwaite's df. ``"robust"`` is the usual sandwich
+            with z-tests, which needs some 50 clusters.
 
         Returns
         -------
@@ -226,8 +236,70 @@ class PartOverMMRM:
         >>> round(model.fit(reml=False).aic, 1)
         447.5
         """
-        options = validate_fit_options(self._cov, df_method, reml, information)
-        data = self._input.data
-        result = PartOverMMRMResults(self, fit_repeated_measures(data, options))
-        issue_warnings(note for row in result._rows for note in row.notes if note not in data.notes)
+        frame = self._design.frame
+        options = mmrm_fit.fit_options(
+            frame, self._settings, df_method, reml, information, cov_type
+        )
+        result = self._fit_design(self._design, options)
+        self._warn(result._notes)
         return result
+
+    def _refit(self, frame: ModelFrame, options: FitOptions) -> PartOverMMRMResults:
+        return self._fit_design(constrained_design(frame, self._common_baseline), options)
+
+    def _fit_design(self, design: Design, options: FitOptions) -> PartOverMMRMResults:
+        frame, data, notes = design.frame, design.arrays, list(self._notes_on(design))
+        mmrm_fit.check_structure(frame, options.cov)
+        if is_sandwich := options.cov_type != "model":
+            notes += sandwich_notes(design, options.cov_type)
+        fit, (failure,) = fit_repeated_measures(data, options)
+        if fit is None:
+            causes = [
+                *derived_value_notes(design),
+                *(x for x in design_notes(design) if x not in frame.notes),
+            ]
+            causes = [note for note in causes if note.is_warning]
+            raise mmrm_fit.failure_error(frame, data.exog.shape[1], options.cov, failure, causes)
+        notes += mmrm_fit.model_notes(frame, options.cov)
+        if not fit.is_converged[0]:
+            notes.append(mmrm_fit.nonconvergence_note(frame, options.cov))
+        if options.information != "joint" and fit.coefficients.is_joint_larger()[0]:
+            notes.append(mmrm_fit.JOINT_HINT)
+        coefficients: Coefficients = fit.coefficients
+        if is_sandwich:
+            (estimates,) = coefficients.estimates
+            white = fit.whiten(
+                data, np.column_stack([data.exog, data.endog[0] - data.exog @ estimates])
+            )
+            coefficients = Sandwich(
+                estimates, white[:, :-1], white[:, -1], frame.cluster_codes, options.cov_type
+            )
+        method = self._describe(design, options)
+        regression = Regression(design, coefficients, method, tuple(notes), is_sandwich=is_sandwich)
+        return PartOverMMRMResults(self, regression, options, fit)
+
+    def _describe(self, design: Design, options: FitOptions) -> MethodDescription:
+        return mmrm_fit.describe_model(design, options, self._common_baseline)
+
+
+def constrained_design(frame: ModelFrame, common_baseline: tuple[Any, Any] | None) -> Design:
+    """Build the design, with any common baseline."""
+    design = build_design(frame)
+    return design if common_baseline is None else with_common_baseline(design, *common_baseline)
+
+
+def check_common_baseline(common_baseline: Any, baseline: Any) -> tuple[Any, Any] | None:
+    """Return the arm's column and the visit, if there is a common baseline."""
+    if common_baseline is None:
+        return None
+    if baseline is not None:
+        raise ValueError(
+            "baseline= makes a visit a covariate, and common_baseline= keeps it as an outcome. "
+            "Use one of the two."
+        )
+    if isinstance(common_baseline, list | tuple) and len(common_baseline) == 2:
+        return common_baseline[0], common_baseline[1]
+    raise ValueError(
+        "common_baseline must be the arm's column and the baseline visit, as in ('arm', 'week 0'), "
+        f"not {quote(common_baseline)}."
+    )

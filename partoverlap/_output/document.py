@@ -29,6 +29,7 @@ class Column:
     is_number: bool = True
     parts: tuple[Column, ...] = ()
     spanner: str = ""  # a header above this column and the adjacent ones that share it
+    is_aligned: bool = True  # on the decimal point; numbers of several kinds are centred instead
 
     @property
     def full_header(self) -> str:
@@ -42,7 +43,9 @@ class Column:
         The padding is text rather than a count, so that a proportional font can measure it. A
         missing value gets none, and so is centred.
         """
-        numeric = {c for c in self.cells if self.is_number and c not in (MISSING, GLYPHS[MISSING])}
+        numeric = (
+            {*self.cells} - {MISSING, GLYPHS[MISSING]} if self.is_number and self.is_aligned else ()
+        )
         shapes = {cell: split_number(cell.translate(_ZEROS)) for cell in numeric}
         lacking = []
         for texts in map(set, zip(*shapes.values(), strict=True)):

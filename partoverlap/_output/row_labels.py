@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
-from partoverlap._core.errors import level_name
+from partoverlap._core.errors import capitalize, level_name
 from partoverlap._core.estimates import EstimateRow, EstimateTable
 from partoverlap._core.labels import Labels
 from partoverlap._output import prose
@@ -25,7 +25,10 @@ def key_columns(table: EstimateTable, style: Style) -> list[Column]:
             _name_in_section(*x, style) for x in zip(table.keys["outcome"], table.rows, strict=True)
         ]
         return [Column("outcome", "Outcome", names, is_number=False)]
-    writers = {"outcome": style.variable}
+    writers = {
+        "outcome": style.variable,
+        "strategy": lambda key: style.name(key, capitalize(level_name(key).replace("_", " "))),
+    }
     return [
         Column(
             str(name),

@@ -143,12 +143,16 @@ def _estimate(row: EstimateRow, style: Style) -> Iterator[str]:
     values = row.estimate, row.ci_lower, row.ci_upper
     estimate, lower, upper = numbers.same_precision(values, style.digits)
     if not math.isnan(row.estimate):
-        yield estimate
+        unit = " percentage points" if row.estimand.is_comparison else "%"
+        yield estimate + unit * row.estimand.is_percentage
     if not math.isnan(row.ci_lower):
         yield f"{numbers.confidence(row.alpha)} {numbers.interval(lower, upper)}"
 
 
 def _test(row: EstimateRow, adjustment: Adjustment | None, style: Style) -> Iterator[str]:
+    if not math.isnan(row.pvalue_interaction):
+        pvalue = numbers.p_equals(row.pvalue_interaction, style.digits, style.scientific)
+        yield f"interaction {pvalue}"
     if math.isnan(row.pvalue):
         return
     yield prose.statistic_and_pvalue(row, style)
@@ -210,8 +214,8 @@ def _method(method: MethodDescription, rows: Sequence[EstimateRow], style: Style
 def _cited(method: MethodDescription, style: Style) -> str:
     """Name a method within a sentence, with its details and its source in brackets."""
     name, *details = re.split("[,;] ", method.name)
-    article = "" if "'s " in name else "the "
-    return style.text(f"{article}{name} ({'; '.join([*details, method.citation])})")
+    article = "" if "'s " in name else method.article
+    return style.text(f"{article}{name} ({'; '.join(filter(None, [*details, method.citation]))})")
 
 
 def _counts(rows: Sequence[EstimateRow], style: Style) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from partoverlap._mmrm.diagnostics import normal_quantiles
+from partoverlap._linear.diagnostics import normal_quantiles
 from partoverlap._output.plots.means import quantile_plot
 from partoverlap._output.style import Style
 from partoverlap._output.tables.diagnostics import diagnostics_document, residuals_document

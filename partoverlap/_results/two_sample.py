@@ -11,7 +11,8 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
 from partoverlap._core.estimates import EstimateTable, TableContents
-from partoverlap._data.design.hypotheses import describe_combination, linear_constraints
+from partoverlap._design.hypotheses import linear_constraints
+from partoverlap._design.wording import describe_combination
 from partoverlap._output.plots.kinds import result_plot
 from partoverlap._output.plots.samples import SampleData
 from partoverlap._output.style import styled
@@ -20,8 +21,9 @@ from partoverlap._results.analyses import Bootstrap, EffectSize, Equivalence, Pe
 from partoverlap._results.attributes import ResultAttributes
 from partoverlap._results.base import check_effect_size, table_contents
 from partoverlap._results.diagnostics import Diagnostics
-from partoverlap._results.hypotheses import TTestResults
+from partoverlap._results.regression.hypotheses import TTestResults
 from partoverlap._results.table import ResultList, ResultsTable
+from partoverlap._results.tipping import TippingPoint, two_sample_tipping_point
 from partoverlap._samples.samples import Samples
 from partoverlap._twosample.analyses import bootstrap, equivalence, permutation
 from partoverlap._twosample.analyses.descriptives import count_answers, describe, error_bars
@@ -30,6 +32,7 @@ from partoverlap._twosample.analyses.effect_sizes import KINDS, check_kind
 from partoverlap._twosample.analyses.intervals import check_ci_method
 from partoverlap._twosample.analyses.mixed_model import mixedlm_results
 from partoverlap._twosample.fit import fit_other_methods
+from partoverlap._twosample.registry import MEANS
 from partoverlap._twosample.tabulation import FRAME_COLUMNS, estimate_rows, scaled_tests
 
 if TYPE_CHECKING:
@@ -423,6 +426,45 @@ class PartOverResults(ResultAttributes):
         """
         found = bootstrap.bootstrap_test(self._fit, n_resamples, rng, alpha, progress)
         return Bootstrap(**found)._of(self)
+
+    def tipping_point(self, sample: Any = None, *, alpha: float = 0.05) -> TippingPoint:
+        """Find how far from their predictions the missing values must be to change the conclusion.
+
+        It rests on the mixed model ``"mmrm"``, whichever test gave this result. One sample's
+        missing values are shifted until the two-sided p-value of no difference crosses `alpha`,
+        with standard errors from the jackknife.
+
+        Parameters
+        ----------
+        sample : label, optional
+            The sample whose missing values are shifted; by default the one with more.
+        alpha : float, default 0.05
+            The significance level.
+
+        Returns
+        -------
+        TippingPoint
+            The shift, with a sentence and a plot.
+
+        See Also
+        --------
+        PartOverMMRMResults.tipping_point : The same for the arms of a trial.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverTTest, datasets
+        >>> data = datasets.load_sleep()
+        >>> res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+        >>> print(res.tipping_point().report())
+        For score, ... would no longer be significant at the 5% level if the 8 missing values ...
+        """
+        if self._fit.family is not MEANS:
+            raise ValueError(
+                "The tipping point is for a difference in means, from PartOverTTest. For two arms, "
+                "fit PartOverMMRM and call its tipping_point()."
+            )
+        (row,) = self._tabulate(TableContents()).rows
+        return two_sample_tipping_point(self._fit.study, row, sample, alpha)
 
     def diagnostics(self) -> Diagnostics:
         """Check the assumptions, especially that values are missing completely at random.

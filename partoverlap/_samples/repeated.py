@@ -3,45 +3,68 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from partoverlap._core.arrays import Array
+from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._core.errors import Note
 from partoverlap._core.labels import Labels
 
 
 @dataclass(frozen=True, eq=False)
 class RepeatedMeasures:
-    """An outcome and a design matrix, with a row for each unit and visit that has a value."""
+    """A design matrix with a row for each unit and visit, and a batch of outcomes."""
 
-    endog: Array
+    endog: Array  # outcomes by rows, with NaN for missing values
     exog: Array
-    units: Array
-    visits: Array  # positions in `visit_levels`, which are in time order
-    visit_levels: Sequence[Any]
-    groups: Array  # positions in `group_levels`; each group has its own covariance matrix
-    group_levels: Sequence[Any] = (None,)
-    labels: Labels = field(default_factory=Labels)
-    within: str = "visit"
-    cov_by: str | None = None
-    notes: tuple[Note, ...] = ()
-    formula: str = ""
-    tolerance: float = 0.0  # the rounding error of a value, if it exceeds that of float64
-    order_notes: tuple[Note, ...] = ()  # if the order of the visits was guessed
+    units: Array  # numbered from 0
+    visits: Array  # numbered from 0, in time order
+    groups: Array  # numbered from 0; each group has its own covariance matrix
+    times: Array | None = None  # of the visits
+    tolerance: ArrayOrFloat = 0.0  # the rounding error of a value, if it exceeds that of float64
 
     @property
-    def outcome(self) -> str:
-        """The outcome's name."""
-        return self.labels.outcome or "y"
+    def n_visits(self) -> int:
+        """The number of visits."""
+        return int(self.visits.max()) + 1
 
-    @cached_property
-    def n_units(self) -> int:
-        """The number of units with at least one value."""
-        return len(np.unique(self.units))
+    def wide(self, values: Array, fill: Any = 0) -> Array:
+        """Reshape the last axis from rows to units by visits."""
+        shape = (*values.shape[:-1], self.units.max() + 1, self.n_visits)
+        wide = np.full(shape, fill, dtype=values.dtype)
+        wide[..., self.units, self.visits] = values
+        return wide
+
+
+class Whitener:
+    """Multiply each unit's rows by the inverse Cholesky factor of their covariance matrix."""
+
+    def __init__(self, units: Array, visits: Array) -> None:
+        self._blocks = []
+        for rows in rows_by_size(units, visits):
+            _, first, pattern = np.unique(
+                np.left_shift(1, visits[rows], dtype=np.int64).sum(axis=1),
+                return_index=True,
+                return_inverse=True,
+            )
+            self._blocks.append((rows, visits[rows[first]], pattern))
+
+    def __call__(self, values: Array, sigma: Array) -> Array:
+        """Whiten the columns of `values`, given the covariance matrix of all the visits."""
+        whitened = np.empty_like(values)
+        for rows, visits, pattern in self._blocks:
+            factors = np.linalg.cholesky(sigma[visits[:, :, None], visits[:, None, :]])
+            whitened[rows] = np.linalg.inv(factors)[pattern] @ values[rows]
+        return whitened
+
+
+def rows_by_size(groups: Array, order: Array) -> list[Array]:
+    """For each size of group, return a matrix with the rows of one such group in each line."""
+    rows, sizes = np.lexsort((order, groups)), np.bincount(groups)
+    starts = np.cumsum(sizes) - sizes
+    return [rows[starts[sizes == n, None] + np.arange(n)] for n in np.unique(sizes[sizes > 0])]
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,9 @@ def sigma(cov, k, theta):
         return lower + np.tril(lower, -1).T
     n_variances = k if cov.startswith("heterogeneous") else 1
     sd, rho = np.sqrt(theta[:n_variances]) * np.ones(k), theta[n_variances:]
-    by_lag = rho ** np.arange(1, k) if cov.endswith("ar1") else rho * np.ones(k - 1)
+    by_lag = (
+        rho ** np.arange(1, k) if cov.endswith(("ar1", "exponential")) else rho * np.ones(k - 1)
+    )
     return np.outer(sd, sd) * linalg.toeplitz([1, *by_lag])
 
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import partoverlap as po
-from tests.helpers import mmrm, visits
+from tests.helpers import mmrm, quietly, visits
 
 FORMULAS = [
     "y ~ 1",
@@ -68,7 +68,8 @@ def test_visits_are_in_natural_order_while_names_stay_those_of_patsy():
 def test_a_guessed_order_is_noted_and_can_be_declared():
     words = {"v1": "start", "v2": "middle", "v3": "late", "v4": "end"}
     data = visits().replace({"visit": words})
-    assert "end, late, middle, start" in " ".join(mmrm(data, cov="ar1").fit().notes)
+    with pytest.warns(po.PartOverWarning, match="end, late, middle, start"):
+        mmrm(data, cov="ar1").fit()
     res = mmrm(data, f"y ~ x + arm * C(visit, levels={list(words.values())})", cov="ar1").fit()
     assert_allclose(res.params, mmrm(cov="ar1").fit().params)
     assert not res.notes
@@ -78,7 +79,7 @@ def test_a_guessed_order_is_reported_only_if_the_fit_depends_on_it():
     data = visits().replace({"visit": {"v1": "start", "v2": "middle", "v3": "late", "v4": "end"}})
     for cov, is_reported in (("ar1", True), ("toeplitz", True), ("unstructured", False)):
         assert (
-            "end, late, middle" in mmrm(data, cov=cov).fit().anova()["arm"].report()
+            "end, late, middle" in quietly(mmrm(data, cov=cov).fit).anova()["arm"].report()
         ) == is_reported
 
 
@@ -94,17 +95,17 @@ def test_post_precedes_follow_ups_and_follows_other_visits(labels):
 def test_the_scale_of_the_baseline_is_stated():
     data = visits(missing=0).assign(y=lambda d: np.exp(3 + d["y"] / 4))
     res = mmrm(data, "np.log(y) ~ baseline + arm * visit", baseline="v1").fit()
-    assert "The baseline is np.log(y) at visit v1" in " ".join(res.notes)
+    assert "The baseline is log(y) at visit v1" in " ".join(res.notes)
     assert "baseline = 20 is outside" in res.means("arm", at={"baseline": 20}).report()
     assert "is outside" not in res.means("arm", at={"baseline": 3}).report()
-    with pytest.warns(po.PartOverWarning, match="takes the logarithm twice"):
+    with pytest.warns(po.PartOverWarning, match="logarithm of the baseline twice"):
         mmrm(data, "np.log(y) ~ np.log(baseline) + arm * visit", baseline="v1")
 
 
 def test_an_arm_mistyped_in_one_row_is_reported_and_a_crossover_is_not():
     data = visits(missing=0)
     mistyped = data.assign(arm=data["arm"].mask(data.index == 1, "drug"))
-    assert "arm varies within only 1 id: 1." in mmrm(mistyped).fit().contrasts("arm").report()
+    assert "arm varies within only 1 id." in mmrm(mistyped).fit().contrasts("arm").report()
     crossover = data.assign(arm=np.where((data["id"] + data["week"] // 4) % 2, "drug", "control"))
     assert not mmrm(crossover).fit().notes
 

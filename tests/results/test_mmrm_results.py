@@ -173,7 +173,9 @@ def test_every_table_exports_and_keeps_text_as_text(style):
         summary = result.summary(style=style)
         assert "<b>" not in summary.as_html()
         assert "&_%" not in summary.as_latex()
-    assert res.anova().report(labels={"arm": "group"}).count("group") == 2
+    assert (
+        res.anova().report(labels={"arm": "group"}).count("group") == 2 + 4
+    )  # two terms, and cov_by
     assert "Kenward, M. G." in res.methods_text()
 
 

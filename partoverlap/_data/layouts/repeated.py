@@ -1,4 +1,4 @@
-"""Read a long table of repeated measures, with a row for each unit and visit."""
+"""Read a long table, with a row for each unit and visit, into a model frame."""
 
 from __future__ import annotations
 
@@ -15,135 +15,143 @@ from partoverlap._core.errors import (
     Note,
     Severity,
     format_list,
-    level_name,
+    named,
     plural,
     quote,
+    replace_names,
     suggestion,
 )
-from partoverlap._core.labels import Contrast
-from partoverlap._data.design.matrix import Design, build_design
-from partoverlap._data.design.notes import factor_notes
-from partoverlap._data.design.predictors import check_stored_numbers, has_value, nonmissing_rows
+from partoverlap._core.labels import in_words
 from partoverlap._data.formula.expressions import Expression
-from partoverlap._data.formula.parser import parse_model, quoting_hint
+from partoverlap._data.formula.parser import parse_model, power_warnings, quoting_hint
+from partoverlap._data.formula.predictors import (
+    Variables,
+    check_stored_numbers,
+    has_value,
+    nonmissing_rows,
+)
 from partoverlap._data.formula.transforms import read_outcome
 from partoverlap._data.frames.table import Table, open_table
-from partoverlap._data.ids.filling import fill_within_units
+from partoverlap._data.ids.filling import fill_within_units, level_codes
 from partoverlap._data.ids.matching import id_columns, read_units
 from partoverlap._data.ids.units import Units, varying_units
 from partoverlap._data.layouts.long import FormulaInput, level_positions, read_rows
 from partoverlap._data.layouts.pairing import widen
+from partoverlap._data.model_frame import ModelFrame, OtherColumns, Reason
 from partoverlap._data.values.factors import Factor, code_factor
 from partoverlap._data.values.outcomes import parse_numbers
-from partoverlap._samples.repeated import RepeatedMeasures
 
 MAX_VISITS = 60
 
 
-class VisitColumns(NamedTuple):
-    """The arguments that say how the rows of a unit relate to each other."""
+class ModelColumns(NamedTuple):
+    """The arguments that say how the rows relate to each other."""
 
     within: Any
-    cov_by: Any = None
     baseline: Any = None
+    cov_by: Any = None
+    cluster: Any = None
+    weights: Any = None
+    exposure: Any = None
 
 
-class RepeatedInput(NamedTuple):
-    """The data of a repeated-measures model, with what describes their rows and columns."""
+def read_model_frame(
+    request: FormulaInput,
+    columns: ModelColumns,
+    table: Table | None = None,
+    matrix: Array | None = None,
+) -> ModelFrame:
+    """Read a formula with any right-hand side.
 
-    data: RepeatedMeasures
-    design: Design
-    index: pd.Index  # the user's label of each row
-    units: Units
-
-
-def read_repeated(request: FormulaInput, columns: VisitColumns) -> RepeatedInput:
-    """Read a formula with any right-hand side."""
-    table = open_table(request.data, request.subset)
+    A `matrix` of outcomes, with the rows of `table`, takes the place of the formula's outcome.
+    """
+    table = source = table or open_model_table(request)
     with quoting_hint(request.formula, table.names):
         outcome, terms = parse_model(request.formula)
     codes = list(dict.fromkeys(code for term in terms for code in term))
-    visit = _read_visits(request, table, columns.within, codes)
-    notes: list[Note] = []
+    visit, notes = _read_visits(request, table, columns.within, codes), list[Note]()
+    reasons, baseline = np.zeros(len(visit.codes), dtype=np.int8), None
     if columns.baseline is not None:
-        table, visit = _move_baseline(request, table, visit, columns.baseline, outcome, notes)
+        baseline = _find_baseline(table, visit, columns.baseline)
+        table = _add_baseline(request, table, visit, baseline, outcome, notes)
+        reasons[visit.codes == baseline] = Reason.BASELINE
 
     with quoting_hint(request.formula, table.names):
-        inputs = [
-            name
-            for code in codes
-            for name in Expression(code, table, request.environment).inputs.values()
-        ]
+        variables = [Expression(code, table, request.environment) for code in codes]
+    inputs = list(dict.fromkeys(name for each in variables for name in each.inputs.values()))
     response = Expression(outcome, table, request.environment)
-    outcome_inputs = response.inputs.values()
-    if columns.baseline is not None and "baseline" not in (*inputs, *outcome_inputs):
-        raise ValueError(
-            "baseline= turns that visit into a covariate, but the formula does not use it. Add it, "
-            f'as in "{outcome} ~ baseline + ...", or leave out baseline= to model that visit too.'
-        )
-    needed = list(dict.fromkeys(inputs if columns.cov_by is None else [*inputs, columns.cov_by]))
-    covariates = [name for name in needed if name != columns.within]
+    if baseline is not None:
+        notes += _check_baseline(table, response, variables)
+    options = [_column_name(table, key, getattr(columns, key)) for key in columns._fields[2:]]
+    needed = list(dict.fromkeys([*inputs, *(name for name in options if name is not None)]))
+    covariates = [name for name in needed if name not in (columns.within, columns.exposure)]
     table, filled = fill_within_units(table, covariates, request.id, request.id_match, visit.codes)
-    notes += filled
 
-    rows = read_rows(request, table, [outcome], [visit], [None])
-    variables = [Expression(code, rows.table, request.environment) for code in codes]
-    for name in (each.column for each in variables if each.column in covariates):
+    rows = read_rows(
+        request, table.where(reasons == 0), [outcome], [visit.where(reasons == 0)], [None]
+    )
+    used = np.searchsorted(_positions(table), _positions(rows.table))
+    is_lost = (visit.codes < 0) & np.all([x.notna() for x in response.read().values()], axis=0)
+    reasons[reasons == 0] = np.where(is_lost, Reason.NO_VISIT, Reason.NO_OUTCOME)[reasons == 0]
+    reasons[used] = Reason.MISSING_COVARIATE
+    complete = [Expression(code, rows.table, request.environment) for code in codes]
+    for name in (each.column for each in complete if each.column in covariates):
         notes += check_stored_numbers(rows.table.column(name), str(name))
-    keep = _complete_rows(rows.table, needed, variables, notes)
-    table, visit, values = rows.table.where(keep), rows.factors[0].where(keep), rows.values[keep]
-    units = read_units({name: column[keep] for name, column in rows.ids.items()}, request.id_match)
-    order = visit.time_order(np.unique(visit.codes).tolist())
-    visits = level_positions(visit, order)
-    wide, merged = widen(values, units, visits, len(order), request.duplicates)
-    if merged or len(values) > np.count_nonzero(wide == wide):
-        keep = _one_row_per_visit(
-            table, needed, units.codes * np.int64(len(order)) + visits, request.duplicates
+    keep = _complete_rows(rows.table, needed, complete, notes)
+    weights = _read_amounts(table, "weights", columns.weights, used[keep])
+    exposure = _read_amounts(table, "exposure", columns.exposure, used[keep])
+    if weights is not None:
+        notes.append(
+            Note(f"Estimates are weighted by {named(columns.weights)}, and counts are not.")
         )
-        table, visits, units = (
-            table.where(keep),
-            visits[keep],
-            replace(units, codes=units.codes[keep]),
-        )
+    if exposure is not None:
+        notes.append(Note(f"Rates are per unit of {named(columns.exposure)}."))
+    if weights is not None and (is_zero := keep & (weights[used] == 0)).any():
+        notes.append(Note(f"Left out: {plural(is_zero.sum(), 'row')} with a weight of 0."))
+        reasons[used[is_zero]], keep = Reason.ZERO_WEIGHT, keep & ~is_zero
+    reasons[used := used[keep]] = Reason.USED
 
-    frame = pd.DataFrame(
-        {name: table.column(name).array for name in dict.fromkeys(inputs)}, index=range(len(visits))
+    units = read_units({name: column[keep] for name, column in rows.ids.items()}, request.id_match)
+    found = rows.values[keep] if matrix is None else matrix[used]
+    values = np.full((len(reasons), found.shape[1]), np.nan)
+    values[used], is_kept, merged = _merge_repeated_rows(
+        request, rows.table.where(keep), needed, found, units, visit.codes[used]
     )
-    design = build_design(
-        terms, [Expression(code, table, request.environment) for code in codes], frame
-    )
-    groups = _covariance_groups(table, columns.cov_by, units)
+    reasons[used[~is_kept]] = Reason.REPEATED
     ((name, described),) = rows.outcomes.items()
-    if columns.baseline is not None:  # its warnings were given for all visits together
+    if baseline is not None:  # its warnings were given for all visits together
         described = described._replace(notes=tuple(x for x in described.notes if not x.is_warning))
-    notes += [*rows.notes, *units.notes, *merged]
-    notes += factor_notes(design, units, columns.within)
-    if columns.baseline is not None and "baseline" not in outcome_inputs:
-        notes += _repeated_log_warnings(response, variables)
-    notes += _visit_notes(design, visit, order, columns)
-    if np.isin(values, (0, 1)).all():
-        text = (
-            "The outcome is yes/no, so this is a linear model of proportions. It suits only large "
-            "samples with proportions well away from 0 and 1."
-        )
-        notes.append(Note(text, Severity.CAUTION))
-    data = RepeatedMeasures(
-        wide[visits, units.codes, 0],
-        design.matrix.to_numpy(),
-        units.codes,
-        visits,
-        [visit.levels[index] for index in order],
-        groups.codes,
-        groups.levels,
-        described.labels(Contrast(), str(name)),
-        str(columns.within),
-        None if columns.cov_by is None else str(columns.cov_by),
-        tuple(dict.fromkeys([*described.notes, *notes])),
-        " ".join(request.formula.split()),
-        described.tolerance,
-        visit.order_notes(order),
+    notes += [*filled, *rows.notes, *units.notes, *merged, *power_warnings(request.formula)]
+    units = _all_units(request, table, units, used, notes)
+    return ModelFrame(
+        formula=" ".join(request.formula.split()),
+        terms=terms,
+        variables=Variables(item for each in variables for item in each.variables.items()),
+        data=pd.DataFrame({x: table.column(x).array for x in inputs}, index=range(len(reasons))),
+        index=table.index,
+        values=values,
+        outcomes=[(name, described)],
+        reasons=reasons,
+        ids=list(rows.ids),
+        units=units,
+        within=columns.within,
+        visit=visit,
+        baseline=baseline,
+        groups=_read_groups(table, "cov_by", columns.cov_by, units, used),
+        clusters=_read_groups(table, "cluster", columns.cluster, units, used),
+        weights=weights,
+        exposure=exposure,
+        notes=tuple(dict.fromkeys(notes)),
+        source=OtherColumns(source),
     )
-    return RepeatedInput(data, design, table.index, units.without_rows())
+
+
+def open_model_table(request: FormulaInput) -> Table:
+    """Open a shallow copy of the data, since a model keeps it for subgroups."""
+    data = request.data
+    if isinstance(data, pd.DataFrame | dict):
+        data = dict(data) if isinstance(data, dict) else data.copy(deep=False)
+    return open_table(data, request.subset)
 
 
 def check_visit_count(n_visits: int, name: Any) -> None:
@@ -185,20 +193,21 @@ def _read_visits(request: FormulaInput, table: Table, within: Any, codes: Sequen
     return visit
 
 
-def _move_baseline(
-    request: FormulaInput, table: Table, visit: Factor, label: Any, outcome: str, notes: list[Note]
-) -> tuple[Table, Factor]:
-    """Turn the outcome at one visit into the column ``baseline``, and remove that visit's rows."""
-    if (level := visit.find(label)) is None:
-        remedy = (
-            " For a column, leave out baseline= and put it in the formula."
-            if label in table
-            else ""
-        )
-        raise DataError(
-            f"baseline names {quote(label)}, which is not a level of {quote(visit.name)}."
-            f"{suggestion(label, visit.levels)} Its levels are {format_list(visit.levels)}.{remedy}"
-        )
+def _find_baseline(table: Table, visit: Factor, label: Any) -> int:
+    if (level := visit.find(label)) is not None:
+        return level
+    remedy = " For a column, leave out baseline= and put it in the formula." * (label in table)
+    raise DataError(
+        f"baseline names {quote(label)}, which is not a level of {quote(visit.name)}."
+        f"{suggestion(label, visit.levels)} Its levels are {format_list(visit.levels)}.{remedy}"
+    )
+
+
+def _add_baseline(
+    request: FormulaInput, table: Table, visit: Factor, level: int, outcome: str, notes: list[Note]
+) -> Table:
+    """Add the outcome at one visit as the column ``baseline``."""
+    label = visit.levels[level]
     is_baseline = visit.codes == level
     placeholder = table.assign("baseline", pd.Series(np.zeros(len(is_baseline))))
     expression = Expression(outcome, placeholder, request.environment)
@@ -210,7 +219,7 @@ def _move_baseline(
         inputs.remove("baseline")
         name, read = inputs[0], request.coder(table.column(inputs[0]), str(inputs[0]))
     else:
-        name = "the value" if expression.column is not None else outcome
+        name = "the value" if expression.column is not None else in_words(outcome)
         read = read_outcome(expression, request.coder)
     values = read.values
     notes += [note for note in read.notes if note.is_warning]
@@ -231,31 +240,57 @@ def _move_baseline(
                 "The data have a column called 'baseline' that differs from the outcome at "
                 f"{quote(label)}. Rename that column, or leave out baseline= to use it."
             )
-    text = (
-        f"The baseline is {name} at {visit.name} {level_name(label)}, which is not modelled as "
-        "an outcome."
+    fact = (
+        f"The baseline is {named(name)} at {named(visit.name)} {named(label)}, which is not "
+        "modelled as an outcome."
     )
-    if n_lost := len(
-        np.setdiff1d(at_baseline.codes, units.codes[~is_baseline & ~np.isnan(values)])
-    ):
-        text += f" Left out: {plural(n_lost, 'unit')} with no other value."
-    notes += [Note(text), *merged]
-    return table.assign("baseline", pd.Series(baseline)).where(~is_baseline), visit.where(
-        ~is_baseline
-    )
+    notes += [Note(fact), *merged]
+    return table.assign("baseline", pd.Series(baseline))
 
 
-def _repeated_log_warnings(outcome: Expression, variables: Sequence[Expression]) -> list[Note]:
-    """Warn about terms that take the logarithm of a baseline already on the log scale."""
+def _check_baseline(
+    table: Table, outcome: Expression, variables: Sequence[Expression]
+) -> list[Note]:
+    """Check that the formula can use the baseline, and does not take its logarithm twice."""
+    terms = [each for each in variables if "baseline" in each.inputs.values()]
+    is_change = "baseline" in outcome.inputs.values()
+    if not (terms or is_change):
+        raise ValueError(
+            "baseline= turns that visit into a covariate, but the formula does not use it. Add it, "
+            f'as in "{outcome.code} ~ baseline + ...", or leave out baseline= to model that visit '
+            "too."
+        )
+    if terms and table.column("baseline").nunique() == 1:
+        raise DataError(
+            f"{quote(outcome.code)} is the same for every unit at the baseline, so it adjusts for "
+            "nothing. If it is a change from baseline, keep baseline= and model the measurement "
+            'itself, as in "I(y - baseline) ~ baseline + ...". Otherwise, leave out that visit '
+            "with subset=, and remove baseline from the call and the formula."
+        )
     return [
         Note(
-            f"The baseline is already {outcome.code}, so {each.code} takes the logarithm twice. "
-            "Write baseline in its place.",
+            "The model takes the logarithm of the baseline twice.",
             Severity.WARNING,
+            f"The baseline is already {outcome.code}, so write baseline in place of {each.code}.",
         )
-        for each in variables
-        if outcome.log_base and each.log_base and "baseline" in each.inputs.values()
+        for each in terms
+        if outcome.log_base and each.log_base and not is_change
     ]
+
+
+def _column_name(table: Table, argument: str, name: Any) -> Any:
+    if name is not None and (
+        isinstance(name, bool) or (np.iterable(name) and not isinstance(name, str | tuple))
+    ):
+        raise TypeError(f"{argument} must be the name of one column of the data.")
+    if name is not None and name not in table:
+        raise table.unknown_column(name)
+    return name
+
+
+def _positions(table: Table) -> Array:
+    """Return the positions of a table's rows in the user's data."""
+    return np.arange(table.source_rows)[table.unselected()[1]]
 
 
 def _complete_rows(
@@ -270,67 +305,104 @@ def _complete_rows(
     for name, is_filled in filled.items():
         keep &= is_filled
         if n_missing := np.count_nonzero(~is_filled):
-            incomplete.append(f"{name} in {n_missing:,}")
+            incomplete.append(f"{named(name)} in {n_missing:,}")
     missing = format_list(incomplete, show=str)
     if not keep.any():
         raise DataError(
-            f"No row has both an outcome and every covariate (missing: {missing}). Remove such a "
-            "covariate from the formula, or fill it in."
+            f"No row has both an outcome and every covariate (missing: "
+            f"{replace_names(missing, str)}). Remove such a covariate from the formula, or fill it "
+            "in."
         )
     if incomplete:
-        text = (
+        fact = (
             f"Left out: {plural((~keep).sum(), 'row')} with an outcome but a missing covariate "
             f"({missing})."
         )
-        notes.append(Note(text, Severity.CAUTION))
+        notes.append(Note(fact, Severity.CAUTION))
     return keep
 
 
-def _one_row_per_visit(
-    table: Table, names: Sequence[Hashable], cells: Array, duplicates: str
-) -> Array:
-    """Choose the row whose covariates stand for a unit's repeated rows at one visit."""
-    if duplicates in ("mean", "median"):
-        for name in names:
+def _read_amounts(table: Table, argument: str, name: Any, used: Array) -> Array | None:
+    """Read the sampling weights, which may be 0 in some rows, or the exposure, which may not."""
+    if name is None:
+        return None
+    amounts, texts = parse_numbers(table.column(name), str(name))
+    own, may_be_zero = amounts[used], argument == "weights" and amounts[used].any()
+    is_valid = np.isfinite(own) & ((own > 0) | (may_be_zero & (own == 0)))
+    if not is_valid.all():
+        wanted = "finite and not negative" if may_be_zero else "finite and positive"
+        raise DataError(
+            f"The {argument} {quote(name)} must be {wanted}, but {(~is_valid).sum():,} of the rows "
+            f"with an outcome have {format_list(texts or np.unique(own[~is_valid]))}. Correct "
+            "them, or leave them out with subset=."
+        )
+    return amounts
+
+
+def _merge_repeated_rows(
+    request: FormulaInput,
+    table: Table,
+    covariates: Sequence[Hashable],
+    values: Array,
+    units: Units,
+    visits: Array,
+) -> tuple[Array, Array, tuple[Note, ...]]:
+    """Return the merged values of each row, the rows to keep, and the notes."""
+    levels, visits = np.unique(visits, return_inverse=True)
+    wide, notes = widen(values, units, visits, len(levels), request.duplicates, table)
+    cells = units.codes * np.int64(len(levels)) + visits
+    is_kept = ~pd.Index(cells).duplicated("last" if request.duplicates == "last" else "first")
+    if request.duplicates not in ("first", "last") and not is_kept.all():
+        for name in covariates:
             if pd.Series(table.column(name).array).groupby(cells).nunique().max() > 1:
                 raise DataError(
                     f"{quote(name)} differs between the repeated rows of an id at one visit, so "
                     'they cannot be merged. Pass duplicates="first" or "last", or use a composite '
                     "id."
                 )
-    return ~pd.Index(cells).duplicated("last" if duplicates == "last" else "first")
+    return wide[visits, units.codes], is_kept, notes
 
 
-def _covariance_groups(table: Table, cov_by: Any, units: Units) -> Factor:
-    if cov_by is None:
-        return Factor("", np.zeros(len(units.codes), dtype=np.intp), [None])
-    groups = code_factor(table.column(cov_by), str(cov_by))
-    if len(varying := varying_units(groups.codes, units)):
+def _all_units(
+    request: FormulaInput, table: Table, units: Units, used: Array, notes: list[Note]
+) -> Units:
+    """Extend the units of the rows in use to all rows. A fault in the others is only noted."""
+    if len(used) == len(table.index):
+        return units
+    is_used = np.bincount(used, minlength=len(table.index)) > 0
+    try:
+        every = read_units(id_columns(table, request.id), request.id_match)
+    except DataError as error:
+        fact = "Units with no outcome could not be identified, and are not counted."
+        notes.append(Note(fact, Severity.CAUTION, str(error)))
+        codes = np.full(len(is_used), -1)
+        codes[used] = units.codes
+        return replace(units, codes=codes)
+    n_named = len(every.parts[0][1] if every.parts else every.labels)
+    return replace(every, codes=np.where(is_used | (every.codes < n_named), every.codes, -1))
+
+
+def _read_groups(
+    table: Table, argument: str, name: Any, units: Units, used: Array
+) -> Factor | None:
+    """Read a column that groups the units."""
+    if name is None:
+        return None
+    column = table.column(name)
+    if argument == "cluster":  # there can be very many, and their labels are never shown
+        groups = Factor(str(name), level_codes(column, name), [])
+    else:
+        groups = code_factor(column, str(name))
+    if len(varying := varying_units(groups.codes[used], replace(units, codes=units.codes[used]))):
         raise DataError(
-            f"cov_by must be constant within each id, but {quote(cov_by)} varies within "
+            f"{argument} must be constant within each id, but {quote(name)} varies within "
             f"{plural(len(varying), 'id')}: {format_list(units.name(varying[:5]))}. Correct those "
-            f"rows, or if each group numbers its units separately, add {quote(cov_by)} to id=."
+            f"rows, or if each group numbers its units separately, add {quote(name)} to id=."
+        )
+    if argument == "cluster" and (groups.codes[used] < 0).any():
+        raise DataError(
+            f"{quote(name)} marks the cluster as missing in "
+            f"{plural((groups.codes[used] < 0).sum(), 'row')}. Fill it in, or leave those rows out "
+            "with subset=."
         )
     return groups
-
-
-def _visit_notes(
-    design: Design, visit: Factor, order: list[int], columns: VisitColumns
-) -> list[Note]:
-    notes = []
-    predictor = next((x for x in design.predictors.values() if x.code == str(columns.within)), None)
-    if predictor and not predictor.factor and len(order) > 2:
-        text = (
-            f"{visit.name} is numeric, so it is fitted as a slope. For a mean at each visit, write "
-            f"C({visit.name})."
-        )
-        notes.append(Note(text, Severity.HINT))
-    baseline = None if columns.baseline is None else visit.find(columns.baseline)
-    if unused := [x for index, x in enumerate(visit.levels) if index not in (*order, baseline)]:
-        notes.append(
-            Note(
-                f"No values are left where {visit.name} is {format_list(unused)}, so the model "
-                f"skips it."
-            )
-        )
-    return notes

@@ -97,7 +97,7 @@ def _draw(table: Columns) -> tuple[list[str], list[str]]:
 
 def _padded(column: Column) -> list[str]:
     cells = list(column.cells)
-    if column.is_number:
+    if column.is_number and column.is_aligned:
         tails = [len(split_number(cell)[1]) for cell in cells]
         longest = max(tails)
         cells = [cell + " " * (longest - tail) for cell, tail in zip(cells, tails, strict=True)]

@@ -51,10 +51,12 @@ def forest_plot(table: EstimateTable, shown: Sequence[Shown], style: Style, ax: 
             f"{x.symbol} = {text}" if x and text else text
             for x, text in zip(effects, texts, strict=True)
         ]
-    tests = [wrapped(text, 28) for text in pvalue_texts(table)]
+    tests = [wrapped(text, 42 if "subgroup" in table.keys else 28) for text in pvalue_texts(table)]
     row_height = 0.28 + 0.17 * max(text.count("\n") for text in names + tests)
     width = 6.6 + 0.08 * max(len(line) for name in names for line in name.split("\n"))
-    ax = axes(ax, width, min(1.3 + row_height * len(rows), MAX_HEIGHT))
+    ax = axes(
+        ax, width + 1.5 * ("subgroup" in table.keys), min(1.3 + row_height * len(rows), MAX_HEIGHT)
+    )
 
     at, (estimate, lower, upper, null) = np.arange(len(rows)), estimate_values(shown)
     pvalues = np.array([row.pvalue_adj if table.adjustment else row.pvalue for row in rows])

@@ -58,13 +58,19 @@ def estimate_texts(shown: Sequence[Shown]) -> list[str]:
 
 def pvalue_texts(table: EstimateTable) -> list[str]:
     """Write each row's p-value, after any adjustment, and any confidence level of its own."""
-    texts, level = [], confidence_level(table)
+    texts, level, tested = [], confidence_level(table), set()
     for row, adjustment in zip(table.rows, table.adjustments, strict=True):
         parts = ["no result"] if math.isnan(row.estimate) else []
         if not math.isnan(row.pvalue):
             p = numbers.p_equals(row.pvalue_adj if adjustment else row.pvalue, 3)
             sides = "" if row.alternative == "two-sided" else "one-sided"
             parts = [f"adj. {p}" if adjustment else p, row.hypothesis or sides]
+        if "n1" in row.details:  # a subgroup, whose characteristic has one test
+            key = row.labels.contrast, *(name for name, _ in row.labels.group)
+            parts = [f"n = {row.details['n1']}, {row.details['n2']}"]
+            if key not in tested and not math.isnan(row.pvalue_interaction):
+                tested.add(key)
+                parts[0] += f"; interaction {numbers.p_equals(row.pvalue_interaction, 3)}"
         if numbers.confidence(row.alpha) != level:
             parts.append(numbers.confidence(row.alpha))
         texts.append(", ".join(filter(None, parts)))

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from partoverlap._core.estimates import EstimateTable
+from partoverlap._core.errors import capitalize
+from partoverlap._core.estimates import Estimand, EstimateTable, Scale
+from partoverlap._core.labels import structure_name
 from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column, Document
 from partoverlap._output.markup import one_line, symbols
@@ -22,13 +25,15 @@ from partoverlap._output.tables.layouts import Layout, comparison_text, fit_page
 
 
 class ModelDescription(NamedTuple):
-    """A fitted model: its lines of text, and each group's SDs and correlations by visit."""
+    """A fitted model: its formula, and each group's correlations and SDs by visit."""
 
-    lines: Sequence[str]
-    criteria: Mapping[str, float]
-    within: str
-    sds: Mapping[str, Sequence[float]]
+    formula: str
+    estimator: str
+    within: Any
     correlations: Mapping[str, pd.DataFrame]
+    sds: Mapping[str, Sequence[float]] | None = None
+    criteria: Mapping[str, float] | None = None
+    note: str = ""
 
 
 def estimates_layout(caption: str, columns: Sequence[str], note: str | None = "") -> Layout:
@@ -36,7 +41,32 @@ def estimates_layout(caption: str, columns: Sequence[str], note: str | None = ""
 
     `caption` and `note` are templates. A `note` of None defines the estimate.
     """
-    return Layout(columns, partial(_estimates, caption, note))
+    return Layout(columns, partial(estimates_document, caption, note))
+
+
+def means_layout(estimand: Estimand) -> Layout:
+    """Return the layout of marginal means of any kind."""
+    columns = "events", "estimate", "std_error", "df", "ci"
+    return estimates_layout(
+        f"{capitalize(estimand.name)}s of {{outcome}}".replace("oddss", "odds"), columns
+    )
+
+
+def contrasts_layout(estimand: Estimand) -> Layout:
+    """Return the layout of differences or ratios."""
+    name = re.sub("(?<=difference)|(?<=ratio)", "s", estimand.name, count=1)
+    is_ratio = estimand.scale is Scale.RATIO
+    columns = ["events", *(key for key in TEST_COLUMNS if key != "std_error" or not is_ratio)]
+    note = None if is_ratio or estimand.is_percentage else ""
+    return estimates_layout(
+        f"{capitalize(name)} {'for' if is_ratio else 'of'} {{outcome}}", columns, note
+    )
+
+
+def comparison_layout(has_contrast: bool, over: Mapping[Any, Sequence[Any]]) -> Layout:
+    """Return the layout of a comparison of covariance structures."""
+    columns = "n_cov_params", "llf", "aic", "bic", "pvalue", "estimate", "ci"
+    return Layout(columns, partial(_comparison, has_contrast, over))
 
 
 def model_layout(model: ModelDescription) -> Layout:
@@ -49,67 +79,138 @@ def levels_layout(descriptives: Mapping[str, Sequence[float]], overlap: pd.DataF
     return Layout(F_COLUMNS, partial(_levels, descriptives, overlap))
 
 
-def _estimates(
+def estimates_document(
     caption: str, note: str | None, table: EstimateTable, columns: list[Column], style: Style
 ) -> Document:
+    """Put the keys before the columns, and the method and the rows' notes below."""
     first, keys = table.rows[0], _keys(table, style)
+    if "outcome" in table.keys and len({row.labels.outcome for row in table.rows}) > 1:
+        first = replace(first, labels=replace(first.labels, outcome="each outcome"))
     names = [", ".join(cells) for cells in zip(*(key.cells for key in keys), strict=True)]
     shown = {column.key for column in columns} & {"contrast"}
-    if style.is_apa and len(keys) > 1 and "level1" in table.keys and len(set(keys[-1].cells)) == 1:
-        shown, note = {"contrast"}, "The difference is {first} - {second}."
-    columns = [key for key in keys if key.key not in shown] + columns
-    columns = fit_page(columns, [["df"], ["statistic"], ["std_error"]], style)
-    remarks = (footnotes.remarks(row, style) for row in table.rows)
-    columns, texts = footnotes.attach_notes(
-        remarks, names or [""] * len(table.rows), columns, style
-    )
-    method = common_text(
-        (f"{footnotes.method_label(row.method, style)}." for row in table.rows), ""
-    )
-    opening = (
+    notes = [
         prose.define_estimate(first, style)
         if note is None
         else prose.fill(symbols(note), first, style)
+    ]
+    if style.is_apa and len(keys) > 1 and "level1" in table.keys and len(set(keys[-1].cells)) == 1:
+        kind = "ratio" if first.estimand.scale is Scale.RATIO else "difference"
+        shown, notes = {"contrast"}, [f"The {kind} is {keys[-1].cells[0]}.", *notes]
+    columns = [key for key in keys if key.key not in shown] + columns
+    columns = fit_page(
+        columns, [["df"], ["statistic"], ["std_error"], ["llf"], ["n_cov_params"]], style
     )
-    notes = [opening, method, *texts]
-    notes += footnotes.pvalue_notes(table, columns, style)
-    return style.document(prose.fill(caption, first, style), [], [columns], filter(None, notes))
+    columns, texts = table_notes(table, columns, style, names or [""] * len(table.rows))
+    return style.document(
+        prose.fill(caption, first, style), [], [columns], filter(None, [*notes, *texts])
+    )
+
+
+def table_notes(
+    table: EstimateTable, columns: list[Column], style: Style, names: Sequence[str]
+) -> tuple[list[Column], list[str]]:
+    """Write the method and the notes of the rows, which may add letters to the first column."""
+    rows, first = table.rows, table.rows[0]
+    columns, texts = footnotes.attach_notes(
+        (footnotes.remarks(row, style) for row in rows), names, columns, style
+    )
+    method = common_text((f"{footnotes.method_label(row.method, style)}." for row in rows), "")
+    if (n_clusters := first.details.get("n_clusters", 0)) < first.details.get(
+        "n_units", 0
+    ) and n_clusters:
+        method += f" The fit has {first.details['n_units']:,} units in {n_clusters:,} clusters."
+    return columns, [
+        *filter(None, [method.strip()]),
+        *texts,
+        *footnotes.pvalue_notes(table, columns, style),
+    ]
 
 
 def _keys(table: EstimateTable, style: Style) -> list[Column]:
     """Write the keys, with a term's variables relabelled and two levels as their comparison."""
     rows, keys = table.rows, key_columns(table, style)
-    if list(table.keys) == ["term"] and rows[0].labels.term:
+    if style.is_apa:
+        keys = [replace(key, header=capitalize(key.header)) for key in keys]
+    if list(table.keys)[-1:] == ["term"] and rows[0].labels.term:
         separator = " \u00d7 " if style.is_apa else ":"
         names = [prose.term_name(row.labels, separator, style) for row in rows]
-        return [Column("term", "Term", names, is_number=False)]
+        return [*keys[:-1], Column("term", "Term", names, is_number=False)]
     if "level1" in table.keys:
         names = [comparison_text(row, style) for row in rows]
         keys.append(Column("contrast", "Comparison", names, is_number=False))
     return keys
 
 
+def _comparison(
+    has_contrast: bool,
+    over: Mapping[Any, Sequence[Any]],
+    table: EstimateTable,
+    columns: list[Column],
+    style: Style,
+) -> Document:
+    caption = "Comparison of covariance structures for {outcome}"
+    if style.is_apa:
+        names = [style.name(key, capitalize(structure_name(key))) for key in table.keys["cov"]]
+        table = replace(table, keys={"cov": names})
+    document = estimates_document(caption, "", table, columns, style)
+    where = "".join(
+        f" where {style.variable(name)} is {style.name(x[0])}" for name, x in over.items()
+    )
+    notes = [
+        "A smaller AIC or BIC indicates a better fit. Parameters counts those of the covariance.",
+        f"The estimate is {prose.comparison(table.rows[0], style)}{where}." * has_contrast,
+        prose.fill("The p-value is for {term}.", table.rows[0], style),
+        "Choose the structure beforehand, and report this as a sensitivity check."
+        * (not style.is_apa),
+    ]
+    return replace(document, notes=[one_line(" ".join(filter(None, notes))), *document.notes])
+
+
 def _model(
     model: ModelDescription, table: EstimateTable, columns: list[Column], style: Style
 ) -> Document:
-    caption = "Mixed model for repeated measures of {outcome}"
-    document = _estimates(caption, "", table, columns, style)
-    criteria = (f"{FIT_HEADERS[key]} {model.criteria[key]:.2f}" for key in ("llf", "aic", "bic"))
-    lines = [*map(one_line, model.lines), f"{', '.join(criteria)}."]
+    method = table.rows[0].method
+    name, _, details = style.text(method.name).partition(", ")
+    caption = f"{capitalize(name)} {'for' if name.endswith('equations') else 'of'} {{outcome}}"
+    document = estimates_document(caption, "", table, columns, style)
+    size, _, _ = style.text(method.data).partition(" Left out")
+    fitted = [model.estimator] if model.estimator else []
+    criteria = (
+        ", ".join(f"{FIT_HEADERS[x]} {model.criteria[x]:.2f}" for x in ("llf", "aic", "bic")) + "."
+        if model.criteria
+        else ""
+    )
     if style.is_apa:
-        return replace(document, notes=[*lines, *document.notes[1:]])
-    covariances = [_covariance(model, group, style) for group in model.sds]
-    legend = "Under the coefficients are the SD at each visit and the correlations between visits."
-    notes = [legend, *document.notes[1:]]
+        method_note, *others = document.notes
+        notes = [
+            method_note,
+            size,
+            *(f"Fitted by {x}." for x in fitted),
+            criteria,
+            model.note,
+            *others,
+        ]
+        return replace(document, notes=list(filter(None, notes)))
+    lines = [
+        f"Model: {model.formula}.",
+        size.replace("The data were", "Data:"),
+        f"Method: {', '.join([details, *fitted])}.",
+        criteria,
+    ]
+    covariances = [_covariance(model, group, style) for group in model.correlations]
+    legend = "the SD at each visit and the" if model.sds else "the working"
+    legend = f"Under the coefficients are {legend} correlations between visits." * bool(covariances)
+    notes = list(filter(None, [model.note, legend, *document.notes[1:]]))
+    lines = [one_line(line) for line in lines if line]
     return replace(document, lines=lines, tables=[*document.tables, *covariances], notes=notes)
 
 
 def _covariance(model: ModelDescription, group: str, style: Style) -> list[Column]:
     header = style.name(model.within) + (f" ({one_line(group)})" if group else "")
     visits = Column("visit", header, list(map(style.name, model.correlations[group].index)), False)
-    sds = decimal_column("sd", "SD", model.sds[group], style.digits)
+    sds = [decimal_column("sd", "SD", model.sds[group], style.digits)] if model.sds else []
     write = partial(numbers.fixed, digits=style.digits)
-    return [visits, sds, *_lower_triangle(model.correlations[group], write, style)]
+    return [visits, *sds, *_lower_triangle(model.correlations[group], write, style)]
 
 
 def _lower_triangle(
@@ -165,3 +266,4 @@ def _levels(
 
 TEST_COLUMNS = "estimate", "std_error", "ci", "statistic", "df", "pvalue", "pvalue_adj"
 F_COLUMNS = "statistic", "df", "pvalue"
+ANOVA = estimates_layout("Type III tests for {outcome}", (*F_COLUMNS, "pvalue_adj"))

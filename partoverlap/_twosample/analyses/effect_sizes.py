@@ -96,7 +96,7 @@ def compute_effect_sizes(
     with np.errstate(all="ignore"):
         values = np.reshape(KINDS[kind].compute(fit, alpha), (3, -1))
         if estimand.scale is Scale.RATIO:
-            values = np.power(_log_bases(labels, log_base) if is_geometric else np.e, values)
+            values = np.power(log_bases(labels, log_base) if is_geometric else np.e, values)
     is_undefined = np.isnan(fit.inference.result.estimate) | (
         KINDS[kind].needs_events & ~fit.is_binary
     )
@@ -123,7 +123,7 @@ def effect_size_notes(effect: EffectSizeEstimate | None) -> tuple[Note, ...]:
     return ()
 
 
-def _log_bases(labels: Sequence[Labels], log_base: Any) -> Array:
+def log_bases(labels: Sequence[Labels], log_base: Any) -> Array:
     """Return the base of each outcome's logarithm; NaN for an outcome that is not one."""
     bases = np.array([each.log_base for each in labels], dtype=float)
     if log_base is not None:

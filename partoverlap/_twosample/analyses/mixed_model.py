@@ -11,7 +11,7 @@ import patsy
 
 from partoverlap._core.errors import DataError
 from partoverlap._core.labels import Contrast, Labels
-from partoverlap._mmrm.mixedlm import checked_mixedlm, sortable_ids
+from partoverlap._mmrm.mixedlm import Variable, attach_formula, checked_mixedlm, sortable_ids
 from partoverlap._samples.study import Study
 from partoverlap._twosample.fit import require_values
 from partoverlap._twosample.methods.mixedlm import long_form, starting_ratios
@@ -40,14 +40,13 @@ def mixedlm_results(study: Study) -> Any:
 
 
 @dataclass(frozen=True)
-class _Factor:
-    """A factor, as patsy's protocol has it, that keeps the two levels of a contrast.
+class _Factor(Variable):
+    """A factor that keeps the two levels of a contrast.
 
     A formula in text could not choose these levels without changing the names of the parameters.
     """
 
     contrast: Contrast
-    origin: None = None
 
     @property
     def levels(self) -> pd.Index:
@@ -55,9 +54,6 @@ class _Factor:
 
     def name(self) -> str:
         return str(self.contrast.factor)
-
-    def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
-        return 0
 
     def eval(self, state: Any, data: Any) -> pd.Categorical:
         """Evaluate the term, unless it is a column. A row at another level is missing."""
@@ -71,33 +67,15 @@ class _Factor:
         return pd.Categorical.from_codes(self.levels.get_indexer(np.asarray(values)), self.levels)
 
 
-class _Formula(str):
-    """A formula that patsy reads as `terms`. Unlike patsy's own objects, it can be pickled."""
-
-    outcome: str
-    terms: list[list[_Factor]]
-
-    def __patsy_get_model_desc__(self, eval_env: Any) -> patsy.ModelDesc:
-        outcome = patsy.Term([patsy.LookupFactor(self.outcome)])
-        return patsy.ModelDesc([outcome], [patsy.Term(term) for term in [[], *self.terms]])
-
-
 def _attach_formula(model: Any, labels: Labels) -> None:
-    """Give the model what ``from_formula`` would, so that it predicts from the user's table."""
-    from statsmodels import __version__
-
     factors = [_Factor(each) for each in (labels.contrast, labels.arms) if each]
-    frame, terms = pd.DataFrame({model.endog_names: model.endog}), [[each] for each in factors]
+    frame, terms = pd.DataFrame(index=range(len(model.endog))), [[each] for each in factors]
     for factor, is_first in zip(factors, model.exog.T[1:], strict=False):
         frame[factor.name()] = factor.levels.take(is_first.astype(int))
     if labels.arms:
         terms.append(factors[::-1] if labels.has_interaction_arm_first else factors)
-    formula = _Formula(f"{model.endog_names} ~ {' * '.join(each.name() for each in terms[-1])}")
-    formula.outcome, formula.terms = model.endog_names, terms
-    model.formula = model.data.formula = formula
-    model.data.frame = frame
-    design = patsy.dmatrices(formula, frame)[1].design_info
-    setattr(model.data, "design_info" if __version__.startswith("0.14") else "model_spec", design)
+    text = f"{model.endog_names} ~ {' * '.join(each.name() for each in terms[-1])}"
+    attach_formula(model, text, [[], *terms], frame)
 
 
 def _unit_names(study: Study, n_units: int) -> Any:

@@ -53,7 +53,8 @@ def _fit(patterns: Patterns) -> Array:
     optimum = maximize_likelihood([patterns], covariance, reml=True)
     likelihood = Likelihood([patterns], covariance, optimum.theta, reml=True)
     coefficients = estimate_coefficients(likelihood, kenward_roger=True, information="observed")
-    tests = np.array(coefficients.t_tests(np.array([[0.0, 0.0, 1.0]])))[..., 0]
+    std_error, df = coefficients.std_errors(np.array([[0.0, 0.0, 1.0]]))
+    tests = coefficients.estimates[:, 2], std_error[:, 0], df[:, 0]
     return np.where(optimum.is_converged, tests, np.nan)
 
 

@@ -10,44 +10,51 @@ import scipy
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import format_list, plural
+from partoverlap._data.model_frame import ModelFrame
 from partoverlap._mmrm.patterns import find_patterns
-from partoverlap._samples.repeated import RepeatedMeasures
 
 _EXTREME, _SKEWED, _SD_RATIO = 4.0, 1.0, 1.5
 
 
-def missing_patterns(data: RepeatedMeasures) -> pd.DataFrame:
-    """Count the units with each pattern of observed visits, the commonest first."""
-    observed, pattern, _ = find_patterns(data.units, data.visits, len(data.visit_levels))
-    frame = pd.DataFrame(observed[::-1], columns=pd.Index(data.visit_levels, tupleize_cols=False))
-    frame.insert(frame.shape[1], "n_units", np.bincount(pattern)[::-1], allow_duplicates=True)
-    order = np.argsort(-frame.iloc[:, -1].to_numpy(), kind="stable")
-    return frame.take(order).reset_index(drop=True)
+def missing_patterns(frame: ModelFrame) -> pd.DataFrame:
+    """Count the units with each pattern of visits in use, the commonest first."""
+    data, order = frame.arrays, frame.chronology[0]
+    unused = np.zeros((_n_all(frame) - frame.counts["n_units"], len(order)), dtype=bool)
+    observed, pattern = find_patterns(np.vstack([data.wide(data.units >= 0)[:, order], unused]))
+    table = pd.DataFrame(observed[::-1], columns=_visits(frame))
+    table.insert(table.shape[1], "n_units", np.bincount(pattern)[::-1], allow_duplicates=True)
+    return table.take(np.argsort(-table.iloc[:, -1].to_numpy(), kind="stable")).reset_index(
+        drop=True
+    )
 
 
-def residuals_by_visit(data: RepeatedMeasures, residuals: Array) -> pd.DataFrame:
+def residuals_by_visit(frame: ModelFrame, residuals: Array) -> pd.DataFrame:
     """Compute the counts, and the moments of the normalised residuals, at each visit."""
-    groups = pd.Series(residuals).groupby(data.visits)
+    visits = np.argsort(frame.chronology[0])[frame.arrays.visits]
+    groups = pd.Series(residuals).groupby(visits)
     columns = {
         "n": groups.size(),
-        "n_missing": data.n_units - groups.size(),
+        "n_missing": _n_all(frame) - groups.size(),
         "mean": groups.mean(),
         "sd": groups.std(),
         "skewness": groups.skew(),
-        "n_extreme": pd.Series(np.abs(residuals) > _EXTREME).groupby(data.visits).sum(),
+        "n_extreme": pd.Series(np.abs(residuals) > _EXTREME).groupby(visits).sum(),
     }
-    return pd.DataFrame(columns).set_axis(pd.Index(data.visit_levels, tupleize_cols=False))
+    return pd.DataFrame(columns).set_axis(_visits(frame))
 
 
 def interpret_residuals(by_visit: pd.DataFrame, patterns: pd.DataFrame) -> Iterator[str]:
     """State the findings in plain words."""
     observed, n_units = patterns.iloc[:, :-1].to_numpy(), patterns.iloc[:, -1].to_numpy()
     is_complete, returns = observed.all(axis=1), (observed[:, 1:] > observed[:, :-1]).any(axis=1)
+    n_unused = n_units[is_unused := ~observed.any(axis=1)].sum()
+    unused = f" The fit has no value for the other {plural(n_unused, 'unit')}." * bool(n_unused)
     yield (
         f"Of {plural(n_units.sum(), 'unit')}, {n_units[is_complete].sum():,} have every visit, "
-        f"{n_units[~is_complete & ~returns].sum():,} drop out, and {n_units[returns].sum():,} have "
-        "a value after a missed visit. The model assumes that whether a value is missing depends "
-        "only on the covariates and the observed values, which the data cannot confirm."
+        f"{n_units[~(is_complete | returns | is_unused)].sum():,} drop out, and "
+        f"{n_units[returns].sum():,} return after a missed visit.{unused} The model assumes "
+        "that whether a value is missing depends only on the covariates and the observed values, "
+        "which the data cannot confirm."
     )
     yield "If the model is right, the normalised residuals have mean 0 and SD 1 at each visit."
     if n_extreme := by_visit["n_extreme"].sum():
@@ -70,3 +77,11 @@ def interpret_residuals(by_visit: pd.DataFrame, patterns: pd.DataFrame) -> Itera
 def normal_quantiles(n: int) -> Array:
     """Compute the positions of `n` sorted values in a normal quantile plot."""
     return scipy.special.ndtri((np.arange(n) + 0.5) / n)
+
+
+def _n_all(frame: ModelFrame) -> int:
+    return sum(frame.counts[key] for key in ("n_units", "n_without_outcome", "n_incomplete"))
+
+
+def _visits(frame: ModelFrame) -> pd.Index:
+    return pd.Index([frame.visit_levels[i] for i in frame.chronology[0]], tupleize_cols=False)

@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from partoverlap._core.arrays import Array, triangular_factor
-from partoverlap._core.errors import format_list, quote, shorten
-from partoverlap._data.design.matrix import Coding, Design
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError, format_list, quote, shorten
+from partoverlap._design.grid import find_margins
+from partoverlap._design.matrix import Coding, Design, null_space
 
 
 def type3_hypotheses(design: Design) -> dict[tuple[str, ...], Array]:
     """Return the rows that test each term.
 
     They are the term's coefficients in an equivalent design with an intercept, sum-to-zero
-    coding and centred covariates. If there is no such design, they are its own coefficients.
+    coding and centred covariates. If there is no such design, they are its own coefficients. With
+    nested factors, they are the combinations of those that can be estimated, which may be none.
     """
-    matrix = design.matrix.to_numpy()
     terms = [(), *filter(None, design.terms)]
     codings = {
         code: Coding(patsy.Sum, range(design.predictors[code].width)) for code in design.codings
@@ -32,12 +33,45 @@ def type3_hypotheses(design: Design) -> dict[tuple[str, ...], Array]:
     }
     for predictors in (centred, design.predictors):
         recoded = replace(design, terms=terms, predictors=predictors, codings=codings)
-        if (change := _change_of_basis(recoded.matrix.to_numpy(), matrix)) is not None:
+        if (found := _change_of_basis(recoded.matrix, design.matrix)) is not None:
             break
     else:
-        recoded, change = design, np.eye(matrix.shape[1])
-    slices = recoded.info().term_name_slices
-    return {term: change[slices[":".join(term)]] for term in terms[1:]}
+        recoded, found = design, (np.eye(len(design.names)), null_space(design.matrix)[1])
+    (change, aliases), hypotheses = found, {}
+    for term in terms[1:]:
+        is_own = np.array([own == term for own, _ in recoded.columns])
+        hypotheses[term] = change[is_own]
+        if aliases[is_own].any():
+            hypotheses[term] = null_space(aliases[is_own].T)[1].T @ change[is_own]
+    return hypotheses
+
+
+def with_common_baseline(design: Design, arm: Any, visit: Any) -> Design:
+    """Constrain the arms to have the same mean at one visit, whatever the other variables are."""
+    if not design.time_columns:
+        raise ValueError(
+            "common_baseline needs the visit in the formula, as in 'y ~ arm * visit'. Add it."
+        )
+    frame = design.frame
+    if (level := frame.visit.find(visit)) not in frame.visit_order:
+        raise DataError(
+            f"common_baseline names {quote(visit)}, which is not a level of {quote(frame.within)} "
+            f"with values. Choose from {format_list(frame.visit_levels, 12)}."
+        )
+    (arms,), _ = find_margins(design, [arm], None)
+    data = design.data[frame.visit.codes[frame.used] == level].reset_index(drop=True)
+    blocks = []
+    for value in arms.values:
+        data[arms.column] = value
+        blocks.append(design.new_rows(data).to_numpy())
+    rows = np.nan_to_num(np.vstack([block - blocks[0] for block in blocks[1:]]))
+    basis = np.eye(len(design.names)) if design.basis is None else design.basis
+    if not design.interact(arms.column, design.time_columns[0]):
+        raise ValueError(
+            f"With a common baseline and no interaction with the visit, {quote(arm)} could have "
+            "no effect at all. Add the interaction, as in 'y ~ arm * visit'."
+        )
+    return replace(design, basis=basis @ null_space(rows @ basis)[1])
 
 
 def interacting_covariates(design: Design) -> list[str]:
@@ -57,6 +91,8 @@ def linear_constraints(names: Sequence[str], constraints: Any) -> tuple[Array, A
     ):
         constraints = constraints[list(names)]
     try:
+        if isinstance(constraints, str) and not constraints.strip():
+            raise ValueError("it is empty")
         parsed = patsy.DesignInfo(list(names)).linear_constraint(constraints)
     except (patsy.PatsyError, TypeError, ValueError) as error:
         reason = error.message if isinstance(error, patsy.PatsyError) else str(error)
@@ -84,23 +120,12 @@ def independent_constraints(weights: Array, values: Array) -> tuple[Array, Array
     return weights[kept], values[kept]
 
 
-def describe_combination(names: Sequence[str], weights: Array) -> str:
-    """Write a linear combination of the coefficients, as in ``a - 0.5*b``."""
-    terms = (
-        f"{'-' if weight < 0 else '+'} {name if abs(weight) == 1 else f'{abs(weight):g}*{name}'}"
-        for name, weight in zip(names, weights, strict=True)
-        if weight
-    )
-    return " ".join(terms).removeprefix("+ ")
-
-
-def _change_of_basis(new: Array, old: Array) -> Array | None:
-    """Solve ``new @ change = old``, or return None if the two span different spaces."""
+def _change_of_basis(new: Array, old: Array) -> tuple[Array, Array] | None:
+    """Solve ``new @ change = old``, and give the null space of `new`; None if the spans differ."""
     if new.shape != old.shape:
         return None
     size = new.shape[1]
-    triangle = triangular_factor(np.hstack([new, old]))
-    length, distance = (np.linalg.norm(x[:, size:], axis=0) for x in (triangle, triangle[size:]))
-    if np.any(distance > 1e-11 * length):
+    is_dependent, combinations = null_space(np.hstack([new, old]))
+    if not is_dependent[size:].all():
         return None
-    return np.linalg.solve(triangle[:size, :size], triangle[:size, size:])
+    return -combinations[:size, -size:], combinations[:size, :-size]

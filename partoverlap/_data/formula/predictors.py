@@ -16,7 +16,7 @@ import patsy
 import patsy.builtins
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, Severity, format_list, plural, quote
+from partoverlap._core.errors import DataError, Note, Severity, format_list, named, plural, quote
 from partoverlap._data.formula.expressions import Coded, Expression
 from partoverlap._data.formula.text_inputs import clean_input
 from partoverlap._data.formula.transforms import numeric_inputs
@@ -28,6 +28,7 @@ from partoverlap._data.values.outcomes import parse_numbers
 from partoverlap._data.values.spelling import label_key
 
 _MAX_NUMERIC_LEVELS = 12  # numbers stored as text are categories up to this many
+_ELEMENTWISE = "C", "I", "Treatment", "Sum", "Poly", "Helmert", "Diff"
 _NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
@@ -39,6 +40,7 @@ class Predictor:
     columns: tuple[Hashable, ...]  # that it is computed from
     values: Array  # rows by columns, or the level of each row
     factor: Factor | None = None  # if it is categorical
+    is_elementwise: bool = False  # whether it is known that each row's value is its own
 
     @property
     def width(self) -> int:
@@ -51,6 +53,10 @@ class Variables(dict[str, Any]):
 
     A module is stored by name. A local function is left out, and is missed only on new data.
     """
+
+    def expression(self, code: str, table: Table) -> Expression:
+        """Bind a term of the formula to another table."""
+        return Expression(code, table, patsy.EvalEnvironment([self]), is_checked=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         modules = {key: x.__name__ for key, x in self.items() if isinstance(x, ModuleType)}
@@ -102,25 +108,30 @@ def check_stored_numbers(column: pd.Series, name: str) -> tuple[Note, ...]:
         )
     if labels or len(numbers) < 3:
         return ()
-    text = (
-        f"{name} holds numbers, but is stored as text or categories, so each value has its own "
-        "coefficient. For a slope, convert it with pandas.to_numeric(column.astype(object))."
+    fact = f"Each value of {named(name)} has its own coefficient."
+    remedy = (
+        "It holds numbers, but is stored as text or categories. For a slope, convert it with "
+        "pandas.to_numeric(column.astype(object))."
     )
-    return (Note(text, Severity.NOTE if column.dtype == "category" else Severity.CAUTION),)
+    return (Note(fact, Severity.NOTE if column.dtype == "category" else Severity.CAUTION, remedy),)
 
 
 def read_predictor(expression: Expression) -> Predictor:
     """Evaluate a variable on rows without missing values, as a number or as a factor."""
     columns = tuple(expression.inputs.values())
+    is_elementwise = all(
+        word in _ELEMENTWISE or isinstance(getattr(np, word, None), np.ufunc)
+        for word in expression.words
+    )
     if (values := _numeric_values(expression)) is not None:
-        return Predictor(expression.code, columns, values)
+        return Predictor(expression.code, columns, values, None, is_elementwise)
     factor = _read_levels(expression)
     if len(factor.levels) < 2:
         raise DataError(
             f"{quote(expression.code)} has only the level {format_list(factor.levels)} in the rows "
             "that are used, so it has no effect to estimate. Remove it from the formula."
         )
-    return Predictor(expression.code, columns, factor.codes, factor)
+    return Predictor(expression.code, columns, factor.codes, factor, is_elementwise)
 
 
 def evaluate_on_new_data(
@@ -128,27 +139,29 @@ def evaluate_on_new_data(
 ) -> Array:
     """Compute a variable's values, or the positions of its levels, for new rows.
 
-    The new rows are appended to the fitted ones, whose values must not change. That exposes a
-    term such as ``I(x - x.mean())``, which would mean something else on other data.
+    The new rows are appended to the fitted ones, forwards and backwards, whose values must not
+    change. That exposes a lag, or a term such as ``I(x - x.mean())``, which would mean something
+    else on other data.
     """
-    n_fitted = len(fitted)
-    table = Table({name: _append(fitted[name], new[name]) for name in predictor.columns})
-    expression = Expression(predictor.code, table, patsy.EvalEnvironment([variables]))
-    expression.n_fitted = n_fitted
+    rows = np.arange(len(fitted))
+    rows = rows if predictor.is_elementwise else np.r_[rows, rows[::-1]]
+    table = Table({name: _append(fitted[name].take(rows), new[name]) for name in predictor.columns})
+    expression = variables.expression(predictor.code, table)
+    expression.n_fitted, n_fitted, known = len(fitted), len(rows), predictor.values[rows]
     if predictor.factor is None:
         values = _numeric_values(expression)
         if values is None:
             raise DataError(
                 f"{quote(predictor.code)} was numeric in the fit, so its new values must be too."
             )
-        tolerance = 1e-9 * predictor.values.std(axis=0) + 1e-14 * np.abs(predictor.values)
-        is_unchanged = bool(np.all(np.abs(values[:n_fitted] - predictor.values) <= tolerance))
+        tolerance = 1e-10 * np.ptp(known, axis=0) + 1e-14 * np.abs(known)
+        is_unchanged = bool(np.all(np.abs(values[:n_fitted] - known) <= tolerance))
     else:
         factor = read_factor(expression, any_coding=True)
         fitted_level = np.full(len(factor.levels), -1)
-        fitted_level[factor.codes[:n_fitted]] = predictor.values
+        fitted_level[factor.codes[:n_fitted]] = known
         values = recode(factor.codes, fitted_level)
-        is_unchanged = np.array_equal(values[:n_fitted], predictor.values)
+        is_unchanged = np.array_equal(values[:n_fitted], known)
         if is_unchanged and (values < 0).any():
             unknown = [factor.levels[code] for code in np.unique(factor.codes[values < 0])]
             raise DataError(
@@ -190,11 +203,14 @@ def _numeric_values(expression: Expression) -> Array | None:
     return values
 
 
+def holds_numbers(column: pd.Series) -> bool:
+    """Check whether a column's values are numbers, and not booleans, text or categories."""
+    return column.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) in _NUMERIC_KINDS
+
+
 def _is_numeric(column: pd.Series, name: str) -> bool:
     """Decide as patsy does, but raise for a measurement that would become many categories."""
-    if column.dtype.kind in "biuf":
-        return column.dtype.kind != "b"
-    if pd.api.types.infer_dtype(column) in _NUMERIC_KINDS:
+    if holds_numbers(column):
         return True
     distinct = pd.Series(column.unique(), dtype=object)
     if len(distinct) <= _MAX_NUMERIC_LEVELS:
@@ -243,7 +259,7 @@ def _append(fitted: pd.Series, new: pd.Series) -> pd.Series:
 def _is_picklable(value: Any) -> bool:
     try:
         pickle.dumps(value)
-    except (pickle.PicklingError, AttributeError, TypeError):
+    except (pickle.PicklingError, AttributeError, NotImplementedError, TypeError):
         return False
     return True
 

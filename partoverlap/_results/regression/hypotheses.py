@@ -9,19 +9,30 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.distributions import t_interval
-from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContents
+from partoverlap._core.distributions import critical_value, tail_size
+from partoverlap._core.errors import Note, issue_warnings
+from partoverlap._core.estimates import (
+    Adjustment,
+    EffectSizeEstimate,
+    EstimateRow,
+    EstimateTable,
+    TableContents,
+)
+from partoverlap._linear.means import DIFFERENCE
+from partoverlap._linear.regression import confidence_limits
+from partoverlap._linear.simultaneous import MaximumT
 from partoverlap._output.prose import comparison
 from partoverlap._output.style import Style
 from partoverlap._output.tables.repeated import F_COLUMNS, TEST_COLUMNS, estimates_layout
 from partoverlap._results.base import Results
 from partoverlap._results.table import RowSource
+from partoverlap._twosample.analyses.effect_sizes import KINDS, log_bases
 
 
 class TTestResults(Results):
     """The t-tests of one or more linear combinations, with the attribute names of statsmodels.
 
-    The p-values are two-sided, and are not adjusted for multiplicity.
+    The p-values are not adjusted for multiplicity.
 
     See Also
     --------
@@ -105,7 +116,7 @@ class TTestResults(Results):
         return np.array([getattr(row, name) for row in self._rows])
 
     def _tabulate(self, contents: TableContents) -> EstimateTable:
-        return EstimateTable(with_intervals(self._rows, contents.alpha), {"term": self._names})
+        return EstimateTable(with_intervals(self._rows, contents), {"term": self._names})
 
     def _frame(self, alpha: float) -> pd.DataFrame:
         return super()._frame(alpha).set_axis(self._names)
@@ -137,7 +148,7 @@ class FTestResults(Results):
 
     @property
     def fvalue(self) -> float:
-        """The F statistic, after any Kenward-Roger scaling."""
+        """The F statistic, after any scaling; a chi-square statistic if `df_denom` is infinite."""
         return self._row.statistic
 
     statistic = fvalue
@@ -169,12 +180,12 @@ class LinearTests(RowSource[TTestResults | FTestResults]):
 
     def rows(self, contents: TableContents) -> list[EstimateRow]:
         """Compute the rows of the table of estimates."""
-        return with_intervals(self.tests, contents.alpha)
+        return with_intervals(self.tests, contents)
 
     def member(self, position: int) -> TTestResults | FTestResults:
         """Return the result of one row."""
         row, style = self.tests[position], Style()
-        if row.symbol == "F":
+        if row.symbol in ("F", "chi2"):
             return FTestResults(row)
         names = [
             comparison(row, style),
@@ -183,14 +194,60 @@ class LinearTests(RowSource[TTestResults | FTestResults]):
         return TTestResults([row], [", ".join(filter(None, names)) or row.estimand.name])
 
 
-def with_intervals(rows: Sequence[EstimateRow], alpha: float) -> list[EstimateRow]:
-    """Add the t interval of each estimate."""
+@dataclass(frozen=True)
+class SimultaneousTests(LinearTests):
+    """Contrasts in consecutive families of one size, each adjusted by the multivariate t."""
+
+    families: Sequence[MaximumT]
+    description: Adjustment
+
+    def rows(self, contents: TableContents) -> list[EstimateRow]:
+        """Compute the rows, with simultaneous intervals."""
+        critical = [each.critical_value(contents.alpha, row.df) for each, row in self._pairs()]
+        return with_intervals(self.tests, contents, np.array(critical))
+
+    def adjusted(self, pvalues: Array, adjust: str | None) -> Array:
+        """Adjust the p-values of all rows."""
+        return np.array([each.pvalue(row.statistic, row.df) for each, row in self._pairs()])
+
+    def threshold(self, pvalues: Array, adjust: str | None, alpha: float) -> float:
+        """Return about the unadjusted p-value that separates the rejected tests from the others."""
+        rejected = pvalues[self.adjusted(pvalues, adjust) < alpha]
+        return float(rejected.max(initial=alpha / self.description.n_tests))
+
+    def adjustment(self, pvalues: Array, adjust: str) -> Adjustment:
+        """Describe the adjustment of the p-values."""
+        return self.description
+
+    def _pairs(self) -> list[tuple[MaximumT, EstimateRow]]:
+        size = len(self.tests) // len(self.families)
+        return [(self.families[index // size], row) for index, row in enumerate(self.tests)]
+
+
+def with_intervals(
+    rows: Sequence[EstimateRow], contents: TableContents, critical: Array | None = None
+) -> list[EstimateRow]:
+    """Add the interval of each estimate, and the fold change if that is asked for."""
     estimate, std_error, df = np.array([(row.estimate, row.std_error, row.df) for row in rows]).T
-    lower, upper = t_interval(estimate, np.where(std_error > 0, std_error, np.nan), df, alpha)
-    return [
-        replace(row, alpha=alpha, ci_lower=low, ci_upper=high)
+    if critical is None:
+        critical = critical_value(df, tail_size(contents.alpha, rows[0].alternative))
+    lower, upper = confidence_limits(rows[0], estimate, std_error, critical)
+    rows = [
+        replace(row, alpha=contents.alpha, ci_lower=low, ci_upper=high)
         for row, low, high in zip(rows, lower.tolist(), upper.tolist(), strict=True)
     ]
+    if contents.effect_size == "geometric_mean_ratio" and rows[0].estimand == DIFFERENCE:
+        bases = log_bases([row.labels for row in rows], contents.log_base)
+        with np.errstate(over="ignore"):
+            ratios = np.power(bases, [estimate, lower, upper]).T.tolist()
+        effects = (EffectSizeEstimate(KINDS["geometric_mean_ratio"].estimand, *x) for x in ratios)
+        return [replace(row, effect_size=each) for row, each in zip(rows, effects, strict=True)]
+    return rows
+
+
+def warn_of_rows(rows: Sequence[EstimateRow], known: Sequence[Note] = ()) -> None:
+    """Issue the warnings of some rows, except those that the fit has issued already."""
+    issue_warnings(note for row in rows for note in row.notes if note not in known)
 
 
 def _named(rows: Sequence[EstimateRow], names: Sequence[str]) -> list[EstimateRow]:

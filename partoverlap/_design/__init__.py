@@ -1,0 +1,1 @@
+"""The design matrix, the grid of levels to average over, and hypotheses."""

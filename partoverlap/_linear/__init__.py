@@ -1,0 +1,1 @@
+"""Whatever follows from a fitted regression: tests, marginal means and the sandwich."""

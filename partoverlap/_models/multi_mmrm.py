@@ -1,0 +1,315 @@
+"""A mixed model for each of many outcomes, fitted as a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from partoverlap._core.arguments import check_choice
+from partoverlap._core.arrays import Array
+from partoverlap._core.errors import DataError, Note, format_list, issue_warnings, warn
+from partoverlap._core.progress import progress_bar
+from partoverlap._data.layouts.long import FormulaInput
+from partoverlap._data.layouts.outcomes import (
+    OutcomeFrames,
+    read_outcome_matrix,
+    read_outcome_terms,
+)
+from partoverlap._data.layouts.repeated import ModelColumns
+from partoverlap._data.model_frame import ModelFrame
+from partoverlap._design.checks import design_notes
+from partoverlap._design.matrix import Design
+from partoverlap._linear.regression import Regression
+from partoverlap._mmrm.covariance import STRUCTURES
+from partoverlap._mmrm.fit import Failure, FitOptions, batches, fit_repeated_measures
+from partoverlap._models import mmrm_fit
+from partoverlap._models.mmrm import PartOverMMRM, check_common_baseline, constrained_design
+from partoverlap._results.regression.mmrm import PartOverMMRMResults
+from partoverlap._results.regression.multi import Batch, PartOverMultiMMRMResults
+
+
+class PartOverMultiMMRM:
+    """A mixed model for each of many outcomes, such as genes, with the same covariates.
+
+    Each outcome has its own missing values and its own covariance matrix, and gets the results of
+    `PartOverMMRM` [1]_. The outcomes are fitted together, which is far faster than a loop.
+
+    Parameters
+    ----------
+    values : DataFrame or array_like
+        A row for each sample and a column for each outcome, with NaN for missing values.
+    formula : str
+        The right-hand side, such as ``"tissue + batch"``.
+    samples : DataFrame
+        The sample sheet, with the columns that the other arguments name. If both are pandas
+        objects, `values` is aligned with it by the index, and otherwise by position.
+    id : str or list of str
+        What identifies a unit, such as the patient.
+    within : str
+        The column that tells a unit's samples apart, such as the tissue.
+    cov : str, default "unstructured"
+        The structure of the covariance, as in `PartOverMMRM`.
+    log_base : float, optional
+        The base, if the values are logarithms. ``measure="ratio"`` then gives fold changes.
+    cov_by, baseline, common_baseline, cluster, subset, duplicates, id_match, eval_env : optional
+        As in `PartOverMMRM.from_formula`. With `baseline` or `cluster`, the outcomes are fitted
+        one at a time.
+
+    See Also
+    --------
+    PartOverMultiTest : Many outcomes without covariates.
+    PartOverMMRM : One outcome.
+
+    References
+    ----------
+    .. [1] Kenward, M. G., & Roger, J. H. (1997). Small sample inference for fixed effects from
+       restricted maximum likelihood. Biometrics, 53(3), 983-997.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverMultiMMRM, datasets
+    >>> data = datasets.load_classes()
+    >>> values = data[["score", "absences"]]
+    >>> res = PartOverMultiMMRM(values, "arm * wave + age", data, "pupil", "wave").fit()
+    >>> res.contrasts("arm", over={"wave": ["w3"]}).summary_frame()["outcome"].tolist()
+    ['score', 'absences']
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        formula: str,
+        samples: Any,
+        id: Any,
+        within: Any,
+        *,
+        cov: str = "unstructured",
+        log_base: float | None = None,
+        cov_by: Any = None,
+        baseline: Any = None,
+        common_baseline: Any = None,
+        cluster: Any = None,
+        subset: Any = None,
+        duplicates: str = "raise",
+        id_match: str | None = None,
+        eval_env: Any = 0,
+    ) -> None:
+        request = FormulaInput.from_call({**locals(), "data": samples})
+        columns = ModelColumns(within, baseline, cov_by, cluster)
+        common_baseline = check_common_baseline(common_baseline, baseline)
+        self._prepare(read_outcome_matrix(request, columns, values, log_base), cov, common_baseline)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        id: Any,
+        within: Any,
+        *,
+        cov: str = "unstructured",
+        cov_by: Any = None,
+        baseline: Any = None,
+        common_baseline: Any = None,
+        cluster: Any = None,
+        subset: Any = None,
+        duplicates: str = "raise",
+        id_match: str | None = None,
+        eval_env: Any = 0,
+    ) -> PartOverMultiMMRM:
+        """Build the model from a long table, with a column for each outcome.
+
+        Parameters
+        ----------
+        formula : str
+            With the outcomes on the left, as in ``"y1 + np.log(y2) ~ time + age"``.
+        data, id, within : object
+            As in `PartOverMMRM.from_formula`.
+        cov, cov_by, baseline, common_baseline, cluster : optional
+            Likewise.
+        subset, duplicates, id_match, eval_env : optional
+            Likewise.
+
+        Returns
+        -------
+        PartOverMultiMMRM
+            The model, ready to fit.
+
+        See Also
+        --------
+        PartOverMultiMMRM : Build it from a matrix, which suits thousands of outcomes.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMultiMMRM, datasets
+        >>> data = datasets.load_classes()
+        >>> model = PartOverMultiMMRM.from_formula("score + rating ~ wave", data, "pupil", "wave")
+        >>> model.fit().anova().keys()
+        [('score', 'wave'), ('rating', 'wave')]
+        """
+        request, model = FormulaInput.from_call(locals()), cls.__new__(cls)
+        columns = ModelColumns(within, baseline, cov_by, cluster)
+        common_baseline = check_common_baseline(common_baseline, baseline)
+        model._prepare(read_outcome_terms(request, columns), cov, common_baseline)
+        return model
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self._read.names):,} outcomes, {self._cov}>"
+
+    def fit(
+        self,
+        df_method: str | None = None,
+        *,
+        reml: bool = True,
+        information: str = "observed",
+        cov_type: str | None = None,
+        progress: bool | None = None,
+    ) -> PartOverMultiMMRMResults:
+        """Fit the model to every outcome.
+
+        Parameters
+        ----------
+        df_method, reml, information, cov_type : optional
+            As in `PartOverMMRM.fit`.
+        progress : bool, optional
+            Whether to show a progress bar; by default, only if the fit takes a while.
+
+        Returns
+        -------
+        PartOverMultiMMRMResults
+            With tables of contrasts, means and tests of terms for all outcomes.
+
+        Warns
+        -----
+        PartOverWarning
+            Once, if some outcomes cannot be fitted. Their rows are NaN, with the reason.
+
+        See Also
+        --------
+        PartOverMultiMMRMResults.contrasts : Test a difference in every outcome.
+
+        Examples
+        --------
+        >>> from partoverlap import PartOverMultiMMRM, datasets
+        >>> data = datasets.load_classes()
+        >>> model = PartOverMultiMMRM.from_formula("score + rating ~ wave", data, "pupil", "wave")
+        >>> len(model.fit("satterthwaite"))
+        2
+        """
+        names, frame = self._read.names, self._read.frames[0][0]
+        options = mmrm_fit.fit_options(frame, self._cov, df_method, reml, information, cov_type)
+        failures, fitted = dict(self._read.failures), []
+        with progress_bar(len(names) - len(failures), "Outcomes", progress) as bar:
+            for frame, positions in self._read.frames:
+                for own, found in self._fit_frame(frame, positions, options):
+                    bar.update(len(own))
+                    if isinstance(found, DataError):
+                        failures |= dict.fromkeys(own.tolist(), found)
+                    else:
+                        fitted.append(Batch(found, own))
+        if not fitted:
+            raise DataError(f"No outcome can be fitted. {failures[min(failures)]}")
+        issue_warnings(
+            x for batch in fitted for x in batch.regression.notes if x not in self._notes
+        )
+        if failures:
+            warn(
+                f"{len(failures):,} of the {len(names):,} outcomes cannot be fitted: "
+                f"{format_list([names[i] for i in sorted(failures)])}. Their rows are NaN, and "
+                f"the column 'note' has the reasons. The first: {failures[min(failures)]}"
+            )
+        reasons = {position: Note.from_error(error) for position, error in failures.items()}
+        return PartOverMultiMMRMResults(self, options, names, fitted, reasons)
+
+    def _prepare(self, read: OutcomeFrames, cov: str, common_baseline: Any) -> None:
+        self._read, self._common_baseline = read, common_baseline
+        self._cov = check_choice("cov", cov, STRUCTURES)
+        frame = read.frames[0][0]
+        mmrm_fit.check_structure(frame, cov)
+        self._notes = tuple(design_notes(constrained_design(frame, common_baseline)))
+        issue_warnings(self._notes)
+
+    def _single(self, position: int, options: FitOptions) -> PartOverMMRMResults:
+        """Fit one outcome on its own."""
+        if position in self._read.failures:
+            raise self._read.failures[position]
+        frame, own = next(each for each in self._read.frames if position in each[1])
+        return self._fit_alone(frame.select(np.flatnonzero(own == position)), options)
+
+    def _fit_alone(self, frame: ModelFrame, options: FitOptions) -> PartOverMMRMResults:
+        model = PartOverMMRM.__new__(PartOverMMRM)
+        frame = replace(frame, formula=f"{frame.labels.outcome} ~{frame.formula.partition('~')[2]}")
+        model._design = constrained_design(frame, self._common_baseline)
+        model._settings, model._common_baseline = self._cov, self._common_baseline
+        return model._fit_design(model._design, options)
+
+    def _fit_frame(
+        self, frame: ModelFrame, positions: Array, options: FitOptions
+    ) -> Iterator[tuple[Array, Regression | DataError]]:
+        """Fit the outcomes that can share the frame's design, and then the others by their rows."""
+        if options.cov_type != "model" and len(positions) > 1:
+            for index in range(len(positions)):
+                yield from self._fit_frame(frame.select([index]), positions[[index]], options)
+            return
+        try:
+            if options.cov_type != "model":
+                yield positions, self._fit_alone(frame, options)._regression
+                return
+            design = constrained_design(frame, self._common_baseline)
+        except DataError as error:
+            yield positions, error
+            return
+        data, observed = design.arrays, ~np.isnan(frame.arrays.endog)
+        is_complete = np.asarray(observed.all(axis=1))
+        is_shared, is_left = (
+            is_complete | _can_share(design, observed),
+            np.ones(len(observed), bool),
+        )
+        notes = (*self._notes, *mmrm_fit.model_notes(frame, options.cov))
+        method = mmrm_fit.describe_model(design, options, self._common_baseline)
+        for batch in batches(data, np.flatnonzero(is_shared)):
+            own = replace(data, endog=data.endog[batch], tolerance=np.take(data.tolerance, batch))
+            fit, failures = fit_repeated_measures(own, options)
+            is_left[batch] = ~is_complete[batch] & np.isin(failures, _FAILURES_OF_DESIGN)
+            for index, failure in zip(batch, failures, strict=True):
+                if failure and not is_left[index]:
+                    alone = frame.select([index])
+                    yield (
+                        positions[[index]],
+                        mmrm_fit.failure_error(alone, data.exog.shape[1], options.cov, failure),
+                    )
+            if fit:
+                fitted, is_good = batch[failures == 0], fit.is_converged
+                yield (
+                    positions[fitted[~is_good]],
+                    DataError(mmrm_fit.nonconvergence_note(frame, options.cov).text),
+                )
+                if is_good.any():
+                    coefficients = fit.coefficients.take(is_good)
+                    yield (
+                        positions[fitted[is_good]],
+                        Regression(design, coefficients, method, notes, outcomes=fitted[is_good]),
+                    )
+        left = np.flatnonzero(is_left)
+        masks = (
+            np.unique(observed[left], axis=0, return_inverse=True)[1].ravel() if len(left) else left
+        )
+        for own in (left[masks == each] for each in np.unique(masks)):
+            yield from self._fit_frame(frame.select(own), positions[own], options)
+
+
+_FAILURES_OF_DESIGN = Failure.TOO_FEW_VALUES, Failure.COLLINEAR  # a level may have no values
+
+
+def _can_share(design: Design, observed: Array) -> Array:
+    """Check which outcomes would, on their own, have some rows of this design."""
+    data, predictors = design.frame.arrays, design.predictors.values()
+    is_shared = np.full(
+        len(observed), design.basis is None and all(x.is_elementwise for x in predictors)
+    )
+    for codes in (data.visits, data.groups):
+        is_shared &= (observed @ (codes[:, None] == np.unique(codes))).all(axis=1)
+    return is_shared

@@ -1,0 +1,359 @@
+"""The tables of a trial report: the arms at each visit, and their contrast in subgroups."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partoverlap._core.arguments import check_choice
+from partoverlap._core.errors import DataError, Note, Severity, issue_warnings, named, plural, quote
+from partoverlap._core.estimates import EstimateRow, EstimateTable, Scale, TableContents
+from partoverlap._data.formula.predictors import holds_numbers
+from partoverlap._data.frames.columns import recode
+from partoverlap._data.model_frame import MAX_SUBGROUPS, ModelFrame, Reason
+from partoverlap._data.values.factors import Factor, code_factor
+from partoverlap._design.grid import Margin, find_margins, in_time_order
+from partoverlap._design.matrix import Design
+from partoverlap._linear.means import (
+    as_list,
+    make_grid,
+    marginal_contrasts,
+    marginal_means,
+    outcome_kind,
+)
+from partoverlap._linear.regression import (
+    Regression,
+    Tests,
+    apply_link,
+    f_tests,
+    interval_link,
+    with_labels,
+    with_note,
+)
+from partoverlap._output.tables.layouts import Layout
+from partoverlap._output.tables.trial import SUBGROUPS, Arms, visits_layout
+from partoverlap._results.base import Results
+from partoverlap._results.regression.base import RegressionResults
+from partoverlap._results.regression.hypotheses import LinearTests, warn_of_rows
+from partoverlap._results.regression.tables import contrasts_table
+from partoverlap._results.table import ResultsTable
+
+_OPTIONS = "at", "over", "weights", "measure", "value", "alternative"
+_MAX_CODES = 10  # more different numbers make a column continuous
+_SUBGROUP_COLUMNS = (
+    *("subgroup", "level", "level1", "level2", "n1", "n2", "estimate", "std_error"),
+    *("ci_lower", "ci_upper", "pvalue_interaction"),
+)
+
+
+class VisitTable(Results):
+    """Each arm at each visit, and its contrast with the reference, as a trial reports them.
+
+    `summary_frame` has a row for each visit and arm, with ``n observed_mean observed_std``, the
+    marginal mean as ``estimate std_error``, and ``contrast contrast_std_error ci_lower ci_upper
+    pvalue``, which are NaN for the reference. An adjustment adds ``pvalue_adj``. The observed
+    values are never weighted. In `summary`, ``columns=`` chooses what is shown of a contrast.
+
+    See Also
+    --------
+    PartOverMMRMResults.visit_table : Compute it.
+
+    Examples
+    --------
+    >>> from partoverlap import PartOverMMRM, datasets
+    >>> data = datasets.load_growth(missing=True)
+    >>> res = PartOverMMRM.from_formula("distance ~ sex * C(age)", data, "subject", "age").fit()
+    >>> "Male (N = 16)" in res.visit_table("sex").summary(style="apa").as_text()
+    True
+    """
+
+    def __init__(
+        self,
+        regression: Regression,
+        factor: Any,
+        reference: Any,
+        adjust: Any,
+        options: dict[str, Any],
+    ) -> None:
+        design, frame = regression.design, regression.design.frame
+        _check_options(options)
+        by = design.time_columns[:1] if frame.arrays.n_visits > 1 else []
+        if frame.arrays.n_visits > 1 and not by:
+            raise ValueError(
+                f"A table by visit needs {quote(frame.within)} in the formula. Add it, as in "
+                "'y ~ arm * visit'."
+            )
+        tests = marginal_contrasts(
+            regression, factor, by=by, contrasts="reference", reference=reference, **options
+        )
+        if len(tests.keys.columns) > len(by) + 2:
+            raise ValueError("A table by visit takes one value of each covariate in at=.")
+        self._contrasts, rows = contrasts_table(regression, tests, adjust), tests.rows()
+        averaging = {name: options.get(name) for name in _OPTIONS[:3]}
+        grid = make_grid(regression, [*by, factor], **averaging)
+        grid = replace(grid, margins=[in_time_order(design, margin) for margin in grid.margins])
+        kind, is_ratio = outcome_kind(regression), rows[0].estimand.scale is Scale.RATIO
+        values, arm = frame.arrays.endog[0], grid.margins[-1]
+        if kind == "logged" and is_ratio:
+            values = np.power(frame.labels.log_base or math.e, values)
+        if frame.exposure is not None:
+            values = values / frame.exposure[frame.used]
+        observed = pd.Series(values).groupby(grid.cells).agg(["size", "mean", "std"])
+        cells = observed.reindex(range(grid.n_cells)).fillna({"size": 0}).astype({"size": int})
+        cells.columns = ["n", "observed_mean", "observed_std"]
+        mean, cells["estimate"], cells["std_error"] = None, np.nan, np.nan
+        if kind != "ordinal":
+            scale = "link" if kind == "logged" and not is_ratio else "response"
+            means = marginal_means(regression, [*by, factor], scale=scale, **averaging)
+            mean = means.blank_rows[0].estimand
+            cells["estimate"], cells["std_error"] = (
+                means.numbers[x][0] for x in ("estimate", "std_error")
+            )
+
+        visits = grid.margins[0].factor.levels if by else frame.visit_levels
+        levels, first = arm.factor.levels, rows[0].labels.contrast.levels[1]
+        keys = pd.MultiIndex.from_product(
+            [visits, levels], names=[(by or [frame.within])[0], factor]
+        )
+        order = [first, *(level for level in levels if level != first)]
+        self._cells = cells.set_axis(keys).reindex(
+            pd.MultiIndex.from_product([visits, order], names=keys.names)
+        )
+        sizes = dict(zip(levels, _arm_sizes(design, arm), strict=True))
+        self._arms = Arms(
+            self._cells, {level: sizes[level] for level in order}, mean, frame.exposure is not None
+        )
+
+    @property
+    def _layout(self) -> Layout:  # type: ignore[override]
+        return visits_layout(self._arms)
+
+    @property
+    def _is_single(self) -> bool:
+        return False
+
+    def _tabulate(self, contents: TableContents) -> EstimateTable:
+        return self._contrasts._tabulate(contents)
+
+    def _frame(self, alpha: float) -> pd.DataFrame:
+        names = {"estimate": "contrast", "std_error": "contrast_std_error"}
+        names |= {
+            x: x
+            for x in (
+                "ci_lower",
+                "ci_upper",
+                "pvalue",
+                *["pvalue_adj"] * bool(self._contrasts._adjust),
+            )
+        }
+        contrasts = self._contrasts._frame(alpha)
+        visits = self._cells.index.unique(0).repeat(len(self._arms.sizes) - 1)
+        contrasts.index = pd.MultiIndex.from_arrays([visits, contrasts["level1"]])
+        added = contrasts[list(names)].rename(columns=names).reindex(self._cells.index)
+        frame = pd.concat([self._cells, added], axis=1).reset_index()
+        return frame.set_axis(self._cells.index.set_names([None, None]))
+
+
+def subgroups_table(
+    result: RegressionResults,
+    factor: Any,
+    columns: Any,
+    reference: Any,
+    over: Any,
+    options: dict[str, Any],
+) -> ResultsTable[Any]:
+    """Estimate the overall contrast, and then refit the model for each column."""
+    regression, design = result._regression, result._design
+    _check_options(options)
+    if not (names := list(dict.fromkeys(as_list(columns)))):
+        raise ValueError("columns is empty. Name the characteristics that define the subgroups.")
+    if over is None:
+        over = last_visit(design)
+        issue_warnings(design.frame.order_warning("finding the last visit") if over else ())
+    options = {**options, "contrasts": "reference", "reference": reference, "over": over}
+    overall = marginal_contrasts(regression, factor, **options)
+    if len(overall.keys.columns) > 2:
+        raise ValueError("A table of subgroups takes one value of each covariate in at=.")
+    options["reference"] = overall.blank_rows[0].labels.contrast.levels[1]
+    grid = make_grid(regression, [factor], None, over, None)
+    arm, everyone = grid.margins[0], np.ones(len(design.data), dtype=bool)
+
+    def counted(rows: Sequence[EstimateRow], is_member: Any) -> Iterator[EstimateRow]:
+        units = (
+            pd.Series(design.frame.arrays.units[is_member]).groupby(grid.cells[is_member]).nunique()
+        )
+        for row in rows:
+            n1, n2 = (int(units.get(arm.factor.find(x), 0)) for x in row.labels.contrast.levels)
+            method = regression.method._replace(
+                procedure=f"{regression.method.procedure} {_PROCEDURE}"
+            )
+            yield replace(
+                row,
+                method=method,
+                details={**row.details, "n1": n1, "n2": n2},
+                sizes=f"{n1:,} and {n2:,} units",
+            )
+
+    rows = list(counted(overall.rows(), everyone))
+    keys = [("Overall", "", *row.labels.contrast.levels) for row in rows]
+    for name in names:
+        groups = _read_subgroups(design, name, arm)
+        found = _within_levels(result, factor, name, groups, overall, options)
+        for code, level in enumerate(groups.levels):
+            own = list(counted(found[code], groups.codes[design.frame.used] == code))
+            rows += [with_labels(row, group=((name, level),)) for row in own]
+            keys += [(name, level, *row.labels.contrast.levels) for row in own]
+    warn_of_rows(rows, regression.notes)
+    table = pd.DataFrame(keys, columns=_SUBGROUP_COLUMNS[:4], dtype=object)
+    return ResultsTable(LinearTests(rows), table, SUBGROUPS, _SUBGROUP_COLUMNS)
+
+
+def last_visit(design: Design) -> dict[Hashable, Any]:
+    """Return ``over=`` for the last visit."""
+    if design.frame.arrays.n_visits == 1 or not design.time_columns:
+        return {}
+    time = design.time_columns[0]
+    is_last = design.frame.arrays.visits == design.frame.chronology[0][-1]
+    return {time: [design.data[time][is_last].tolist()[0]]}
+
+
+_PROCEDURE = (
+    "For each characteristic that defines subgroups, the model was refitted with that "
+    "characteristic and its interactions with the arm, the visit and both, and an F-test of "
+    "interaction compared the contrasts in its subgroups."
+)
+
+
+def _check_options(options: Mapping[str, Any]) -> None:
+    for name in options:
+        check_choice("option", name, _OPTIONS)
+
+
+def _arm_sizes(design: Design, arm: Margin) -> list[int]:
+    """Count the units of each arm, including those with no outcome."""
+    frame = design.frame
+    column = code_factor(frame.data[arm.column], str(arm.column))
+    positions = [arm.factor.find(level) for level in column.levels]
+    codes = recode(column.codes, [-1 if x is None else x for x in positions])
+    units = frame.units.codes
+    return [len(pd.unique(units[(codes == x) & (units >= 0)])) for x in range(len(arm.values))]
+
+
+def _read_subgroups(design: Design, name: Any, arm: Margin) -> Factor:
+    """Read a characteristic of the units, with only the levels that occur in the fit."""
+    frame = design.frame
+    column = frame.source.table.column(name)
+    n_values = column.nunique()
+    is_continuous = (
+        holds_numbers(column)
+        and n_values > 2
+        and (n_values > _MAX_CODES or (column.dropna() % 1).any())
+    )
+    if is_continuous or n_values > MAX_SUBGROUPS:
+        raise DataError(
+            f"{quote(name)} has {n_values:,} different values, and subgroups need a few levels. "
+            "Group them first, with pandas.cut for example, and fit again."
+        )
+    groups = code_factor(column, str(name))
+    remedy = "A subgroup needs a characteristic of the unit, such as its value at the baseline."
+    codes = np.append(frame.by_unit(groups.codes, name, remedy), -1)[frame.units.codes]
+    seen = np.unique(codes[frame.used][codes[frame.used] >= 0])
+    if name == arm.column or len(seen) < 2:
+        raise DataError(
+            f"{quote(name)} does not divide the arms into subgroups. Name a characteristic that "
+            "has at least two levels."
+        )
+    positions = np.full(len(groups.levels), -1)
+    positions[seen] = range(len(seen))
+    return replace(groups, codes=recode(codes, positions), levels=[groups.levels[i] for i in seen])
+
+
+def _within_levels(
+    result: RegressionResults,
+    factor: Any,
+    name: Any,
+    groups: Factor,
+    overall: Tests,
+    options: dict[str, Any],
+) -> list[list[EstimateRow]]:
+    """Compute the contrasts at each level, leaving out the smallest levels until the model fits."""
+    frame, blanks = result._design.frame, overall.blank_rows
+    codes, (arm,) = groups.codes[frame.used], find_margins(result._design, [factor], None)[0]
+    cells = pd.crosstab(codes, [arm.factor.codes, frame.arrays.visits]).reindex(
+        range(len(groups.levels))
+    )
+    kept = sorted(cells.index, key=lambda code: (cells.loc[code].min(), cells.loc[code].sum()))
+    found: list[list[EstimateRow]] = [[] for _ in kept]
+    notes = []
+    if n_lost := len(pd.unique(frame.arrays.units[codes < 0])):
+        fact = (
+            f"{named(name)} is missing for {plural(n_lost, 'unit')}, which its subgroups leave out."
+        )
+        notes.append(Note(fact, Severity.CAUTION))
+    while kept:
+        try:
+            if not cells.loc[kept[0]].min():
+                raise DataError("An arm has no values at some visit.")
+            regression = result.model._refit(
+                _with_subgroups(result._design, arm, name, groups, kept), result._options
+            )._regression
+            tests = marginal_contrasts(regression, factor, by=[name] * (len(kept) > 1), **options)
+        except DataError as error:
+            note = Note("This subgroup could not be fitted.", Severity.UNDEFINED, str(error))
+            found[kept.pop(0)] = [with_note(row, note) for row in blanks]
+            continue
+        pvalues = _interaction_pvalues(regression, tests, len(blanks))
+        own = [x for x in regression.notes if x.is_warning]
+        for index, row in enumerate(tests.rows()):
+            shown = [
+                x
+                for x in row.notes
+                if x in own or (x not in regression.notes and x.severity > Severity.CAUTION)
+            ]
+            row = replace(
+                row, notes=(*blanks[0].notes, *shown, *notes), statistic=np.nan, pvalue=np.nan
+            )
+            row = replace(row, pvalue_interaction=pvalues[index % len(blanks)])
+            found[sorted(kept)[index // len(blanks)]].append(row)
+        break
+    return found
+
+
+def _with_subgroups(
+    design: Design, arm: Margin, name: Any, groups: Factor, kept: list[int]
+) -> ModelFrame:
+    """Add a factor and its interactions to the model frame, for the units at the `kept` levels."""
+    frame = design.frame.leave_out(~np.isin(groups.codes, kept), Reason.MISSING_COVARIATE)
+    codes = {x.code: x.columns for x in design.predictors.values()}
+    arms = [code for code, columns in codes.items() if columns == (arm.column,)]
+    times = [code for code, columns in codes.items() if [*columns] == design.time_columns[:1]]
+    own = (f"C(Q({name!r}))",) * (len(kept) > 1)
+    added = [(), *((x,) for x in arms + times), *((a, t) for a in arms for t in times)]
+    terms = [
+        tuple(y for x in term for y in (own if name in codes[x] else (x,))) for term in design.terms
+    ]
+    distinct = {frozenset(term): term for term in [*terms, *(x + own for x in added)]}
+    data = frame.data.copy()
+    data[name] = pd.Categorical.from_codes(groups.codes, range(len(groups.levels)))
+    return replace(frame, terms=sorted(distinct.values(), key=len), data=data)
+
+
+def _interaction_pvalues(regression: Regression, tests: Tests, n_pairs: int) -> list[float]:
+    """Test, for each pair of arms, that its contrasts are equal on the scale of their tests."""
+    assert tests.gradient is not None
+    values, slopes = apply_link(
+        interval_link(tests.blank_rows[0].estimand), tests.numbers["estimate"][0]
+    )
+    both = np.column_stack([values, slopes[:, None] * tests.gradient[0]])
+    changes = np.diff(both.reshape(-1, n_pairs, both.shape[1]), axis=0).swapaxes(0, 1)
+    if not (np.isfinite(changes).all() and changes[..., 1:].any(axis=-1).all()):
+        return [np.nan] * n_pairs
+    found = f_tests(
+        regression, tests.blank_rows[:n_pairs], list(changes[..., 1:]), list(changes[..., 0])
+    )
+    return list(found.numbers["pvalue"][0])

@@ -1,1 +1,0 @@
-"""The results of the models for several visits."""
