@@ -80,7 +80,7 @@ def test_no_generated_table_is_empty():
 
 def test_the_readme_repeats_the_generated_figures():
     means, speed = (
-        generated_table("choosing.md", "means"),
+        generated_table("evidence.md", "means"),
         generated_table("performance.md", "speed"),
     )
     rows, outcomes = speed["1M rows, integer ids"], speed["20,000 outcomes, `tnew2`"]

@@ -1,4 +1,4 @@
-"""Run the methods on simulated studies, and write the tables of docs/choosing.md.
+"""Run the methods on simulated studies, and write the tables of docs/evidence.md.
 
 python docs/scripts/guide.py               # every table
 python docs/scripts/guide.py means ranks   # some tables
@@ -238,4 +238,4 @@ if __name__ == "__main__":
     ignore_warnings = partial(warnings.simplefilter, "ignore", PartOverWarning)
     with ProcessPoolExecutor(initializer=ignore_warnings) as executor:
         for name in sys.argv[1:] or TABLES:
-            fill("choosing.md", name, TABLES[name](executor))
+            fill("evidence.md", name, TABLES[name](executor))

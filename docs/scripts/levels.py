@@ -1,4 +1,4 @@
-"""Run the tests of `PartOverAnova` on simulated studies, and write their table in docs/choosing.md.
+"""Run the tests of `PartOverAnova` on simulated studies, and write their table in docs/evidence.md.
 
 python docs/scripts/levels.py
 """
@@ -87,4 +87,4 @@ if __name__ == "__main__":
         results = pool.map(rates, range(len(jobs)), jobs)
         frame = pd.DataFrame([row for rows in results for row in rows])
     rows = [method_row(key, rows) for key, rows in frame.groupby("method", sort=False)]
-    fill("choosing.md", "levels", table(["", *SETTINGS, "no result", "no result, sparse"], rows))
+    fill("evidence.md", "levels", table(["", *SETTINGS, "no result", "no result, sparse"], rows))

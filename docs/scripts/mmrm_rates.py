@@ -1,4 +1,4 @@
-"""Simulate the Type I error rates of PartOverMMRM, and write the table of docs/mmrm.md.
+"""Simulate the Type I error rates of PartOverMMRM, and write their table in docs/evidence.md.
 
 python docs/scripts/mmrm_rates.py
 """
@@ -80,4 +80,4 @@ if __name__ == "__main__":
     header = ["dropout", "units per arm", "% lost", *MODELS, "t-test of completers", "% no fit"]
     designs = [(per_arm, dropout) for dropout, per_arm in product(DROPOUT, (10, 25))]
     with ProcessPoolExecutor() as pool:
-        fill("mmrm.md", "rates", table(header, pool.map(row, designs)))
+        fill("evidence.md", "rates", table(header, pool.map(row, designs)))

@@ -1,4 +1,4 @@
-"""Measure the power calculators against simulation, and write the gaps into docs/planning.md.
+"""Measure the power calculators against simulation, and write the gaps into docs/evidence.md.
 
 python docs/scripts/power_accuracy.py [two-sample | mmrm]
 """
@@ -81,7 +81,7 @@ def two_samples():
         cells = [f"{frame['gap'].abs().median():.3f}", *(f"{gap:+.3f}" for gap in worst)]
         rows.append([f"`{frame['method'][0]}`", *cells])
     header = ["method", "median gap", *(f"worst, {n} pairs" for n in GRID["n_pairs"])]
-    fill("planning.md", "accuracy", table(header, rows))
+    fill("evidence.md", "accuracy", table(header, rows))
 
 
 def fit_trial(rng, arm, corr, retention, baseline):
@@ -141,7 +141,7 @@ def trials(reps=2000):
             ]
         )
     header = ["arms", "retention, %", "correlation", "baseline", "worst gap", "Monte Carlo error"]
-    fill("planning.md", "mmrm accuracy", table(header, rows, n_labels=4))
+    fill("evidence.md", "mmrm accuracy", table(header, rows, n_labels=4))
 
 
 if __name__ == "__main__":
