@@ -42,6 +42,13 @@ def test_the_table_in_the_readme_fits_88_characters():
     assert max(map(len, printed.splitlines())) <= 88
 
 
+def test_the_page_that_messages_cite_is_short_and_has_their_section():
+    page = (DOCS / "choosing.md").read_text("utf-8")
+    assert page.startswith("# Which test to use\n")
+    assert "\n## Dropout\n" in page
+    assert len(page.split()) < 900
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text("utf-8")):
@@ -91,7 +98,8 @@ def test_the_readme_repeats_the_generated_figures():
 
     readme = " ".join(PAGES[0].read_text("utf-8").split())
     for claim in (
-        f"rejected at most {highest('`tnew2`')}% of true nulls",
+        f"`weighted_t` rejected at most {highest('`weighted_t`')}% of true nulls",
+        f"published test rejected at most {highest('`tnew2`')}%",
         f"random-intercept model rejected up to {highest('`reml`')}%",
         f"rows fit in {rows['ours, ms']} ms, {rows['times faster']} times faster",
         f"20,000 outcomes in {outcomes['ours, ms']} ms",

@@ -16,12 +16,28 @@ import pytest
 import partoverlap as po
 from partoverlap import results
 from partoverlap._anova.methods import OVERALL_METHODS
+from partoverlap._design.grid import WEIGHTINGS
+from partoverlap._gee.families import FAMILIES as GEE_FAMILIES
+from partoverlap._gee.fit import CORRELATIONS
+from partoverlap._linear.sandwich import COV_TYPES
+from partoverlap._linear.simultaneous import SIMULTANEOUS
 from partoverlap._mmrm.covariance import STRUCTURES
 from partoverlap._mmrm.fit import DF_METHODS
+from partoverlap._mmrm.jackknife import STRATEGIES
 from partoverlap._twosample.registry import FAMILIES
 from tests.helpers import KEYS
 
 RELEASED = Path(__file__).with_name("public_api.txt").read_text().splitlines()
+OPTIONS = {
+    "PartOverMMRM cov": STRUCTURES,
+    "PartOverMMRM df_method": DF_METHODS,
+    "PartOverGEE family": GEE_FAMILIES,
+    "PartOverGEE corr": CORRELATIONS,
+    "PartOverGEE cov_type": COV_TYPES,
+    "means weights": WEIGHTINGS,
+    "contrasts adjust": SIMULTANEOUS,
+    "sensitivity strategy": STRATEGIES,
+}
 
 
 def signature(function):
@@ -38,7 +54,7 @@ def describe(name, value):
     elif issubclass(value, Exception):
         yield f"{name} subclasses {value.__base__.__name__}"
     else:
-        if name.endswith(("Test", "Anova")):
+        if name.endswith(("Test", "Anova", "MultiMMRM")):
             yield name + signature(value)
         fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else []
         fields = [field.name for field in fields]
@@ -59,8 +75,7 @@ def public_api():
         methods[calculator.__name__] = calculator._methods
     lines += [f"{model} key {key}" for model, keys in methods.items() for key in keys]
     lines += [f"{model} default {keys[0]}" for model, keys in methods.items()]
-    lines += [f"PartOverMMRM cov {key}" for key in STRUCTURES]
-    lines += [f"PartOverMMRM df_method {key}" for key in DF_METHODS]
+    lines += [f"{option} {key}" for option, keys in OPTIONS.items() for key in keys]
     return lines + [f"{f.model} effect_size {kind}" for f in FAMILIES for kind in f.effect_sizes]
 
 

@@ -3,7 +3,10 @@
 from partoverlap import PartOverTTest, datasets
 
 data = datasets.load_sleep()  # long format: subject, group, score
-res = PartOverTTest.from_formula("score ~ group", data, id="subject").fit()
+model = PartOverTTest.from_formula("score ~ group", data, id="subject")
+res = model.fit()  # the published test
 print(res.summary())
 print()
 print(res.compare())
+print()
+print(model.fit("weighted_t").report())  # the test that we recommend

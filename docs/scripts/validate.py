@@ -1,4 +1,4 @@
-"""Rerun the published Monte Carlo tables, and write them into docs/appendix.md.
+"""Rerun the published Monte Carlo tables, and write them into docs/validation.md.
 
 python docs/scripts/validate.py
 """
@@ -50,10 +50,10 @@ def rerun(source, seed, executor):
         f"at most {max(errors):.4f}. {sum(differences)} of {len(differences)} cells differ."
     )
     header = ["", *(f"`{method}`" for method in source.methods)]
-    return f"## {source.title}\n\n{note}\n\n{table(header, rows)}"
+    return f"### {source.title}\n\n{note}\n\n{table(header, rows)}"
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         sections = [rerun(source, seed, pool) for seed, source in enumerate(TABLES)]
-    fill("appendix.md", "published", "\n\n".join(sections))
+    fill("validation.md", "published", "\n\n".join(sections))

@@ -29,9 +29,8 @@ _CITATIONS = {
     ),
     "exams": (
         "Derrick, B., Russ, B., Toher, D. and White, P. (2017). Test statistics for the "
-        "comparison of means for two samples which include both paired observations and "
-        "independent observations. Journal of Modern Applied Statistical Methods 16(1), "
-        "137-157. Table 2."
+        "comparison of means for two samples that include both paired and independent "
+        "observations. Journal of Modern Applied Statistical Methods 16(1), 137-157. Table 2."
     ),
     "growth": (
         "Potthoff, R. F. and Roy, S. N. (1964). A generalized multivariate analysis of variance "
