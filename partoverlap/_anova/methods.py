@@ -48,7 +48,10 @@ def _mmrm_f(values: Array, tolerance: float = 0.0) -> OverallTest:
     design, contrasts = np.eye(n_levels)[visits], np.diff(np.eye(n_levels), axis=0)
     found = np.full((2, n_studies), np.nan)
     data = RepeatedMeasures(values.reshape(n_studies, -1), design, units, visits, 0 * units)
-    for studies in batches(data, np.arange(n_studies)):
+    # With this few units, a long search would end at a singular covariance matrix.
+    n_complete = (~np.isnan(values)).all(axis=2).sum(axis=1)
+    is_hopeless = (n_levels >= 10) & (n_units < 2 * n_levels) & (n_complete <= n_levels / 2)
+    for studies in batches(data, np.flatnonzero(~is_hopeless)):
         fit, failures = fit_repeated_measures(
             replace(data, endog=data.endog[studies]), FitOptions()
         )

@@ -17,11 +17,12 @@ _BLOCK_SIZE = 2**17
 def triangular_factor(matrix: Array) -> Array:
     """Return R of the QR decomposition, which has the same cross-products as `matrix`."""
     n_rows, n_columns = matrix.shape[-2:]
-    step = max(_BLOCK_SIZE // n_columns, 8 * n_columns)  # numpy copies its argument twice
-    if n_rows <= step:
-        return np.asarray(np.linalg.qr(matrix, mode="r"))
-    blocks = [triangular_factor(matrix[..., i : i + step, :]) for i in range(0, n_rows, step)]
-    return triangular_factor(np.concatenate(blocks, axis=-2))
+    step = max(_BLOCK_SIZE // n_columns, n_columns)  # in blocks, as numpy copies its argument twice
+    triangle = np.linalg.qr(matrix[..., :step, :], mode="r")
+    for start in range(step, n_rows, step):
+        rows = np.concatenate([triangle, matrix[..., start : start + step, :]], axis=-2)
+        triangle = np.linalg.qr(rows, mode="r")
+    return np.asarray(triangle)
 
 
 def safe_norm(values: Array) -> Array:

@@ -123,11 +123,12 @@ def search(groups: Sequence[Patterns], covariance: Covariance, start: Array, rem
 
     theta, active = start.copy(), np.arange(len(start))
     deviance, is_converged = np.zeros(len(start)), np.zeros(len(start), dtype=bool)
-    current = evaluate(active, theta)
+    current, is_informative = evaluate(active, theta), np.ones(len(start), dtype=bool)
     for _ in range(_MAX_ITERATIONS):
         deviance[active] = current.deviance
-        step, decrement, is_maximum = _newton_step(current.derivatives())
+        step, decrement, is_maximum, is_definite = _newton_step(current.derivatives())
         is_converged[active] = is_maximum & (decrement < _ACCEPTABLE)
+        is_informative[active] = is_definite | is_converged[active]
         is_moving = decrement > _CONVERGED
         active, step = active[is_moving], step[is_moving]
 
@@ -148,19 +149,20 @@ def search(groups: Sequence[Patterns], covariance: Covariance, start: Array, rem
             break
         is_reusable = last is not None and not len(pending) and len(last.deviance) == len(active)
         current = last if last is not None and is_reusable else evaluate(active, theta[active])
-    is_singular = ~_is_nonsingular(covariance, theta)
+    is_singular = ~(is_informative & _is_nonsingular(covariance, theta))
     return Optimum(theta, deviance, is_converged & ~is_singular, is_singular)
 
 
-def _newton_step(derivatives: Derivatives) -> tuple[Array, Array, Array]:
-    """Return the step, its decrement, and whether the observed information is positive definite."""
+def _newton_step(derivatives: Derivatives) -> tuple[Array, Array, Array, Array]:
+    """Return the step, its decrement, and whether each information is positive definite."""
     gradient = derivatives.gradient[..., None]
-    scoring = -invert_information(derivatives.expected_information)[0] @ gradient
+    inverse, is_informative = invert_information(derivatives.expected_information)
+    scoring = -inverse @ gradient
     inverse, is_definite = invert_information(derivatives.observed_information)
     decrement = -(scoring * gradient).sum(axis=(1, 2))
     uses_newton = is_definite & (decrement < _USE_NEWTON)
     step = np.where(uses_newton[:, None, None], -inverse @ gradient, scoring)
-    return step[..., 0], decrement, is_definite
+    return step[..., 0], decrement, is_definite, is_informative
 
 
 def _is_nonsingular(covariance: Covariance, theta: Array, margin: float = 0.0) -> Array:

@@ -136,7 +136,7 @@ def whitening_matrices(sigma: Array, observed: Array) -> Array:
 
 def _trace_products(jacobian: Array, first: Array, second: Array) -> Array:
     """Sum ``trace(G_i first G_j second)`` over the patterns, for all i and j."""
-    if 4 * jacobian.shape[1] < jacobian.shape[-1]:  # few parameters, and many visits
+    if _has_few_parameters(jacobian):
         sums = [(first @ g[:, None] @ second).sum(axis=1) for g in jacobian.swapaxes(0, 1)]
         return _flatten(jacobian) @ _transposed(_flatten(np.stack(sums, axis=1)))
     kernel = _swap_inner_indices(_transposed(_flatten(first)) @ _flatten(second))
@@ -146,12 +146,21 @@ def _trace_products(jacobian: Array, first: Array, second: Array) -> Array:
 def _quadratic_forms(jacobian: Array, left: Array, right: Array) -> Array:
     """Sum ``left' G_i right`` over the rows, for each i."""
     n_studies, _, n_visits, n_left = left.shape
+    if _has_few_parameters(jacobian):
+        columns = _transposed(left.reshape(n_studies, -1, n_left))
+        terms = (g[:, None] @ right for g in jacobian.swapaxes(0, 1))
+        return np.stack([columns @ x.reshape(n_studies, -1, x.shape[-1]) for x in terms], axis=1)
     total = np.zeros((n_studies, jacobian.shape[1], n_left * right.shape[-1]))
     for visit in range(n_visits):  # all visits at once would need far more memory
         products = _transposed(left[:, :, visit]) @ _flatten(right)
         products = products.reshape(n_studies, n_left, n_visits, -1).swapaxes(1, 2)
         total += jacobian[:, :, visit] @ _flatten(products)
     return total.reshape(*jacobian.shape[:2], n_left, -1)
+
+
+def _has_few_parameters(jacobian: Array) -> bool:
+    """Check whether a sum for each parameter is faster than one for each pair of visits."""
+    return 2 * jacobian.shape[1] <= jacobian.shape[-1]
 
 
 def _swap_inner_indices(matrix: Array) -> Array:

@@ -92,9 +92,12 @@ def group_by_pattern(
     wide *= np.repeat(observed, sizes, axis=0)[..., None]
 
     blocks = np.split(wide, np.cumsum(sizes)[:-1], axis=1)
-    for index in (large := np.flatnonzero(sizes > 2 * wide[0, 0].size)):
-        factor = triangular_factor(blocks[index].reshape(n_studies, sizes[index], -1))
-        blocks[index] = factor.reshape(n_studies, -1, *wide.shape[2:])
+    for index in (large := np.flatnonzero(sizes > 1.25 * observed.sum(axis=1) * wide.shape[-1])):
+        own = blocks[index] if observed[index].all() else blocks[index][:, :, observed[index]]
+        if own.size:
+            factor = triangular_factor(own.reshape(n_studies, sizes[index], -1))
+            blocks[index] = np.zeros((*factor.shape[:2], *wide.shape[2:]))
+            blocks[index][:, :, observed[index]] = factor.reshape(*factor.shape[:2], *own.shape[2:])
     row_pattern = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
     values = np.concatenate(blocks, axis=1) if len(large) else wide
     return Patterns(observed, n_units * observed.any(axis=1), values, row_pattern)

@@ -30,6 +30,8 @@ from partoverlap._models.mmrm import PartOverMMRM, check_common_baseline, constr
 from partoverlap._results.regression.mmrm import PartOverMMRMResults
 from partoverlap._results.regression.multi import Batch, PartOverMultiMMRMResults
 
+Fits = Iterator[tuple[Array, Regression | DataError]]  # with the outcomes that each is for
+
 
 class PartOverMultiMMRM:
     """A mixed model for each of many outcomes, such as genes, with the same covariates.
@@ -210,11 +212,10 @@ class PartOverMultiMMRM:
                         failures |= dict.fromkeys(own.tolist(), found)
                     else:
                         fitted.append(Batch(found, own))
+        known = *self._notes, *self._read.frames[0][0].notes
         if not fitted:
             raise DataError(f"No outcome can be fitted. {failures[min(failures)]}")
-        issue_warnings(
-            x for batch in fitted for x in batch.regression.notes if x not in self._notes
-        )
+        issue_warnings(x for batch in fitted for x in batch.regression.notes if x not in known)
         if failures:
             warn(
                 f"{len(failures):,} of the {len(names):,} outcomes cannot be fitted: "
@@ -229,8 +230,9 @@ class PartOverMultiMMRM:
         self._cov = check_choice("cov", cov, STRUCTURES)
         frame = read.frames[0][0]
         mmrm_fit.check_structure(frame, cov)
-        self._notes = tuple(design_notes(constrained_design(frame, common_baseline)))
-        issue_warnings(self._notes)
+        notes = list(design_notes(constrained_design(frame, common_baseline)))
+        self._notes = [note for note in notes if note not in frame.notes]  # and so true of all
+        issue_warnings(notes)
 
     def _single(self, position: int, options: FitOptions) -> PartOverMMRMResults:
         """Fit one outcome on its own."""
@@ -246,62 +248,51 @@ class PartOverMultiMMRM:
         model._settings, model._common_baseline = self._cov, self._common_baseline
         return model._fit_design(model._design, options)
 
-    def _fit_frame(
-        self, frame: ModelFrame, positions: Array, options: FitOptions
-    ) -> Iterator[tuple[Array, Regression | DataError]]:
+    def _fit_frame(self, frame: ModelFrame, positions: Array, options: FitOptions) -> Fits:
         """Fit the outcomes that can share the frame's design, and then the others by their rows."""
-        if options.cov_type != "model" and len(positions) > 1:
-            for index in range(len(positions)):
-                yield from self._fit_frame(frame.select([index]), positions[[index]], options)
+        if options.cov_type != "model":  # the sandwich takes one outcome at a time
+            for index, position in enumerate(positions[:, None]):
+                try:
+                    yield position, self._fit_alone(frame.select([index]), options)._regression
+                except DataError as error:
+                    yield position, error
             return
         try:
-            if options.cov_type != "model":
-                yield positions, self._fit_alone(frame, options)._regression
-                return
             design = constrained_design(frame, self._common_baseline)
         except DataError as error:
             yield positions, error
             return
-        data, observed = design.arrays, ~np.isnan(frame.arrays.endog)
-        is_complete = np.asarray(observed.all(axis=1))
-        is_shared, is_left = (
-            is_complete | _can_share(design, observed),
-            np.ones(len(observed), bool),
-        )
-        notes = (*self._notes, *mmrm_fit.model_notes(frame, options.cov))
-        method = mmrm_fit.describe_model(design, options, self._common_baseline)
-        for batch in batches(data, np.flatnonzero(is_shared)):
-            own = replace(data, endog=data.endog[batch], tolerance=np.take(data.tolerance, batch))
-            fit, failures = fit_repeated_measures(own, options)
-            is_left[batch] = ~is_complete[batch] & np.isin(failures, _FAILURES_OF_DESIGN)
-            for index, failure in zip(batch, failures, strict=True):
-                if failure and not is_left[index]:
-                    alone = frame.select([index])
-                    yield (
-                        positions[[index]],
-                        mmrm_fit.failure_error(alone, data.exog.shape[1], options.cov, failure),
-                    )
-            if fit:
-                fitted, is_good = batch[failures == 0], fit.is_converged
-                yield (
-                    positions[fitted[~is_good]],
-                    DataError(mmrm_fit.nonconvergence_note(frame, options.cov).text),
-                )
-                if is_good.any():
-                    coefficients = fit.coefficients.take(is_good)
-                    yield (
-                        positions[fitted[is_good]],
-                        Regression(design, coefficients, method, notes, outcomes=fitted[is_good]),
-                    )
-        left = np.flatnonzero(is_left)
-        masks = (
-            np.unique(observed[left], axis=0, return_inverse=True)[1].ravel() if len(left) else left
-        )
-        for own in (left[masks == each] for each in np.unique(masks)):
-            yield from self._fit_frame(frame.select(own), positions[own], options)
+        observed, is_left = ~np.isnan(frame.arrays.endog), np.ones(len(positions), dtype=bool)
+        is_shared = observed.all(axis=1) | _can_share(design, observed)
+        for batch in batches(design.arrays, np.flatnonzero(is_shared)):
+            for own, found in self._fit_batch(design, batch, options):
+                is_left[own] = False
+                yield positions[own], found
+        by_rows: dict[bytes, list[int]] = {}
+        for index in np.flatnonzero(is_left).tolist():
+            by_rows.setdefault(observed[index].tobytes(), []).append(index)
+        for same in by_rows.values():
+            yield from self._fit_frame(frame.select(same), positions[same], options)
 
-
-_FAILURES_OF_DESIGN = Failure.TOO_FEW_VALUES, Failure.COLLINEAR  # a level may have no values
+    def _fit_batch(self, design: Design, batch: Array, options: FitOptions) -> Fits:
+        """Fit some outcomes, but skip those that may lack a level and need a design without it."""
+        frame, data, cov = design.frame, design.arrays, options.cov
+        data = replace(data, endog=data.endog[batch], tolerance=np.take(data.tolerance, batch))
+        fit, failures = fit_repeated_measures(data, options)
+        is_skipped = np.isin(failures, (Failure.TOO_FEW_VALUES, Failure.COLLINEAR))
+        is_skipped &= np.isnan(data.endog).any(axis=1)
+        for index in np.flatnonzero((failures > 0) & ~is_skipped):
+            alone, n_coefs = frame.select(batch[[index]]), data.exog.shape[1]
+            yield batch[[index]], mmrm_fit.failure_error(alone, n_coefs, cov, failures[index])
+        if fit is None:
+            return
+        fitted, is_good = batch[failures == 0], fit.is_converged
+        yield fitted[~is_good], DataError(mmrm_fit.nonconvergence_note(frame, cov).text)
+        if is_good.any():
+            notes = (*frame.notes, *self._notes, *mmrm_fit.model_notes(frame, cov))
+            method = mmrm_fit.describe_model(design, options, self._common_baseline)
+            coefficients, own = fit.coefficients.take(is_good), fitted[is_good]
+            yield own, Regression(design, coefficients, method, notes, outcomes=own)
 
 
 def _can_share(design: Design, observed: Array) -> Array:

@@ -50,6 +50,8 @@ class Dense:
         Q = (X.T @ K @ G)[:, None] @ K @ (G @ K @ X)
         inner = np.tensordot(self.W, Q - self.P[:, None] @ self.Phi @ self.P, 2)
         self.Phi_A = self.Phi + 2 * self.Phi @ inner @ self.Phi
+        D = self.Phi @ X.T @ K @ (G @ K @ (y - X @ self.beta)).T
+        self.DWD = D @ self.W @ D.T
 
     def V(self, theta):
         parts = np.split(theta, self.groups.max() + 1)

@@ -1,16 +1,19 @@
 """The repeated-measures engine against dense matrices, R, and the models that it reduces to."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import patsy
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import optimize
 
 import partoverlap as po
-from partoverlap._mmrm import estimation
+from partoverlap._mmrm import estimation, patterns
 from partoverlap._mmrm.covariance import STRUCTURES
-from tests.helpers import long, mmrm, parts, visits
+from tests.helpers import long, mmrm, parts, quietly, visits
 from tests.mmrm.dense import Dense
 
 INTERACTION = np.eye(9)[5:8]
@@ -41,6 +44,11 @@ def test_every_structure_matches_dense_matrices(cov, cov_by):
     assert_allclose(sigmas, expected.sigmas, atol=1e-5)
     assert_allclose(res.cov_params(), expected.Phi_A, atol=1e-6)
     assert_allclose(plain.cov_params(), expected.Phi, atol=1e-6)
+    for method, usual in (("kenward_roger", expected.Phi_A), ("satterthwaite", expected.Phi)):
+        joint = model.fit(method, information="joint")
+        covariance = (expected.Phi + usual) / 2 + expected.DWD
+        assert_allclose(joint.cov_params(), covariance, rtol=1e-4, atol=1e-6)  # W is numerical
+        assert_allclose(joint.df, res.df)
     assert_allclose(res.df, [expected.df(row) for row in np.eye(9)], rtol=1e-4)
     for fit, f_test in ((res, expected.kenward_roger_f), (plain, expected.satterthwaite_f)):
         test = fit.f_test(INTERACTION)
@@ -107,6 +115,8 @@ def test_did_clda_is_the_model_with_one_baseline_mean():
         lambda d: d.sample(frac=1, random_state=0),
         lambda d: d.assign(y=1e-8 * d["y"]),
         lambda d: d.assign(y=1e8 * d["y"]),
+        lambda d: d.assign(y=1e200 * d["y"]),
+        lambda d: d.assign(y=1e-200 * d["y"]),
         lambda d: d.assign(y=d["y"] + 1e8),
         lambda d: d.assign(x=d["x"] + 1e8),
         lambda d: d.assign(x=1e-8 * d["x"]),
@@ -167,3 +177,106 @@ def test_data_that_cannot_support_the_covariance(data, formula, message):
 def test_kenward_roger_needs_reml():
     with pytest.raises(ValueError, match="only for REML"):
         mmrm().fit("kenward_roger", reml=False)
+
+
+def test_joint_information_matches_the_two_sample_keys():
+    data = visits(n_visits=2)
+    res = mmrm(data, "y ~ visit").fit(information="joint").t_test("visit[T.v2]")
+    two = po.PartOverTTest.from_formula("y ~ visit", data, "id").fit("mmrm_joint")
+    assert_allclose([res.sd[0], res.df_denom], [two.std_error, two.df], rtol=1e-6)
+    res = mmrm(data, "y ~ visit * arm", cov_by="arm").fit(information="joint")
+    two = po.PartOverDiffInDiff.from_formula("y ~ visit * arm", data, "id").fit("did_mmrm_joint")
+    assert_allclose([res.bse.iloc[-1], res.df.iloc[-1]], [two.std_error, two.df], rtol=1e-6)
+
+
+def test_dropout_that_depends_on_the_last_value_gets_a_hint_for_the_analyst():
+    data = visits(n_units=200, n_visits=2, missing=0)
+    first = data.groupby("id")["y"].transform("first")
+    heavy, unrelated = (data[(data["visit"] == "v1") | x] for x in (first < 0, data["id"] % 4 < 2))
+    res = mmrm(heavy, "y ~ visit").fit()
+    assert 'information="joint"' in " ".join(res.notes)
+    assert "joint" not in res.report() + res.methods_text() + str(res.summary(style="apa"))
+    assert not mmrm(unrelated, "y ~ visit").fit().notes
+    joint = mmrm(heavy, "y ~ visit").fit(information="joint")
+    assert not joint.notes
+    assert "extension" in joint.methods_text()
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        ({}, {"information": "joint", "cov_type": "robust"}, "Leave out one"),
+        ({"cluster": "arm"}, {"df_method": "kenward_roger"}, "Leave out one"),
+        ({"cluster": "arm"}, {"cov_type": "model"}, "ignore the clusters"),
+    ],
+)
+def test_options_that_contradict_each_other(model, options, message):
+    with pytest.raises(ValueError, match=message):
+        mmrm(**model).fit(**options)
+
+
+def test_restarts_find_the_higher_of_two_maxima():
+    # Murray (1977), in the discussion of the EM algorithm: pairs that show no correlation, and
+    # far larger unpaired values, give a maximum on each side of 0. The values are moved here,
+    # so that the search starts on the side of the lower one.
+    first = [1, 1, -1, -1.0, 4, 4, -2, -2, *[np.nan] * 4]
+    second = [1, -1, 1, -0.5, *[np.nan] * 4, 4, 4, -2, -2]
+    data = pd.DataFrame({"id": range(12), "v1": first, "v2": second})
+    data = data.melt("id", var_name="visit", value_name="y").dropna()
+    res = mmrm(data, "y ~ visit").fit()
+    X = np.eye(2)[(visit := (data["visit"] == "v2").to_numpy().astype(int))]
+    loss = Dense(
+        data["y"].to_numpy(), X, data["id"].to_numpy(), visit, 0 * visit, "unstructured"
+    ).loss
+    maxima = [
+        -optimize.minimize(loss, [6, rho * 6, 6], method="Nelder-Mead").fun for rho in (-0.8, 0.8)
+    ]
+    assert abs(maxima[0] - maxima[1]) > 0.01
+    assert res.llf == pytest.approx(max(maxima), abs=1e-5)
+
+
+@pytest.mark.parametrize("cov", ["compound_symmetry", "unstructured"])
+@pytest.mark.parametrize("reml", [True, False])
+def test_a_covariance_that_the_terms_absorb_is_refused(cov, reml):
+    with pytest.raises(po.DataError, match="cannot be estimated.*The id"):
+        mmrm(visits(n_units=12, n_visits=3, missing=0), "y ~ C(id) + visit", cov=cov).fit(reml=reml)
+
+
+def test_spatial_exponential_needs_times_and_a_positive_correlation():
+    data = visits(n_visits=2, missing=0)
+    with pytest.raises(po.DataError, match="numeric column as within="):
+        mmrm(
+            data.replace({"visit": {"v1": "early", "v2": "late"}}), cov="spatial_exponential"
+        ).fit()
+    data["y"] *= np.where(data["visit"] == "v1", 1, -1)
+    with pytest.raises(po.DataError, match="0 or 1.*cov='ar1'"):
+        mmrm(data, "y ~ visit", cov="spatial_exponential").fit()
+    assert mmrm(data, "y ~ visit", cov="ar1").fit().converged
+
+
+@pytest.mark.parametrize("cov", ["ar1", "unstructured"])
+def test_a_study_in_parts_equals_the_whole(monkeypatch, cov):
+    model = mmrm(visits(n_units=60), cov=cov, cov_by="arm")
+    whole = model.fit(information="joint").summary_frame()
+    monkeypatch.setattr(patterns, "_PART_SIZE", 200)
+    pd.testing.assert_frame_equal(model.fit(information="joint").summary_frame(), whole, rtol=1e-7)
+
+
+def test_peak_memory_is_under_six_times_the_design_matrix():
+    data = visits(n_units=2000, n_visits=16)
+    mmrm().fit()  # so that no import is traced
+    tracemalloc.start()
+    try:
+        res = mmrm(data, "y ~ arm * visit", cov="ar1").fit()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 6 * 8 * res.nobs * len(res.params)
+
+
+def test_the_overall_test_does_not_search_when_units_are_far_too_few(monkeypatch):
+    monkeypatch.setattr(estimation, "search", None)
+    res = quietly(
+        po.PartOverAnova.from_formula("y ~ visit", visits(n_visits=20), "id").fit, "mmrm_f"
+    )
+    assert np.isnan(res.pvalue)
