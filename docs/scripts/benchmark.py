@@ -148,37 +148,37 @@ def ms(value):
     return f"{1000 * value:,.0f}" if value > 0.1 else f"{1000 * value:.3g}"
 
 
-def speed_row(name, target, ours, baseline, bare=None):
+def speed_row(name, ours, baseline, bare=None):
     if bare is not None:
         np.testing.assert_allclose(ours(), bare(), rtol=1e-6)  # it must be the same job
     jobs = (ours, baseline) if bare is None else (ours, baseline, bare)
     own, base, *plain = seconds(*jobs, clock=processor_time)
     against_bare = f"{own / plain[0]:.2f}" if plain else ""
-    return [name, ms(own), ms(base), f"{base / own:,.1f}", f"{target:g}", against_bare]
+    return [name, ms(own), ms(base), f"{base / own:,.1f}", against_bare]
 
 
 def speed():
-    for name, target, data in [
-        ("1M rows, integer ids", 3, long_table(10**6)),
-        ("1M rows, text ids", 2.5, ID_KINDS["text ids"](10**6)),
-        ("1M rows, text ids as objects", 2.5, ID_KINDS["text ids as objects"](10**6)),
-        ("30 rows, integer ids", 2, long_table(30)),
-        ("30 rows, text ids", 2, ID_KINDS["text ids"](30)),
+    for name, data in [
+        ("1M rows, integer ids", long_table(10**6)),
+        ("1M rows, text ids", ID_KINDS["text ids"](10**6)),
+        ("1M rows, text ids as objects", ID_KINDS["text ids as objects"](10**6)),
+        ("30 rows, integer ids", long_table(30)),
+        ("30 rows, text ids", ID_KINDS["text ids"](30)),
     ]:
         jobs = (partial(job, data) for job in (fit, pivot_and_paired_test, bare_long))
-        yield speed_row(name, target, *jobs)
+        yield speed_row(name, *jobs)
     data = long_table(1600)
     jobs = partial(fit, data, "reml"), partial(statsmodels_mixedlm, data)
-    yield speed_row("`reml`, 1,000 units", 200, *jobs)
+    yield speed_row("`reml`, 1,000 units", *jobs)
     x = matrices(20_000)
     baseline = partial(stats.ttest_rel, *x, nan_policy="omit")
     jobs = partial(fit_many, *x), baseline, partial(bare_tnew2, *x)
-    yield speed_row("20,000 outcomes, `tnew2`", 50, *jobs)
-    yield speed_row("20,000 outcomes, `mmrm`", 3, partial(fit_many, *x, "mmrm"), baseline)
+    yield speed_row("20,000 outcomes, `tnew2`", *jobs)
+    yield speed_row("20,000 outcomes, `mmrm`", partial(fit_many, *x, "mmrm"), baseline)
     job = partial(simulate, "tnew2", n_pairs=10, n_unpaired1=10, n_unpaired2=10, rng=0)
-    yield speed_row("`simulate`, 10,000 studies", 300, lambda: job().summary_frame(), scipy_loop)
+    yield speed_row("`simulate`, 10,000 studies", lambda: job().summary_frame(), scipy_loop)
     jobs = partial(run_import, "partoverlap"), partial(run_import, "statsmodels.api")
-    yield speed_row("`import partoverlap`", 2, *jobs)
+    yield speed_row("`import partoverlap`", *jobs)
 
 
 def growth_row(name, small, large):
@@ -266,7 +266,7 @@ if __name__ == "__main__":
     page, parts = "performance.md", sys.argv[1:] or ["small", "large"]
     if "small" in parts:
         fill(page, "machine", machine())
-        header = ["job", "ours, ms", "baseline, ms", "times faster", "target", "ours / bare numpy"]
+        header = ["job", "ours, ms", "baseline, ms", "times faster", "ours / bare numpy"]
         fill(page, "speed", table(header, speed()))
         fill(page, "growth", table(["ten times the work", "time ratio", "memory ratio"], growth()))
         fill(page, "memory", table(["peak memory", "ours, MB", "baseline, MB"], memory()))
