@@ -242,10 +242,8 @@ def _chosen(design: Design, name: Any, column: Hashable, values: Any, argument: 
     if is_continuous(design, column):
         numbers = [check_number(f"{argument}[{quote(name)}]", value) for value in values]
         codes = pd.Index(numbers).get_indexer(design.data[column].astype(float))
-        is_visit = column in design.time_columns and len(np.unique(codes[codes >= 0])) == len(
-            numbers
-        )
-        codes = codes if is_visit else np.arange(0)
+        if column not in design.time_columns or not np.isin(range(len(numbers)), codes).all():
+            codes = np.arange(0)  # only a visit that was observed has rows of its own
         factor = Factor(str(column), codes, numbers, column=str(column), is_ordered=True)
         return Margin(name, column, factor, pd.Series(numbers))
     margin = _observed(design, name, column)

@@ -130,7 +130,8 @@ def answer_probabilities(exog: Array, coefs: Array) -> tuple[Array, Array]:
     logits = np.clip(_cumulative_logits(exog, coefs), -_MAX_LOGIT, _MAX_LOGIT)
     cumulative = scipy.special.expit(logits)
     density = cumulative * scipy.special.expit(-logits)
-    by_threshold = np.diff(density[..., None] * np.eye(logits.shape[1]), 1, 1, 0, 0)
+    diagonal = density[..., None] * np.eye(logits.shape[1])
+    by_threshold = np.diff(diagonal, axis=1, prepend=0, append=0)
     by_slope = -np.diff(density, prepend=0, append=0)[..., None] * exog[:, None]
     gradient = np.concatenate([by_threshold, by_slope], axis=-1)
     return np.diff(cumulative, prepend=0, append=1), gradient

@@ -16,10 +16,11 @@ _MAX_ITERATIONS, _MAX_HALVINGS = 200, 20
 _CONVERGED = 1e-10  # the largest change of a linear predictor
 # Under separation, some linear predictors move by about 1 at every step.
 _PATIENCE, _DIVERGING = 25, 0.05
+_MAX_CONDITION = 1e12  # in a large study, the diverging rows lose all weight before that many steps
 
 
 class SeparationError(Exception):
-    """No finite estimate exists. The argument marks the rows whose predictions diverge."""
+    """No finite estimate exists. The argument is the last change of each linear predictor."""
 
 
 class CorrelationError(Exception):
@@ -63,7 +64,7 @@ def fit_gee(
     if corr != "independence":
         coefs, correlation, scale, rows = _fit_correlated(model, coefs, data, corr, weights)
     if isinstance(model, Ordinal):
-        expected = (_repeat(weights, rows) * rows[:, :-1].T) @ rows[:, :-1]
+        expected = _normal_equations(rows, weights)[0]
         ratio = np.linalg.solve(model.observed_information(coefs, weights), expected)
         scale, correction = 1.0, inverse @ ratio @ np.linalg.inv(inverse)
     exog, estimates = rows[:, :-1] @ np.linalg.inv(inverse), inverse @ (centre + unit * coefs)
@@ -75,19 +76,21 @@ def _fit_independent(model: Gaussian, weights: Array) -> Array:
     coefs = model.start()
     best = weights @ model.log_likelihood(coefs)
     for iteration in range(_MAX_ITERATIONS):
-        step = _scoring_step(model.standardised(coefs), weights)
-        change = np.abs(model.predictors(step)).max(axis=1)
-        if change.max() < _CONVERGED:
+        information, score = _normal_equations(model.standardised(coefs), weights)
+        step = np.linalg.lstsq(information, score, rcond=1e-15)[0]
+        change = np.abs(drift := model.predictors(step)).max()
+        if change < _CONVERGED:
             return coefs + step
-        if iteration >= _PATIENCE and change.max() > _DIVERGING:
+        is_stuck = iteration >= _PATIENCE or np.linalg.cond(information) > _MAX_CONDITION
+        if is_stuck and change > _DIVERGING:
             break
         for _ in range(_MAX_HALVINGS):
             if (found := weights @ model.log_likelihood(coefs + step)) >= best - 1e-9 * abs(best):
                 break
             step /= 2
         coefs, best = coefs + step, found
-    if change.max() > 1e-6:
-        raise SeparationError(change > _DIVERGING * change.max())
+    if change > 1e-6:
+        raise SeparationError(drift)
     return coefs
 
 
@@ -103,9 +106,9 @@ def _fit_correlated(
         correlation = _working_correlation(corr, wide.T @ wide / scale, pair_weights)
         try:
             rows = whiten(rows, correlation)
+            step = np.linalg.solve(*_normal_equations(rows, weights))
         except np.linalg.LinAlgError:
             break
-        step = _scoring_step(rows, weights)
         change = np.abs(model.predictors(step)).max()
         if change < _CONVERGED:
             return coefs + step, correlation, scale, rows
@@ -125,18 +128,18 @@ def _working_correlation(corr: str, products: Array, weights: Array) -> Array:
         return np.where(lags, by_lag[1:].sum() / weight_by_lag[1:].sum(), 1.0)
     if corr == "unstructured":  # a pair that no unit has is never used
         return np.where(lags, products / np.where(weights > 0, weights, np.nan), 1.0)
+    # The weighted sum of (product - a**lag)**2 is a polynomial in a, but for a constant.
     squares = Polynomial(np.kron(weight_by_lag, [1, 0])) - 2 * Polynomial(by_lag)
-    candidates = np.clip(squares.deriv().roots().real, -1, 1)
+    roots = np.clip(squares.deriv().roots().real, -1, 1)
     # If all lags are even, the sign makes no difference, and the positive root is taken.
-    return (
-        candidates[np.argmin(squares(candidates) * (1 / weights.sum()) - 1e-12 * candidates)]
-        ** lags
-    )
+    best = np.argmin(squares(roots) / weights.sum() - 1e-12 * roots)
+    return roots[best] ** lags
 
 
-def _scoring_step(rows: Array, weights: Array) -> Array:
+def _normal_equations(rows: Array, weights: Array) -> tuple[Array, Array]:
+    """Return X'WX and X'We, given the rows of X with the residuals e as their last column."""
     products = (_repeat(weights, rows) * rows[:, :-1].T) @ rows
-    return np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-15)[0]
+    return products[:, :-1], products[:, -1]
 
 
 def _scale(residuals: Array, weights: Array) -> float:

@@ -82,6 +82,7 @@ _CONTRASTS = {
     ("logit", "difference"): Estimand(
         "difference in adjusted percentages",
         definition="in percentage points",
+        bounds=(-1, 1),
         heading="Difference (points)",
         is_percentage=True,
     ),
@@ -163,42 +164,42 @@ class Grid:
             codes = margin.factor.codes if len(margin.factor.codes) else 0
             cells = np.where((cells < 0) | (codes < 0), -1, cells * len(margin.values) + codes)
         for margin in (*self.over, *self.fixed):
-            cells = (
-                np.where(margin.factor.codes < 0, -1, cells) if len(margin.factor.codes) else cells
-            )
+            if len(margin.factor.codes):
+                cells[margin.factor.codes < 0] = -1
         return cells
 
-    def count(self, sets: Array, values: Array | None = None) -> Array:
-        """Sum `values` over the rows in each line of cells, or count their distinct codes."""
+    def count(self, cells: Array, values: Array | None = None) -> Array:
+        """Count the rows in each of some cells, or sum their `values`."""
+        rows = self.cells >= 0
+        sums = np.bincount(self.cells[rows], None if values is None else values[rows], self.n_cells)
+        return sums[self._observed(cells)] * 1.0
+
+    def count_distinct(self, sets: Array, codes: Array) -> Array:
+        """Count the distinct codes among the rows in each line of one or two cells."""
+        rows = self.cells >= 0
+        entries = np.ones(rows.sum()), (self.cells[rows], codes[rows])
+        matrix = scipy.sparse.csr_matrix(entries, (self.n_cells, len(codes)))
+        sets = self._observed(sets)
+        return np.diff((matrix[sets[:, 0]] + matrix[sets[:, -1]]).indptr)
+
+    def _observed(self, cells: Array) -> Array:
+        """Move cells to the first value of each chosen covariate, where their rows are counted."""
         shape = [len(margin.values) for margin in self.margins] or [1]
-        index = np.array(np.unravel_index(sets, shape))
-        index[[not len(margin.factor.codes) for margin in self.margins] or [False]] = 0
-        sets, rows = np.ravel_multi_index(tuple(index), shape), np.flatnonzero(self.cells >= 0)
-        is_sum = values is None or values.dtype.kind == "f"
-        values = np.ones(len(self.cells)) if values is None else values
-        entries = values[rows] if is_sum else np.ones(len(rows))
-        where = self.cells[rows], rows if is_sum else values[rows]
-        matrix = scipy.sparse.csr_matrix((entries, where), (self.n_cells, len(self.cells)))
-        union = (
-            matrix[sets[:, 0]].maximum(matrix[sets[:, -1]])
-            if sets.shape[1] > 1
-            else matrix[sets[:, 0]]
-        )
-        return np.ravel(union.sum(axis=1)) if is_sum else np.diff(union.indptr)
+        index = np.array(np.unravel_index(cells, shape))
+        index[[i for i, margin in enumerate(self.margins) if not len(margin.factor.codes)]] = 0
+        return np.ravel_multi_index(tuple(index), shape)
 
     def rows(self, blank: EstimateRow, sets: Array, labels: Sequence[Any]) -> list[EstimateRow]:
         """Label a row for each line of cells, with the numbers of values and units in them."""
         regression, frame = self.regression, self.regression.design.frame
         if regression.outcomes is not None:  # these numbers differ between the outcomes of a batch
             return [replace(blank, labels=each) for each in labels]
-        counts = [self.count(sets), self.count(sets, frame.arrays.units)]
-        counts += [self.count(sets, frame.cluster_codes)] if frame.clusters else []
+        codes = [np.arange(len(self.cells)), frame.arrays.units]
+        codes += [frame.cluster_codes] if frame.clusters else []
+        counts = [self.count_distinct(sets, each) for each in codes]
         described: list[dict[str, Any]] = [{}] * len(sets)
         if regression.link == "logit" and not regression.thresholds and self.has_observed_cells:
-            n, events = (
-                np.transpose([self.count(x[:, None], y) for x in sets.T]).tolist()
-                for y in (None, frame.arrays.endog[0])
-            )
+            n, events = self.count(sets).tolist(), self.count(sets, frame.arrays.endog[0]).tolist()
             described = [{"n": a, "events": b} for a, b in zip(n, events, strict=True)]
         return [
             replace(
@@ -245,10 +246,8 @@ def marginal_means(
     scale: Any = None,
 ) -> Tests:
     """Estimate the mean of each combination of the factors' levels."""
-    kind, grid = (
-        outcome_kind(regression),
-        make_grid(regression, as_list(factors), at, over, weights),
-    )
+    kind = outcome_kind(regression)
+    grid = make_grid(regression, as_list(factors), at, over, weights)
     default = "link" if kind == "logged" else "response"
     scale = check_choice("scale", default if scale is None else scale, ("link", "response"))
     if (kind, scale) not in _MEANS:
@@ -272,9 +271,7 @@ def marginal_means(
     if kind == "ordinal":
         rows, keys = _by_answer(grid, rows, keys)
     tests = t_tests(regression, keys, rows, gradient, means)
-    tests.numbers.update(
-        statistic=means * np.nan, pvalue=means * np.nan
-    )  # a mean has no null value
+    tests.numbers["statistic"] = tests.numbers["pvalue"] = means * np.nan  # no null value
     return tests
 
 
@@ -317,17 +314,15 @@ def marginal_contrasts(
     if not is_linear and measure != "difference":
         means, slopes = apply_link("log" if measure == "ratio" else "logit", means)
         gradient = slopes[..., None] * gradient
-    first, second = gradient[:, cells[:, 0]], gradient[:, cells[:, 1]]
-    gradient = np.where(np.abs(first - second) <= 1e-12 * np.abs(first), 0.0, first - second)
+    gradient = _differences(gradient, cells)
     if is_linear:  # the means may share an offset that is far larger than their differences
         means = (gradient @ regression.coefficients.estimates[..., None])[..., 0]
     else:
-        means = means[:, cells[:, 0]] - means[:, cells[:, 1]]
+        means = _differences(means, cells)
     blank = _blank_row(regression, estimand, notes)
     if measure != "difference":
-        means, gradient = _exponential(
-            means, gradient, blank.labels.log_base if kind == "logged" else None
-        )
+        base = blank.labels.log_base if kind == "logged" else None
+        means, gradient = _exponential(means, gradient, base)
     labels = [
         replace(blank.labels, contrast=compared.factor.contrast(pair), group=group)
         for group, pair in product(groups, pairs)
@@ -336,7 +331,7 @@ def marginal_contrasts(
         raise DataError(
             f"The formula gives {' and '.join(map(quote, labels[0].contrast.levels))} the same "
             f"mean, so their difference cannot be tested. Add {quote(factor)} to it as a factor, "
-            "or choose other levels with contrasts=."
+            "or choose other levels with contrasts= or at=."
         )
     null = estimand.null if value is None else _null_value(estimand, value)
     blank = replace(blank, null_value=null, alternative=check_alternative(alternative))
@@ -372,11 +367,12 @@ def find_level(margin: Margin, label: Any, argument: str = "reference") -> int:
 def _measure(kind: str, measure: Any) -> tuple[str, Estimand]:
     choices = [name for own, name in _CONTRASTS if own == kind]
     measure = choices[0] if measure is None else measure
-    if check_choice("measure", measure, ("difference", "ratio", "odds_ratio")) not in choices:
+    if not (isinstance(measure, str) and measure in choices):
+        described = [f"{name!r} for the {_CONTRASTS[kind, name].name}" for name in choices]
         remedy = " For a ratio of geometric means, model np.log(y)." * (kind == "identity")
         raise ValueError(
-            f"measure={measure!r} does not apply to this outcome. Choose from "
-            f"{format_list(choices)}.{remedy}"
+            f"measure={quote(measure)} does not apply to this outcome. Use "
+            f"{', or '.join(described)}.{remedy}"
         )
     return measure, _CONTRASTS[kind, measure]
 
@@ -422,6 +418,12 @@ def answer_labels(frame: ModelFrame) -> list[Any]:
     return [names.get(score, int(score) if score.is_integer() else score) for score in scores]
 
 
+def _differences(values: Array, pairs: Array) -> Array:
+    """Subtract along the second axis, with 0 where two values agree but for rounding errors."""
+    first, second = values[:, pairs[:, 0]], values[:, pairs[:, 1]]
+    return np.where(np.abs(first - second) <= 1e-12 * np.abs(first), 0.0, first - second)
+
+
 def _exponential(values: Array, gradient: Array, base: float | None) -> tuple[Array, Array]:
     factor = math.log(base) if base else 1.0
     with np.errstate(over="ignore", invalid="ignore"):
@@ -432,12 +434,9 @@ def _by_answer(
     grid: Grid, rows: Sequence[EstimateRow], keys: pd.DataFrame
 ) -> tuple[list[EstimateRow], pd.DataFrame]:
     """Repeat the rows and the keys for each answer of an ordinal outcome."""
-    frame, cells = grid.regression.design.frame, np.arange(len(rows))[:, None]
-    scores, answers = np.unique(frame.arrays.endog), answer_labels(frame)
-    n, events = (
-        grid.count(cells),
-        [grid.count(cells, 1.0 * (frame.arrays.endog[0] == x)) for x in scores],
-    )
+    frame, cells = grid.regression.design.frame, np.arange(len(rows))
+    (y,), answers, n = frame.arrays.endog, answer_labels(frame), grid.count(cells)
+    events = [grid.count(cells, y == score) for score in np.unique(y)]
     found = [
         replace(
             row,

@@ -16,7 +16,7 @@ from partoverlap._core.arrays import Array, ArrayOrFloat
 from partoverlap._core.distributions import f_pvalue, one_sided_limits, tail_probability
 from partoverlap._core.errors import Note, Severity, format_list, named, plural
 from partoverlap._core.estimates import Estimand, EstimateRow, MethodDescription
-from partoverlap._core.labels import Labels, in_words
+from partoverlap._core.labels import in_words
 from partoverlap._design.hypotheses import interacting_covariates, type3_hypotheses
 from partoverlap._design.matrix import Design, build_design, null_space
 
@@ -32,7 +32,7 @@ _FEW_DF = Note(
     f"There are fewer than {_MIN_DF} degrees of freedom, so the interval and any test are "
     "unreliable.",
     Severity.WARNING,
-    "Only a few clusters inform this estimate; report it with that caution.",
+    "Only a few units or clusters inform this estimate; report it with that caution.",
 )
 
 
@@ -107,17 +107,17 @@ class Regression:
     def blank_row(self, estimand: Estimand, notes: Sequence[Note] = ()) -> EstimateRow:
         """Return a row with this fit's description, counts and notes, and no numbers."""
         frame = self.design.frame
-        counts = frame.counts
+        counts, labels = dict(frame.counts), frame.labels
+        if not self.is_sandwich:
+            del counts["n_clusters"]
+        if self.thresholds and frame.baseline is None:  # then only the answers' order is used
+            labels = replace(labels, answers=())
+        sizes = sizes_text(
+            counts["nobs"], counts["n_units"], frame.clusters and counts["n_clusters"]
+        )
+        notes = *notes, *self.notes
         return EstimateRow(
-            self.method,
-            estimand,
-            frame.labels,
-            alpha=0.05,
-            details=counts,
-            sizes=sizes_text(
-                counts["nobs"], counts["n_units"], frame.clusters and counts["n_clusters"]
-            ),
-            notes=(*notes, *self.notes),
+            self.method, estimand, labels, alpha=0.05, details=counts, sizes=sizes, notes=notes
         )
 
 
@@ -150,7 +150,7 @@ def t_tests(
     if estimate is None:
         estimate = (gradient @ coefficients.estimates[..., None])[..., 0]
     size: Array = np.abs(gradient).max(axis=-1)
-    is_missing, is_tested = np.isnan(size), size > 0
+    is_tested = size > 0
     with np.errstate(all="ignore"):
         found = coefficients.std_errors(np.where(is_tested[..., None], gradient, 1.0))
         std_error, df = np.where(is_tested, found, np.nan)
@@ -158,11 +158,11 @@ def t_tests(
         value, slope = apply_link(link, estimate)
         statistic = (value - apply_link(link, null)[0]) / (slope * std_error)
     pvalue = t_pvalue(statistic, df, rows[0].alternative)
-    reasons = [_NOT_ESTIMABLE if x else _FIXED for x in is_missing[0]]
-    rows = [
-        with_note(row, _df_note(regression, own) if is_tested[0, i] else reasons[i])
-        for i, (row, own) in enumerate(zip(rows, (df + 0 * std_error)[0], strict=True))
+    notes = [
+        _df_note(regression, own) if norm > 0 else _FIXED if norm == 0 else _NOT_ESTIMABLE
+        for norm, own in zip(size[0], np.where(np.isnan(std_error), np.nan, df)[0], strict=True)
     ]
+    rows = list(map(with_note, rows, notes))
     numbers = {"estimate": estimate, "std_error": std_error, "df": df, "statistic": statistic}
     return Tests(keys, rows, numbers | {"pvalue": pvalue}, gradient)
 
@@ -264,9 +264,9 @@ def product_without_noise(first: Array, second: Array) -> Array:
 
 def sizes_text(n_values: int, n_units: int, n_clusters: Any = None) -> str:
     """Write the numbers of values, units and any clusters."""
-    text = f"{plural(n_values, 'value')} from " * bool(n_values != n_units) + plural(
-        n_units, "unit"
-    )
+    text = plural(n_units, "unit")
+    if n_values != n_units:
+        text = f"{plural(n_values, 'value')} from {text}"
     return f"{text} in {plural(n_clusters, 'cluster')}" if n_clusters else text
 
 
@@ -277,8 +277,7 @@ def with_note(row: EstimateRow, note: Note | None) -> EstimateRow:
 
 def with_labels(row: EstimateRow, **changes: Any) -> EstimateRow:
     """Change some of a row's labels."""
-    labels: Labels = replace(row.labels, **changes)
-    return replace(row, labels=labels)
+    return replace(row, labels=replace(row.labels, **changes))
 
 
 def _df_note(regression: Regression, df: float) -> Note | None:
@@ -287,8 +286,12 @@ def _df_note(regression: Regression, df: float) -> Note | None:
     if not math.isnan(df):
         return _FEW_DF if regression.is_sandwich and df < _MIN_DF else None
     if regression.is_sandwich:
-        fact = "There is no standard error or test, because this rests on one cluster or too few."
-        remedy = "A term must not pick out single clusters, and each arm needs several."
+        noun = "cluster" if regression.design.frame.clusters else "unit"
+        fact = (
+            f"There is no standard error or test, because this rests on one {noun} or too few, or "
+            "is the same in all."
+        )
+        remedy = f"A term must not pick out single {noun}s, and each arm needs several."
     else:
         fact = "The degrees of freedom cannot be estimated, because there are too few units."
         remedy = "Use a covariance structure with fewer parameters, or fit with another df_method."

@@ -19,6 +19,8 @@ COV_TYPES = "bias_reduced", "robust"
 _MIN_EIGENVALUE = 1e-10
 # The estimated variance has at least this share of the true one, unless it rests on one cluster.
 _MIN_SHARE = 0.9
+# An error below this share of the model's own is rounding noise, as when no unit changes.
+_NOISE = 1e-7
 
 
 class Sandwich:
@@ -39,6 +41,7 @@ class Sandwich:
     ) -> None:
         self.estimates, self._clusters = estimates[None], clusters
         self._is_bias_reduced, n_coefs = cov_type == "bias_reduced", len(estimates)
+        self._noise = _NOISE * safe_norm(residuals) / np.sqrt(len(residuals))
         if weights is None or np.ptp(weights) == 0:
             self._root = np.linalg.inv(triangular_factor(exog))
             self._z, self._k = exog @ self._root, -np.eye(n_coefs)
@@ -74,6 +77,7 @@ class Sandwich:
         white = rows.reshape(-1, rows.shape[-1]) @ self._root
         df = np.array([self._df(row[None]) for row in white])
         std_error = safe_norm(white @ self._scores.T)
+        df[std_error <= self._noise * safe_norm(white)] = np.nan
         return np.where(np.isnan(df), np.nan, std_error)[None], df[None]
 
     def f_test(self, rows: Array, differences: Array) -> tuple[Array, Array]:
@@ -81,10 +85,7 @@ class Sandwich:
         basis, triangle = np.linalg.qr((rows.reshape(-1, rows.shape[-1]) @ self._root).T)
         n_rows, n = basis.shape[1], self._df(basis.T)
         scores = self._scores @ basis
-        if (
-            not n > n_rows - 1
-            or np.linalg.matrix_rank(scores, 1e-9 * np.abs(scores).max()) < n_rows
-        ):
+        if not n > n_rows - 1 or np.linalg.matrix_rank(scores, self._noise) < n_rows:
             return np.full(1, np.nan), np.full(1, np.nan)
         z = np.linalg.solve(triangle.T, differences[0])
         wald = z @ np.linalg.solve(scores.T @ scores, z)

@@ -2,7 +2,8 @@
 
 A multivariate t variable is a random direction times a radius whose square has an F distribution.
 The radius is integrated exactly, and the direction over a fixed set of points, so that results
-are repeatable and small p-values keep their relative accuracy.
+are repeatable. The same points also give the tail of a single statistic, which is known. Only the
+ratio of the two tails is used, and so small p-values keep their relative accuracy.
 """
 
 from __future__ import annotations
@@ -14,45 +15,43 @@ import scipy
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import critical_value, f_pvalue, tail_size
+from partoverlap._linear.regression import t_pvalue
 
 SIMULTANEOUS = {"dunnett": "Dunnett", "tukey": "Tukey"}
-_N_POINTS, _N_BINS = 2**15, 2**10
+_N_POINTS, _N_BINS = 2**15, 2**12
 
 
 class MaximumT:
     """The distribution of the most extreme of t statistics with a given covariance matrix."""
 
     def __init__(self, covariance: Array, alternative: str) -> None:
-        sd = np.sqrt(np.diag(covariance := covariance if len(covariance) else np.eye(1)))
+        covariance = covariance if len(covariance) else np.eye(1)
+        sd = np.sqrt(np.diag(covariance))
         values, vectors = np.linalg.eigh(covariance / sd / sd[:, None])
         keep = values > 1e-10 * values[-1]
         factor = vectors[:, keep] * np.sqrt(values[keep])
         self._size, self._rank, self._alternative = len(factor), factor.shape[1], alternative
-        reach: Array = np.full((2, len(_directions(self._rank))), -np.inf)
+        # A statistic is the radius times the cosine of its angle with the direction.
+        directions, single = _directions(self._rank), np.zeros(_N_BINS)
+        largest: Array = np.full((2, len(directions)), -1.0)
         for row in factor:
-            projection = _directions(self._rank) @ row
-            reach = np.maximum(reach, [projection, -projection])
-        reach = reach.max(axis=0) if alternative == "two-sided" else reach.ravel()
-        # Similar directions are pooled, more finely where they decide the small p-values.
-        reach = np.sort(reach)[::-1]
-        starts = np.unique(
-            (np.linspace(0, 1, _N_BINS, endpoint=False) ** 2 * len(reach)).astype(int)
-        )
-        sizes = np.diff(starts, append=len(reach))
-        self._reach, self._shares = np.add.reduceat(reach, starts) / sizes, sizes / len(reach)
+            cosines = np.outer([1, -1], directions @ row)
+            largest = np.maximum(largest, cosines)
+            single += _histogram(cosines) / len(factor)
+        largest = largest.max(axis=0) if alternative == "two-sided" else largest
+        occurs = single > 0
+        self._cosines = ((np.arange(_N_BINS) + 0.5) * 2 / _N_BINS - 1)[occurs]
+        self._shares = np.array([_histogram(largest), single])[:, occurs]
 
     def pvalue(self, statistic: float, df: float) -> float:
         """Compute the probability that any statistic is as extreme as this one."""
         t = {"two-sided": abs(statistic), "larger": statistic}.get(self._alternative, -statistic)
-        with np.errstate(all="ignore"):
-            squared = (t / self._reach) ** 2
+        squared = (t / self._cosines) ** 2
         beyond = f_pvalue(squared if np.isinf(df) else squared / self._rank, self._rank, df)
-        beyond = np.where((self._reach > 0) == (t > 0), beyond, 0.0)
-        pvalue = self._shares @ (beyond if t > 0 else 1 - beyond)
-        if t == 0:
-            pvalue = self._shares @ (self._reach > 0)
-        single = scipy.special.stdtr(df, -t) / tail_size(1, self._alternative)
-        return float(np.clip(pvalue, single, min(self._size * single, 1)))
+        exceeds = np.where(self._cosines > 0, beyond if t > 0 else 1, 0 if t > 0 else 1 - beyond)
+        largest, single = self._shares @ exceeds
+        exact = t_pvalue(np.array(t), df, "larger")
+        return float(np.minimum(exact * largest / single, 1) if single else exact)
 
     def critical_value(self, alpha: float, df: float) -> float:
         """Compute the multiple of the standard error that gives simultaneous intervals."""
@@ -62,9 +61,15 @@ class MaximumT:
         low, high = (float(critical_value(df, x)) for x in (tail, tail / self._size))
         return float(
             scipy.optimize.brentq(
-                lambda t: self.pvalue(sign * t, df) - alpha, low - 1e-3, high + 1e-3, xtol=1e-9
+                lambda t: self.pvalue(sign * t, df) - alpha, low - 0.01, high + 0.01, xtol=1e-9
             )
         )
+
+
+def _histogram(cosines: Array) -> Array:
+    """Return the share of the values in each of equal bins from -1 to 1."""
+    bins = np.clip(((cosines.ravel() + 1) * _N_BINS / 2).astype(int), 0, _N_BINS - 1)
+    return np.bincount(bins, minlength=_N_BINS) / cosines.size
 
 
 @cache

@@ -28,6 +28,7 @@ from partoverlap._data.formula.predictors import holds_numbers
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.repeated import ModelColumns, read_model_frame
 from partoverlap._data.model_frame import ModelFrame
+from partoverlap._data.values.labels import read_answers, require_distinct
 from partoverlap._data.values.outcomes import Outcome, code_events, code_numbers
 from partoverlap._design.matrix import Design, build_design, determines, null_space
 from partoverlap._design.wording import describe_terms
@@ -190,14 +191,19 @@ class PartOverGEE(RegressionModel):
         >>> model.fit().n_units
         180
         """
-        families = [] if family is None else [check_choice("family", family, FAMILIES)]
-        request = FormulaInput.from_call(locals(), partial(_code_outcome, families, event))
+        family = None if family is None else check_choice("family", family, FAMILIES)
+        request = FormulaInput.from_call(locals(), partial(_code_outcome, family, event))
         corr = None if corr is None else check_choice("corr", corr, CORRELATIONS)
         columns = ModelColumns(within, baseline, None, cluster, weights, exposure)
         design = build_design(read_model_frame(request, columns))
-        _check_outcome(design, families[0])
-        _choose_correlation(design.frame, families[0], corr)
-        return cls._from_design(design, _settings=families[0], _corr=corr)
+        family = family or ("binomial" if design.frame.labels.event else "ordinal")
+        if family in ("binomial", "ordinal") and duplicates in ("mean", "median"):
+            raise DataError(
+                f'Repeated answers have no {duplicates}. Pass duplicates="first" or "last".'
+            )
+        _check_outcome(design, family)
+        _choose_correlation(design.frame, family, corr)
+        return cls._from_design(design, _settings=family, _corr=corr)
 
     @property
     def exog_names(self) -> list[str]:
@@ -277,6 +283,7 @@ class PartOverGEE(RegressionModel):
         remedy = "Use another working correlation, if that matters."
         notes += order_notes(frame, corr == "ar1", "the AR(1) working correlation", remedy)
         notes += _dropout_notes(design, family)
+        notes += [_order_note(frame)] if family == "ordinal" and frame.labels.answers else []
 
         options, n_lines = options._replace(corr=corr), len(fit.residuals) // len(weights)
         clusters, weights = np.repeat(frame.cluster_codes, n_lines), np.repeat(weights, n_lines)
@@ -302,26 +309,36 @@ class PartOverGEE(RegressionModel):
         return PartOverGEEResults(self, regression, options, fit.correlation, fit.scale)
 
 
-def _code_outcome(families: list[str], event: Any, column: pd.Series, name: str) -> Outcome:
-    """Read the outcome, and add its family to `families` if the user named none."""
-    if not families and (event is not None or pd.api.types.infer_dtype(column) == "boolean"):
-        families.append("binomial")
-    elif not families and getattr(column.dtype, "ordered", False):
-        families.append("ordinal")
-    elif not families:
+def _code_outcome(family: str | None, event: Any, column: pd.Series, name: str) -> Outcome:
+    """Read the outcome. Without a family, it must be yes/no or an ordered categorical."""
+    is_binary = event is not None or pd.api.types.infer_dtype(column) == "boolean"
+    if family == "binomial" or (family is None and is_binary):
+        return code_events(column, name, event)
+    if event is not None:
+        raise ValueError(f"event= is for a yes/no outcome. Leave it out for family={family!r}.")
+    if family in (None, "ordinal") and getattr(column.dtype, "ordered", False):
+        # The declared order counts, whatever numbers the labels hold.
+        read = read_answers(column, name, is_scale=True)
+        require_distinct(name, [x for x in read.declared if isinstance(x, str) and len(x) > 2])
+        ranks = {label: rank + 1.0 for rank, label in enumerate(read.declared)}
+        values = np.array([ranks.get(label, np.nan) for label in [*read.labels, None]])
+        return Outcome(values[read.codes], read.notes, answers=tuple(ranks.items()))
+    if family is None:
         if column.nunique() == 2 and not holds_numbers(column):
             code_events(column, name)  # asks which answer is the event
         raise DataError(
             f"Say what kind of outcome {quote(name)} is: family='binomial' for 0 and 1, 'ordinal' "
             "for ordered answers, 'poisson' for counts, or 'gaussian' for a measurement."
         )
-    if families[0] == "binomial":
-        return code_events(column, name, event)
-    if event is not None:
-        raise ValueError(
-            f"event= is for a yes/no outcome. Leave it out for family={families[0]!r}."
-        )
     return code_numbers(column, name)
+
+
+def _order_note(frame: ModelFrame) -> Note:
+    given = answer_labels(frame)
+    fact = f"The answers are, from the lowest, {format_list(given, _MAX_ANSWERS, named)}."
+    if unused := [label for label, _ in frame.labels.answers if label not in given]:
+        fact += f" The model leaves out {format_list(unused, show=named)}, which nobody chose."
+    return Note(fact)
 
 
 def _check_outcome(design: Design, family: str) -> None:
@@ -334,8 +351,6 @@ def _check_outcome(design: Design, family: str) -> None:
             f"A count cannot be negative, but {name} holds {format_list(np.unique(y[y < 0]))}. If "
             "those are codes for missing values, set them to NaN."
         )
-    if family == "binomial" and not np.isin(y, (0, 1)).all():
-        raise DataError('Repeated yes/no answers have no mean. Pass duplicates="first" or "last".')
     if family == "ordinal" and (n_answers := len(np.unique(y))) > _MAX_ANSWERS:
         raise DataError(
             f"{name} has {n_answers:,} different values, and an ordinal outcome can have "
@@ -343,11 +358,8 @@ def _check_outcome(design: Design, family: str) -> None:
         )
     if family == "ordinal" and () not in design.terms:
         raise ValueError("The thresholds take the place of the intercept, so remove 0 + or - 1.")
-    is_exact = (
-        family == "gaussian"
-        and null_space(np.column_stack([design.exog, y - y.mean() * (() in design.terms)]))[0][-1]
-    )
-    if is_exact or np.ptp(y) == 0:
+    columns = design.exog, y - y.mean() * (() in design.terms)
+    if np.ptp(y) == 0 or (family == "gaussian" and null_space(np.column_stack(columns))[0][-1]):
         raise constant_outcome_error(frame)
 
 
@@ -371,20 +383,29 @@ def _solve(design: Design, family: str, corr: str, weights: Array) -> GEEFit:
     try:
         return fit_gee(data, family, corr, weights, offset)
     except SeparationError as error:
-        cells = list(_separated_cells(design, error.args[0]))
-        where = (
-            f"where {format_list(cells, 3, str)}"
-            if cells
-            else "on each side of some value of the predictors"
-        )
-        pattern = {"binomial": "all events, or none", "poisson": "all 0"}.get(
-            family, "all at one end of the scale"
-        )
-        raise DataError(
-            f"The model has no finite estimate (separation), because the values of "
-            f"{quote(frame.labels.outcome)} {where} are {pattern}. Leave such a level out with "
+        raise _separation_error(design, family, error.args[0]) from None
+
+
+def _separation_error(design: Design, family: str, drift: Array) -> DataError:
+    """Name the cells whose linear predictors drift away, or else the terms that make them."""
+    name, size = quote(design.frame.labels.outcome), np.abs(drift).max(axis=1)
+    if cells := list(_separated_cells(design, size > 0.05 * size.max())):
+        patterns = {"binomial": "all events, or none", "poisson": "all 0"}
+        cause = (
+            f"the values of {name} where {format_list(cells, 3, str)} are "
+            f"{patterns.get(family, 'all at one end of the scale')}. Leave such a level out with "
             "subset=, merge it with another, or remove the term."
-        ) from None
+        )
+    else:
+        centred = design.matrix - design.matrix.mean(axis=0)
+        effects = np.abs(np.linalg.lstsq(centred, drift[:, 0], rcond=None)[0]) * centred.std(axis=0)
+        found = np.flatnonzero(effects > 0.2 * effects.max())
+        terms = dict.fromkeys(":".join(design.columns[index][0]) for index in found)
+        cause = (
+            f"some values of {name} can be predicted exactly from {format_list(terms)}. Remove "
+            "such a term."
+        )
+    return DataError(f"The model has no finite estimate (separation), because {cause}")
 
 
 def _separated_cells(design: Design, is_diverging: Array) -> Iterator[str]:
@@ -394,7 +415,7 @@ def _separated_cells(design: Design, is_diverging: Array) -> Iterator[str]:
         columns = list(dict.fromkeys(x for code in term for x in design.predictors[code].columns))
         if all(design.data[name].nunique() <= _MAX_ANSWERS for name in columns):
             rows = pd.DataFrame({"diverges": is_diverging, "y": y})
-            cells = rows.groupby([design.data[x].array for x in columns], observed=True)
+            cells = rows.groupby([design.data[x] for x in columns], observed=True)
             is_found = cells["diverges"].all() & (cells["y"].nunique() == 1)
             for cell in is_found.index[is_found].to_frame().itertuples(index=False):
                 yield " and ".join(
@@ -407,11 +428,8 @@ def _separated_cells(design: Design, is_diverging: Array) -> Iterator[str]:
 def _dropout_notes(design: Design, family: str) -> Iterator[Note]:
     """Note if the units that miss a visit differ from the rest in a way that the terms miss."""
     frame, data = design.frame, design.frame.arrays
-    y = (
-        data.endog[0]
-        / np.abs(data.endog).max()
-        / (1 if frame.exposure is None else frame.exposure[frame.used])
-    )
+    y = data.endog[0] / np.abs(data.endog).max()
+    y = y if frame.exposure is None else y / frame.exposure[frame.used]
     if dropouts_differ(data.wide(design.residuals(y), np.nan)[:, frame.chronology[0]]):
         remedy = (
             'Use PartOverMMRM with fit(information="joint").'

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import shorten
+from partoverlap._core.errors import level_name, shorten
 from partoverlap._core.estimates import EstimateTable
+from partoverlap._core.labels import DEFAULT_LEVELS
+from partoverlap._data.values.order import is_settled
 from partoverlap._output import numbers, prose
 from partoverlap._output.plots.canvas import (
     LIGHT,
@@ -154,9 +156,10 @@ def _draw_rows(
     positions, ticks, bottom = [], [], 0.0
     for row, each, heading, counts in zip(rows, data, headings, sizes, strict=True):
         bottom += 1.2 + 0.65 * heading.count("\n")
-        # Sample 2 is the earlier one, so it goes above Sample 1.
-        order = range(len(counts)) if each.levels else [1, 0, 3.3, 2.3][: len(counts)]
-        positions.append(bottom + np.array(order))
+        # Sample 2 is the reference, and goes on top unless it is surely the later one.
+        pair = np.array([0, 1] if _is_in_time_order(row.labels.contrast.levels) else [1, 0])
+        order = np.arange(len(counts)) if each.levels else np.r_[pair, pair + 2.3][: len(counts)]
+        positions.append(bottom + order)
         bottom = positions[-1].max() + 1
         levels = list(map(style.name, each.levels)) or row.labels.sample_names(style.levels)
         samples = zip(levels, counts, strict=True)
@@ -172,6 +175,10 @@ def _draw_rows(
         ax.text(0, at.min() - 0.62, heading, weight="bold", fontsize="small", **place, **PLAIN)
     _write_results(ax, table, [at.mean() for at in positions], style)
     return ax, positions
+
+
+def _is_in_time_order(levels: Sequence[Any]) -> bool:
+    return tuple(levels) != DEFAULT_LEVELS and is_settled(list(map(level_name, levels)))
 
 
 def _write_results(ax: Any, table: EstimateTable, at: Sequence[float], style: Style) -> None:

@@ -47,9 +47,8 @@ def estimates_layout(caption: str, columns: Sequence[str], note: str | None = ""
 def means_layout(estimand: Estimand) -> Layout:
     """Return the layout of marginal means of any kind."""
     columns = "events", "estimate", "std_error", "df", "ci"
-    return estimates_layout(
-        f"{capitalize(estimand.name)}s of {{outcome}}".replace("oddss", "odds"), columns
-    )
+    name = estimand.name.removesuffix("s") + "s"
+    return estimates_layout(f"{capitalize(name)} of {{outcome}}", columns)
 
 
 def contrasts_layout(estimand: Estimand) -> Layout:
@@ -115,10 +114,10 @@ def table_notes(
         (footnotes.remarks(row, style) for row in rows), names, columns, style
     )
     method = common_text((f"{footnotes.method_label(row.method, style)}." for row in rows), "")
-    if (n_clusters := first.details.get("n_clusters", 0)) < first.details.get(
-        "n_units", 0
-    ) and n_clusters:
-        method += f" The fit has {first.details['n_units']:,} units in {n_clusters:,} clusters."
+    if n_clusters := first.details.get("n_clusters"):
+        n_units = first.details["n_units"]
+        clusters = f" in {n_clusters:,} clusters" if n_clusters < n_units else ""
+        method += f" The fit has {n_units:,} units{clusters}."
     return columns, [
         *filter(None, [method.strip()]),
         *texts,
@@ -175,21 +174,13 @@ def _model(
     document = estimates_document(caption, "", table, columns, style)
     size, _, _ = style.text(method.data).partition(" Left out")
     fitted = [model.estimator] if model.estimator else []
-    criteria = (
-        ", ".join(f"{FIT_HEADERS[x]} {model.criteria[x]:.2f}" for x in ("llf", "aic", "bic")) + "."
-        if model.criteria
-        else ""
-    )
+    criteria = ""
+    if model.criteria:
+        keys = "llf", "aic", "bic"
+        criteria = ", ".join(f"{FIT_HEADERS[x]} {model.criteria[x]:.2f}" for x in keys) + "."
     if style.is_apa:
-        method_note, *others = document.notes
-        notes = [
-            method_note,
-            size,
-            *(f"Fitted by {x}." for x in fitted),
-            criteria,
-            model.note,
-            *others,
-        ]
+        notes = [f"{footnotes.method_label(method, style)}.", size]
+        notes += [*(f"Fitted by {x}." for x in fitted), criteria, model.note, *document.notes[1:]]
         return replace(document, notes=list(filter(None, notes)))
     lines = [
         f"Model: {model.formula}.",

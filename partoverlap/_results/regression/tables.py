@@ -53,10 +53,8 @@ def _simultaneous(regression: Regression, tests: Tests, rows: list[EstimateRow])
     """Make a family of the contrasts in each group, and name the method after those contrasts."""
     assert tests.gradient is not None
     pairs = list(dict.fromkeys(row.labels.contrast.levels for row in rows))
-    covariance, is_tested = (
-        regression.coefficients.covariance()[0],
-        ~np.isnan(tests.numbers["pvalue"][0]),
-    )
+    covariance = regression.coefficients.covariance()[0]
+    is_tested = ~np.isnan(tests.numbers["pvalue"][0])
     families = []
     for own in np.arange(len(rows)).reshape(-1, len(pairs)):
         gradient = tests.gradient[0, own[is_tested[own]]]
@@ -82,15 +80,12 @@ def draw_means(
     """Plot the marginal means, by default over the visits with a line for each arm."""
     design, frame = regression.design, regression.design.frame
     time, groups = plotted_columns(design)
-    groups = (
-        [name for name in groups if name not in (options["over"] or {})]
-        if by is None
-        else as_list(by)
-    )
-    x = time if x is None and time not in (options["over"] or {}) else x
+    at, over = (x if isinstance(x, Mapping) else {} for x in (options["at"], options["over"]))
+    groups = [name for name in groups if name not in over] if by is None else as_list(by)
+    x = time if x is None and time not in over else x
     names = [*(name for name in groups if name != x), *([] if x is None else [x])]
     # A covariate with several values in `at` gets a line for each.
-    several = [name for name, values in (options["at"] or {}).items() if np.size(values) > 1]
+    several = [name for name, values in at.items() if np.size(values) > 1]
     names = [*(name for name in several if name not in names), *names]
     table = means_table(regression, marginal_means(regression, names, **options))
     shown, is_time = table._tabulate(TableContents(alpha)).for_display(), x in design.time_columns
@@ -98,11 +93,12 @@ def draw_means(
         return answers_plot(shown, style, ax)
     levels = list(dict.fromkeys(row.labels.group[-1][1] for row in shown.rows if row.labels.group))
     times = visit_times(levels, require_units=True) if is_time else None
-    if is_time and len(levels) > 2 and not any(np.ndim(x) for x in (options["at"] or {}).values()):
+    if is_time and len(levels) > 2 and x not in at:
         issue_warnings(frame.order_warning("the plot"))
-    if is_time and times is None and len(levels) == len(frame.visit_levels):
-        visits = [frame.visit_levels[index] for index in frame.chronology[0]]
-        times = visit_times(visits, require_units=True) if frame.chronology[1] else None
+    if is_time and times is None and x not in at and len(levels) == len(frame.visit_levels):
+        order, is_certain = frame.chronology  # x is another name for the visits, which have times
+        visits = [frame.visit_levels[index] for index in order]
+        times = visit_times(visits, require_units=True) if is_certain else None
     is_change = "baseline" in str(frame.labels.outcome) and frame.baseline is not None
     values = frame.arrays.endog
     has_zero = regression.link == "identity" and (is_change or values.min() < 0 < values.max())
