@@ -12,9 +12,10 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import critical_value, tail_size
-from partoverlap._core.errors import DataError, Note, Severity, format_list, quote, suggestion
+from partoverlap._core.errors import DataError, Note, format_list, quote, suggestion
 from partoverlap._core.estimates import Adjustment, EstimateRow, TableContents
 from partoverlap._core.multiplicity import adjust_pvalues, check_adjust
+from partoverlap._data.values.outcomes import Outcome
 from partoverlap._linear.means import (
     CONTRAST_COLUMNS,
     MEAN_COLUMNS,
@@ -41,6 +42,9 @@ from partoverlap._results.regression.hypotheses import (
 )
 from partoverlap._results.regression.mmrm import PartOverMMRMResults
 from partoverlap._results.table import ResultsTable, RowSource
+
+_ADDED_COLUMNS = "nobs", "n_units", "note"
+_UNTESTED = Note("There is no standard error or test.")
 
 
 class Batch(NamedTuple):
@@ -219,159 +223,109 @@ class PartOverMultiMMRMResults:
         if not found:
             raise errors[0]
         fullest = max((tests for tests, _ in found), key=lambda tests: len(tests.blank_rows))
-        if reasons:
-            blank = np.full((len(reasons), len(fullest.blank_rows)), np.nan)
-            found.append(
-                (
-                    fullest._replace(numbers=dict.fromkeys(fullest.numbers, blank)),
-                    np.array([*reasons]),
-                )
-            )
-        blanks = [row for tests, _ in found for row in tests.blank_rows]
-        warn_of_rows(blanks, [note for each in self._batches for note in each.regression.notes])
-        sizes = [len(tests.blank_rows) for tests, _ in found]
-        outcomes = np.concatenate(
-            [np.repeat(own, n) for (_, own), n in zip(found, sizes, strict=True)]
-        )
-        starts = np.cumsum(sizes) - sizes
-        rows = np.concatenate(
-            [
-                np.tile(start + np.arange(n), len(own))
-                for (_, own), n, start in zip(found, sizes, starts, strict=True)
-            ]
-        )
-        order = np.argsort(outcomes, kind="stable")
-        numbers = {
-            x: np.concatenate([tests.numbers[x].ravel() for tests, _ in found])[order]
-            for x in fullest.numbers
-        }
-        keys = (
-            pd.concat([tests.keys for tests, _ in found]).take(rows[order]).reset_index(drop=True)
-        )
-        if clashes := {"outcome", "nobs", "n_units", "note"} & {*keys}:
+        if clashes := {"outcome", *_ADDED_COLUMNS} & {*fullest.keys}:
             raise DataError(
                 f"The column {format_list(clashes)} has the name of a column of the results. "
                 "Rename it in the data."
             )
-        keys.insert(0, "outcome", self._names.take(outcomes[order]))
-        details = self._details.take(outcomes[order]).reset_index(drop=True)
-        details["notes"] = [
-            (reasons[i],) if i in reasons else own
-            for i, own in zip(outcomes[order].tolist(), details["notes"], strict=True)
-        ]
-        return OutcomeTests(blanks, rows[order], numbers, details), keys
+        found.append((fullest._replace(numbers={}), np.array([*reasons], dtype=int)))
+        blanks, parts = list[EstimateRow](), []
+        for tests, positions in found:
+            own = len(blanks) + np.arange(len(tests.blank_rows))
+            part = {"position": positions.repeat(len(own)), "blank": np.tile(own, len(positions))}
+            parts.append(pd.DataFrame(part | {x: y.ravel() for x, y in tests.numbers.items()}))
+            blanks += tests.blank_rows
+        warn_of_rows(blanks, [*{note for each in self._batches for note in each.regression.notes}])
+
+        rows = pd.concat(parts).sort_values("position", kind="stable", ignore_index=True)
+        rows = rows.join(self._outcomes, on="position")
+        is_untested = rows.get("std_error", rows["pvalue"]).isna()
+        pairs = zip(rows["position"].tolist(), is_untested, strict=True)
+        rows["reason"] = [reasons.get(position, _UNTESTED) if x else None for position, x in pairs]
+        keys = pd.concat([tests.keys for tests, _ in found]).take(rows["blank"])
+        keys.insert(0, "outcome", self._names.take(rows["position"]))
+        return OutcomeTests(blanks, rows, list(fullest.numbers)), keys.reset_index(drop=True)
 
     @cached_property
-    def _details(self) -> pd.DataFrame:
-        """For each outcome, its name and description, its counts and its own notes."""
-        details = np.full((len(self), 4), np.nan, dtype=object)
+    def _outcomes(self) -> pd.DataFrame:
+        """The name, the description and the counts of each outcome."""
+        counts, outcomes = np.zeros((2, len(self)), dtype=int), [Outcome()] * len(self)
         for frame, positions in self._model._read.frames:
-            observed, units = ~np.isnan(frame.arrays.endog), frame.arrays.units
-            by_unit = np.logical_or.reduceat(
-                observed[:, np.argsort(units)],
-                np.searchsorted(np.sort(units), np.unique(units)),
-                axis=1,
-            )
-            details[positions, 0], details[positions, 1] = observed.sum(axis=1), by_unit.sum(axis=1)
+            observed = frame.arrays.wide(~np.isnan(frame.arrays.endog))
+            counts[:, positions] = observed.sum(axis=(1, 2)), observed.any(axis=2).sum(axis=1)
             for position, (_, outcome) in zip(positions, frame.outcomes, strict=True):
-                details[position, 2], details[position, 3] = outcome.answers, outcome.notes
-        frame = pd.DataFrame(details, columns=["nobs", "n_units", "answers", "notes"])
-        return (
-            frame.fillna({"nobs": 0, "n_units": 0})
-            .astype({"nobs": int, "n_units": int})
-            .assign(outcome=self._names)
+                outcomes[position] = outcome
+        return pd.DataFrame(
+            {"name": self._names, "outcome": outcomes, "nobs": counts[0], "n_units": counts[1]}
         )
 
 
 @dataclass(frozen=True, eq=False)
 class OutcomeTests(RowSource[Any]):
-    """The tests of many outcomes, as arrays, from which rows are made when they are needed."""
+    """The tests of many outcomes, as columns, from which rows are made when they are needed."""
 
     blanks: Sequence[EstimateRow]
-    blank_of: Array  # for each row
-    numbers: dict[str, Array]
-    details: pd.DataFrame
+    table: pd.DataFrame  # each row's position in `blanks`, its outcome, and its numbers
+    fields: Sequence[str]  # the names of those numbers
     families: Array | None = None  # for the adjustment, if there are several
 
     def rows(self, contents: TableContents) -> list[EstimateRow]:
         """Compute the rows of the table of estimates."""
-        return with_intervals(self._rows(slice(None)), contents)
+        return with_intervals(list(map(self._row, self.table.itertuples())), contents)
 
     def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
         """Compute columns of ``summary_frame()``."""
-        found: dict[str, Any] = {**self.numbers, "df_num": self.numbers["df"], **self.details}
+        table, first = self.table.assign(df_num=self.table["df"]), self.blanks[0]
         if "ci_lower" in columns:
-            critical = critical_value(found["df"], tail_size(alpha, self.blanks[0].alternative))
-            limits = confidence_limits(
-                self.blanks[0], found["estimate"], found["std_error"], critical
-            )
-            found["ci_lower"], found["ci_upper"] = limits
+            estimate, std_error, df = table[["estimate", "std_error", "df"]].to_numpy().T
+            critical = critical_value(df, tail_size(alpha, first.alternative))
+            limits = confidence_limits(first, estimate, std_error, critical)
+            table["ci_lower"], table["ci_upper"] = limits
         if "note" in columns:
-            found["note"] = [" ".join(x.text for x in notes) for notes in self._notes(slice(None))]
-        return pd.DataFrame({name: found[name] for name in columns})
+            table["note"] = [
+                " ".join(x.text for x in _own_notes(row)) for row in table.itertuples()
+            ]
+        return table[list(columns)]
 
     def member(self, position: int) -> Any:
         """Return the result of one row."""
-        return LinearTests(self._rows(slice(position, position + 1))).member(0)
+        return LinearTests(list(map(self._row, self.table.take([position]).itertuples()))).member(0)
 
     def adjusted(self, pvalues: Array, adjust: str | None) -> Array:
         """Adjust the p-values within each family."""
-        families = pd.Series(pvalues).groupby(
-            0 * self.blank_of if self.families is None else self.families
-        )
+        if self.families is None:
+            return super().adjusted(pvalues, adjust)
+        families = pd.Series(pvalues).groupby(self.families)
         return families.transform(lambda own: adjust_pvalues(own.to_numpy(), adjust)).to_numpy()
 
     def adjustment(self, pvalues: Array, adjust: str) -> Adjustment:
         """Describe the adjustment of the p-values."""
         if self.families is None:
             return super().adjustment(pvalues, adjust)
-        return (
-            super().adjustment(pvalues[self.families == 0], adjust)._replace(scope=" of each term")
+        first = super().adjustment(pvalues[self.families == 0], adjust)
+        return first._replace(scope=" of each term")
+
+    def _row(self, own: Any) -> EstimateRow:
+        row = self.blanks[own.blank]
+        name = unlogged(str(own.name)) if row.estimand.bounds[0] == 0 else str(own.name)
+        row = replace(
+            row,
+            method=row.method._replace(data=""),
+            labels=replace(row.labels, outcome=name, answers=own.outcome.answers),
+            details={"nobs": own.nobs, "n_units": own.n_units},
+            sizes=sizes_text(own.nobs, own.n_units) + (" in all" if row.labels.group else ""),
+            notes=(*row.notes, *_own_notes(own)),
+            **{field: getattr(own, field) for field in self.fields},
         )
+        return with_symbol(row)
 
-    def _notes(self, rows: slice) -> Iterator[tuple[Note, ...]]:
-        """Yield the notes that are particular to each row."""
-        is_untested = np.isnan(self.numbers.get("std_error", self.numbers["pvalue"])[rows])
-        for notes, is_nan in zip(self.details["notes"].iloc[rows], is_untested, strict=True):
-            is_explained = not is_nan or any(x.severity is Severity.INVALID for x in notes)
-            yield notes if is_explained else (*notes, Note("There is no standard error or test."))
 
-    def _rows(self, rows: slice) -> list[EstimateRow]:
-        values = np.transpose([each[rows] for each in self.numbers.values()]).tolist()
-        found = []
-        for blank, own, details, notes in zip(
-            self.blank_of[rows],
-            values,
-            self.details.iloc[rows].itertuples(),
-            self._notes(rows),
-            strict=True,
-        ):
-            row = self.blanks[blank]
-            name = (
-                unlogged(str(details.outcome))
-                if row.estimand.bounds[0] == 0
-                else str(details.outcome)
-            )
-            row = replace(
-                row,
-                method=row.method._replace(data=""),
-                labels=replace(
-                    row.labels,
-                    outcome=name,
-                    answers=details.answers if isinstance(details.answers, tuple) else (),
-                ),
-                details={"nobs": details.nobs, "n_units": details.n_units},
-                sizes=sizes_text(details.nobs, details.n_units)
-                + " in all" * bool(row.labels.group),
-                notes=(*row.notes, *notes),
-                **dict(zip(self.numbers, own, strict=True)),
-            )
-            found.append(with_symbol(row))
-        return found
+def _own_notes(row: Any) -> tuple[Note, ...]:
+    return (*row.outcome.notes, row.reason) if row.reason else row.outcome.notes
 
 
 def _table(
     source: OutcomeTests, keys: pd.DataFrame, layout: Layout, columns: Sequence[str], adjust: Any
 ) -> ResultsTable[Any]:
-    columns = [*keys, *columns, "nobs", "n_units", "note"]
+    columns = [*keys, *columns, *_ADDED_COLUMNS]
     return ResultsTable(source, keys, layout, columns, check_adjust(adjust))
