@@ -18,7 +18,7 @@ from partoverlap._core.distributions import critical_value, f_pvalue, tail_size
 from partoverlap._linear.regression import t_pvalue
 
 SIMULTANEOUS = {"dunnett": "Dunnett", "tukey": "Tukey"}
-_N_POINTS, _N_BINS = 2**15, 2**12
+_N_POINTS, _N_BINS = 2**15, 2**10
 
 
 class MaximumT:

@@ -16,6 +16,7 @@ DATA = trial().assign(
     answer=lambda d: pd.qcut(d["y"], 3, labels=["low", "mid", "high"]),
 )
 MMRM, GEE = 'PartOverMMRM.from_formula("y ~ C(time)", data, id="id", within="time"', "PartOverGEE."
+CALL = re.compile(r'PartOver\w+\.from_formula\(".*?within=[^()]*\)')
 
 
 @pytest.mark.parametrize(
@@ -46,6 +47,9 @@ def test_the_call_suits_the_outcome(model, formula, options, expected):
     accepted = {key: value for key, value in options.items() if key == "event"}
     refused = {key: value for key, value in options.items() if key != "event"}
     assert message(build(formula, DATA, id="id", **accepted).fit, **refused) == text
+    res = quietly(run(CALL.search(text)[0], data=DATA).fit)
+    assert res.n_clusters == (9 if "cluster" in options else DATA["id"].nunique())
+    assert res.pvalues.notna().all()
 
 
 @pytest.mark.parametrize(
@@ -62,6 +66,12 @@ def test_the_call_suits_the_outcome(model, formula, options, expected):
 def test_other_constructors_answer_too(call, expected):
     with pytest.raises(TypeError, match=re.escape(expected)):
         run(call, data=DATA)
+
+
+def test_the_call_for_arrays_runs_on_the_table_that_it_describes():
+    text = message(po.PartOverProportionTest, ["no", "yes"], ["yes", "yes"], event="yes", weights=1)
+    data = DATA.assign(y=DATA["better"], weights_column=DATA["w"])
+    assert run(CALL.search(text)[0], data=data).fit().family == "binomial"
 
 
 def test_one_contrast_of_many_outcomes_is_sent_to_contrasts():
