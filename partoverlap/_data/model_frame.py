@@ -172,6 +172,11 @@ class ModelFrame:
             "n_incomplete": n_measured - n_units,
         }
 
+    @property
+    def n_enrolled(self) -> int:
+        """The number of units, whether they are in use or not."""
+        return sum(self.counts[key] for key in ("n_units", "n_without_outcome", "n_incomplete"))
+
     def by_unit(self, codes: Array, name: Hashable, remedy: str) -> Array:
         """Return each unit's code, or -1 if it has none; raise if a unit has several."""
         rows = np.flatnonzero((codes >= 0) & (self.units.codes >= 0))

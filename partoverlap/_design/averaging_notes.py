@@ -19,6 +19,7 @@ from partoverlap._design.matrix import Design, determines
 
 _RARE_RATIO, _RARE_GAP = 4, 0.1  # between a level's weight and its share of the sample
 _MAX_ROWS, _MAX_COLUMNS, _MAX_BASIS, _FEW_VALUES = 1500, 12, 150, 12  # to find derived columns
+_ROUNDING, _CHANCE = 0.003, 1e-4  # the first is relative to the SD of a column
 
 
 def averaging_notes(
@@ -32,20 +33,18 @@ def averaging_notes(
     """State what the means are averaged over, and the values of the covariates."""
     every = [*margins, *over, *fixed]
     taken = {margin.column for margin in every}
-    means = (
-        covariate_means(design, every).iloc[0].to_dict() if weighting != "counterfactual" else {}
-    )
+    means = {} if weighting == "counterfactual" else dict(covariate_means(design, every).iloc[0])
     averaged = [name for name in design.data if name not in taken and name not in means]
-    held = [f"{named(x.name)} = {_value(x.factor.levels[0])}" for x in fixed]
+    single = [margin for margin in (*over, *fixed) if len(margin.values) == 1]
+    held = [f"{named(x.name)} = {_value(x.factor.levels[0])}" for x in single]
     held += [
         f"each outcome's mean of {named(name)}" if is_batch else f"{named(name)} = {mean:.5g}"
         for name, mean in means.items()
     ]
     clauses = [
         f"averaged over the levels {join_words([*map(named, x.factor.levels)])} of {named(x.name)}"
-        if len(x.values) > 1
-        else f"those where {named(x.name)} is {named(x.factor.levels[0])}"
         for x in over
+        if len(x.values) > 1
     ]
     if averaged:
         names = join_words([*map(named, averaged)])
@@ -80,11 +79,8 @@ def rare_level_hints(
     for each in averaged_factors(design, margins):
         shares, weight = np.bincount(each.values) / len(each.values), 1 / each.width
         is_rare = weight > max(_RARE_RATIO * shares.min(), shares.min() + _RARE_GAP)
-        if (
-            each.factor
-            and is_rare
-            and (compared is None or design.interact(compared, *each.columns))
-        ):
+        matters = compared is None or design.interact(compared, *each.columns)
+        if each.factor and is_rare and matters:
             fact = (
                 f"{named(in_words(each.code))} is {named(each.factor.levels[shares.argmin()])} in "
                 f"{shares.min():.1%} of the rows, but that level has {weight:.0%} of the weight in "
@@ -142,31 +138,45 @@ def _derived_column_notes(design: Design, taken: set[Hashable]) -> Iterator[Note
     nested = design.nested if design.aliases is not None else []
     found = {x for pair in nested for code in pair for x in design.predictors[code].columns}
     pairs = [x for x in combinations(data, 2) if len(bases) <= _MAX_COLUMNS or taken & {*x}]
-    sources = sorted(
-        [*((name,) for name in data), *pairs], key=lambda x: (taken.isdisjoint(x), len(x))
-    )
-    for source in sources:
+    sources = [*combinations(data, 1), *pairs]
+    for source in sorted(sources, key=lambda x: (len(x), taken.isdisjoint(x))):
         free = [name for name in data if name not in (*taken, *found, *source)]
-        if taken.isdisjoint(source):  # averaging over factors is no fault
-            free = [name for name in free if is_continuous(design, name)]
-        if not free or np.prod([bases[name].shape[1] for name in source]) > _MAX_BASIS:
-            continue
-        basis = reduce(_row_products, (bases[name] for name in source))
-        vectors, sizes, _ = np.linalg.svd(basis, full_matrices=False)
-        span = vectors[:, sizes > 1e-9 * sizes[0]]
+        span = _span([bases[name] for name in source] if free else [])
         for name in free:
             target = bases[name][:, -1:] if holds_numbers(data[name]) else bases[name]
-            is_exact = np.abs(target - span @ (span.T @ target)).max() < 1e-7
-            if is_exact and _has_enough_cases(units, codes[name], span.shape[1]):
+            if _is_fitted(span, target, units, codes[name]) or (
+                len(source) == 1 and _is_function(codes[source[0]], codes[name], units)
+            ):
                 found |= {name, *source}
-                yield _derived_note(name, source, not taken.isdisjoint(source))
+                is_varied = not taken.isdisjoint(source)
+                if is_varied or is_continuous(design, name):  # averaging over a factor is no fault
+                    yield _derived_note(name, source, is_varied)
 
 
-def _has_enough_cases(units: Array, codes: Array, n_functions: int) -> bool:
-    """Check that a column varies in too many units or rows to be fitted exactly by chance."""
+def _span(bases: Sequence[Array]) -> Array | None:
+    """Find an orthonormal basis of the products of some columns' functions, unless it is large."""
+    if not bases or np.prod([basis.shape[1] for basis in bases]) > _MAX_BASIS:
+        return None
+    vectors, sizes, _ = np.linalg.svd(reduce(_row_products, bases), full_matrices=False)
+    return np.asarray(vectors[:, sizes > 1e-9 * sizes[0]])
+
+
+def _is_fitted(span: Array | None, target: Array, units: Array, codes: Array) -> bool:
+    """Check that a column is fitted up to rounding, in too many units or rows to be chance."""
+    if span is None or np.std(target - span @ (span.T @ target)) > _ROUNDING * np.std(target):
+        return False
     if determines(units, codes):
         codes = codes[np.unique(units, return_index=True)[1]]
-    return len(codes) >= n_functions + 10 and len(codes) - np.bincount(codes).max() >= 4
+    return len(codes) >= span.shape[1] + 10 and len(codes) - np.bincount(codes).max() >= 4
+
+
+def _is_function(source: Array, target: Array, units: Array) -> bool:
+    """Check that units that tie in one column always tie in another, too often to be chance."""
+    if not determines(source, target) or determines(units, target) > determines(units, source):
+        return False
+    cases = np.unique([target, source, units], axis=1)[0]
+    shares = np.bincount(cases) / len(cases)
+    return bool((shares @ shares) ** (len(cases) - source.max() - 1) < _CHANCE)
 
 
 def _derived_note(name: Hashable, source: Sequence[Hashable], is_varied: bool) -> Note:
@@ -186,11 +196,8 @@ def _basis(column: pd.Series, codes: Array) -> Array:
     For numbers, the last function is the column itself.
     """
     is_numeric, n_values = holds_numbers(column), codes.max() + 1
-    functions = (
-        list(codes == np.arange(n_values)[:, None])
-        if n_values <= _FEW_VALUES or not is_numeric
-        else []
-    )
+    is_discrete = n_values <= _FEW_VALUES or not is_numeric
+    functions = list(codes == np.arange(n_values)[:, None]) if is_discrete else []
     if is_numeric:
         x = column.to_numpy(float)
         scaled = (x - x.mean()) / (np.ptp(x) or 1)

@@ -25,9 +25,13 @@ _MAX_VARYING_FRACTION = 0.1  # of the units with several rows; more is unlikely 
 _MAX_CODE_LENGTH = 3  # short labels such as NS and RF are often real categories
 _FEW_CODES, _MANY_CODES, _FEW_DATES = 8, 200, 5
 _MIN_ROWS, _CHANCE = 4, 1e-6  # for a pattern in the outcome that cannot be a coincidence
+_MAX_RANKED = 200  # rows, for a first look
 _RARE_VISIT = 0.1  # of the number of values at the commonest visit
 _MAX_FLAG_COLUMNS, _MAX_FLAG_LEVELS = 200, 10
-_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}\b")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}|\d\d?\W?{_MONTH}\W?\d\d|{_MONTH} \d\d?,? \d{{4}}", re.I
+)
 
 
 def design_notes(design: Design) -> Iterator[Note]:
@@ -59,103 +63,140 @@ def units_left_out(frame: ModelFrame) -> str:
     outcome = "no outcome" if frame.baseline is None else "no outcome after the baseline"
     causes = {outcome: counts["n_without_outcome"], "no usable row": counts["n_incomplete"]}
     parts = [f"{plural(n, 'unit')} with {cause}" for cause, n in causes.items() if n]
-    total = counts["n_units"] + sum(causes.values())
-    return f"Left out: {' and '.join(parts)}, of {total:,} in all." if parts else ""
+    return f"Left out: {' and '.join(parts)}, of {frame.n_enrolled:,} in all." if parts else ""
 
 
 def derived_value_notes(design: Design) -> Iterator[Note]:
     """Warn of values that are constant by definition, or copies of other values."""
     frame, data = design.frame, design.frame.arrays
-    y, visits, within = data.endog[0], data.visits, named(frame.within)
-    sizes, shares = np.bincount(visits), pd.Series(y).value_counts(normalize=True)
-    if len(sizes) == 1 or len(shares) <= 2:
+    if data.n_visits == 1:
         return
-    earlier = np.zeros(len(y), dtype=bool)
-    rows = np.argsort(np.argsort(frame.chronology[0])[visits], kind="stable")
-    earlier[rows] = pd.DataFrame({"unit": data.units[rows], "y": y[rows]}).duplicated()
-    first = y[np.unique(visits, return_index=True)[1]]
-    copies = {
-        "are constant": y == first[visits],
-        "repeat the unit's value at another visit": earlier,
-    }
-    for name in design.data:
-        if holds_numbers(design.data[name]) and name not in design.time_columns:
-            columns = [
-                x.values[:, 0]
-                for x in design.predictors.values()
-                if x.columns == (name,) and not x.factor
-            ]
-            candidates = [design.data[name].to_numpy(float), *columns]
-            copies[f"equal {named(name)}"] = (y == np.array(candidates)).any(axis=0)
+    y, covariates = data.endog[0], _numeric_covariates(design)
+    rows = np.argsort(np.argsort(frame.chronology[0])[data.visits], kind="stable")
+    ordered = pd.DataFrame({"unit": data.units[rows], "y": y[rows]}, index=rows)
+    repeats = ordered.duplicated().sort_index().to_numpy()
+    if notes := list(_derived_visits(frame, covariates, repeats)):
+        yield notes[0]
+        return
+    # What a value is equal to if it was carried forward, which is 0 for a change from baseline.
+    previous = ordered.groupby("unit")["y"].shift().sort_index().to_numpy()
+    baselines = [x for _, x in covariates if len(pd.unique(x)) > 2]
+    sources = np.array([previous, *baselines, *([0 * y] if y.min() < 0 < y.max() else [])])
+    with np.errstate(over="ignore"):
+        gaps = np.abs(y - sources)
+    # Ties are usual at the ends of a scale, and for a change from a baseline of 0.
+    is_floor = (y == 0) & np.any([x == 0 for x in baselines], axis=0)
+    gaps[:, is_floor | (y == y.min()) | (y == y.max())] = np.nan
+    is_copy = repeats | (y == sources).any(axis=0)
+    if flagged := next(_flagged_copies(frame, is_copy, gaps), None):
+        yield flagged
+    elif n_ties := max(map(_excess_ties, gaps[: 1 + len(baselines)])):
+        fact = f"{n_ties:,} values repeat an earlier value of their unit."
+        yield Note(
+            fact, Severity.HINT, "If they were carried forward, leave them out with subset=."
+        )
 
-    is_reported = False
-    for pattern, is_copy in copies.items():
-        for visit in np.flatnonzero(np.bincount(visits, is_copy) == sizes):
-            is_own = visits == visit
-            chance = np.mean(y[~is_own] == first[visit]) if pattern == "are constant" else 0.0
-            if not is_reported and _is_beyond_chance(is_copy, is_own, chance):
-                is_reported, level = True, frame.visit_levels[visit]
+
+def _numeric_covariates(design: Design) -> list[tuple[Hashable, Array]]:
+    """List the numeric columns other than the visit, as they are and as the formula has them."""
+    names = [x for x in design.data if holds_numbers(design.data[x])]
+    found = [(name, design.data[name].to_numpy(float)) for name in names]
+    found += [
+        (x.columns[0], x.values[:, 0])
+        for x in design.predictors.values()
+        if not x.factor and x.code not in names and len(x.columns) == 1
+    ]
+    return [(name, values) for name, values in found if name not in design.time_columns]
+
+
+def _derived_visits(
+    frame: ModelFrame, covariates: list[tuple[Hashable, Array]], repeats: Array
+) -> Iterator[Note]:
+    """Find a visit whose values all follow a pattern that is too rare at the others."""
+    y, units, visits = frame.arrays.endog[0], frame.arrays.units, frame.arrays.visits
+    sizes, n_values = np.bincount(visits), np.bincount(units)[units]
+    patterns = [(f"equal {named(name)}", y == x) for name, x in covariates]
+    if len(pd.unique(y)) > 2:
+        # A few rows tell whether a visit can be constant, or a function of a covariate.
+        heads = [np.flatnonzero(visits == visit)[:_MAX_RANKED] for visit in range(len(sizes))]
+        constants = [y[own[0]] for own in heads if np.ptp(y[own]) == 0]
+        patterns[:0] = [("are constant", y == value) for value in constants]
+        is_mean = np.isclose(y, np.bincount(units, y / n_values)[units], rtol=1e-9, atol=0)
+        patterns += [
+            ("repeat the unit's value at another visit", repeats),
+            ("are the mean of the unit's other values", is_mean | (n_values == 1)),
+        ]
+        for name, x in covariates:
+            if any(np.array_equal(_ranks(y[own]), _ranks(x[own])) for own in heads):
+                ranks = pd.DataFrame({"y": y, "x": x}).groupby(visits).rank("dense").to_numpy()
+                patterns.append((f"are determined by {named(name)}", ranks[:, 0] == ranks[:, 1]))
+    for pattern, follows in patterns:
+        counts = np.bincount(visits, follows)
+        for visit in np.flatnonzero(counts == sizes):
+            if _is_beyond_chance(sizes[visit], np.delete(counts, visit), np.delete(sizes, visit)):
+                level = frame.visit_levels[visit]
                 fact = (
-                    f"All {sizes[visit]:,} values at {within} {named(level)} {pattern}, so they "
-                    "seem not to be measurements, but are analysed as such."
+                    f"All {sizes[visit]:,} values at {named(frame.within)} {named(level)} "
+                    f"{pattern}, so they seem not to be measurements, but are analysed as such."
                 )
                 remedy = f"Leave them out with subset=data[{frame.within!r}] != {quote(level)}."
                 yield Note(fact, Severity.WARNING, remedy)
-    if not is_reported:
-        is_copy = np.any(list(copies.values())[1:], axis=0)
-        yield from list(_flagged_copies(frame, is_copy, shares))[:1] or _carried_forward(frame)
 
 
-def _is_beyond_chance(is_copy: Array, is_own: Array, chance: float = 0.0) -> bool:
-    """Check whether some rows are all copies, though too few of the others are to explain it."""
-    others = is_copy[~is_own]
-    rate = max(chance, (others.sum() + 1) / (len(others) + 2))
-    return bool(is_own.sum() >= _MIN_ROWS and is_own.sum() * np.log(rate) < np.log(_CHANCE))
+def _ranks(values: Array) -> Array:
+    return np.unique(values, return_inverse=True)[1]
 
 
-def _flagged_copies(frame: ModelFrame, is_copy: Array, shares: pd.Series) -> Iterator[Note]:
-    """Find a label in any column whose rows are all copies, as DTYPE marks them in ADaM."""
-    table, n_copies = frame.source.table, is_copy.sum()
-    for name in table.names[:_MAX_FLAG_COLUMNS] if n_copies >= _MIN_ROWS else ():
+def _is_beyond_chance(n_rows: int, counts: Array, sizes: Array) -> bool:
+    """Check that `n_rows` would hardly all follow a pattern, given its counts in other groups."""
+    rate = np.max(np.maximum(counts / sizes, (counts.sum() + 1) / (sizes.sum() + 2)))
+    rate *= 2 - rate  # a margin, since repeats grow commoner from visit to visit
+    return bool(n_rows >= _MIN_ROWS and rate**n_rows < _CHANCE)
+
+
+def _flagged_copies(frame: ModelFrame, is_copy: Array, gaps: Array) -> Iterator[Note]:
+    """Find a column with one label for measurements and others for copies, like ADaM's DTYPE."""
+    table = frame.source.table
+    for name in table.names[:_MAX_FLAG_COLUMNS] if is_copy.sum() >= _MIN_ROWS else ():
         with suppress(DataError, TypeError):
-            if holds_numbers(column := table.column(name)) or name in frame.data:
+            column = table.column(name)
+            if name in frame.data or column.iloc[:_MAX_RANKED].nunique() > _MAX_FLAG_LEVELS:
                 continue
             codes, labels = pd.factorize(column.array.take(frame.used))
-            if len(labels) > _MAX_FLAG_LEVELS or determines(frame.arrays.units, codes):
+            measured = np.unique(codes[~is_copy])
+            is_flagged = (codes >= 0) & ~np.isin(codes, measured)
+            if np.count_nonzero(measured >= 0) > 1 or determines(frame.arrays.units, codes):
                 continue
-            for code, label in enumerate(labels):
-                is_own = codes == code
-                # If values often tie, a label for exactly the ties describes the outcome.
-                is_description = is_own.sum() >= n_copies / 2 and shares @ shares > 0.03
-                if (
-                    is_copy[is_own].all()
-                    and not is_description
-                    and _is_beyond_chance(is_copy, is_own)
-                ):
-                    fact = (
-                        f"All {is_own.sum():,} values where {named(name)} is {named(label)} repeat "
-                        "an earlier value of their unit, but are analysed as measurements."
-                    )
-                    remedy = (
-                        "The model allows for missing values, so if these were carried forward, "
-                        f"leave them out with subset=~data[{name!r}].isin([{quote(label)}])."
-                    )
-                    yield Note(fact, Severity.WARNING, remedy)
+            # A label such as "no change" covers all ties of one kind, and they are as few as usual.
+            n_rows = int(np.sum(is_flagged & ~np.isnan(gaps).all(axis=0)))
+            is_description = any(
+                is_flagged[ties].all() and 2 * ties.sum() >= n_rows and not _excess_ties(own)
+                for own, ties in zip(gaps, gaps == 0, strict=True)
+            )
+            others = is_copy[~is_flagged]
+            if not is_description and _is_beyond_chance(
+                n_rows, others.sum(), np.array(len(others))
+            ):
+                flags = pd.Index(labels[np.unique(codes[is_flagged])]).tolist()
+                fact = (
+                    f"All {is_flagged.sum():,} values where {named(name)} is "
+                    f"{' or '.join(map(named, flags))} repeat an earlier value of their unit, but "
+                    "are analysed as measurements."
+                )
+                remedy = (
+                    "The model allows for missing values, so if these were carried forward, "
+                    f"leave them out with subset=~data[{name!r}].isin({flags})."
+                )
+                yield Note(fact, Severity.WARNING, remedy)
 
 
-def _carried_forward(frame: ModelFrame) -> Iterator[Note]:
-    """Note changes between visits that are exactly 0 far more often than any other amount."""
-    y = frame.arrays.endog[0]
-    wide = frame.arrays.wide(y, np.nan)[:, frame.chronology[0]]
-    with np.errstate(over="ignore"):
-        changes = np.abs(np.diff(wide))[(wide[:, 1:] > y.min()) & (wide[:, 1:] < y.max())]
-    n_zero, others = np.count_nonzero(changes == 0), changes[changes > 0]
-    if n_zero >= 10 and len(others) and len(pd.unique(y)) > 20:
-        commonest = pd.Series(np.round(np.log(others), 6)).value_counts().iloc[0]
-        if n_zero > 5 * commonest and n_zero > 0.02 * len(others):
-            fact = f"{n_zero:,} values repeat the unit's value at the visit before."
-            remedy = "If they were carried forward, leave them out with subset=."
-            yield Note(fact, Severity.CAUTION, remedy)
+def _excess_ties(gaps: Array) -> int:
+    """Count the gaps of 0, if they are far commoner than those of any other size."""
+    n_zero, others = int(np.sum(gaps == 0)), gaps[gaps > 0]
+    if n_zero <= max(5, 0.02 * len(others)) or not len(others):
+        return 0
+    commonest = np.unique(np.round(np.log(others), 6), return_counts=True)[1].max()
+    return n_zero if n_zero > 5 * commonest and len(others) > 4 * commonest else 0
 
 
 def _visit_notes(frame: ModelFrame) -> Iterator[Note]:
@@ -196,14 +237,10 @@ def _factor_notes(design: Design, predictor: Predictor) -> Iterator[Note]:
     kinds = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period
     is_date = (isinstance(x, kinds) or _DATE.match(str(x)) for x in factor.levels)
     if not predictor.code.startswith("C(") and all(is_date):
-        fact = (
-            f"Each of the {predictor.width:,} dates or durations in {name} has its own coefficient."
-        )
-        remedy = (
-            f"For a slope, convert it to a number of days; to keep it, write C({predictor.code})."
-        )
         yield Note(
-            fact, Severity.WARNING if predictor.width > _FEW_DATES else Severity.NOTE, remedy
+            f"Each of the {predictor.width} dates or durations in {name} has its own coefficient.",
+            Severity.WARNING if predictor.width > _FEW_DATES else Severity.NOTE,
+            f"For a slope, convert it to a number of days; to keep it, write C({predictor.code}).",
         )
     units = replace(frame.units, codes=frame.units.codes[frame.used])
     n_repeated = np.count_nonzero(np.bincount(units.codes) > 1)
@@ -225,11 +262,8 @@ def _slope_notes(design: Design, predictor: Predictor) -> Iterator[Note]:
         yield Note(fact, Severity.WARNING, "Remove it from the formula: the model allows for it.")
         return
     levels, codes = np.unique(predictor.values[:, 0], return_inverse=True)
-    may_be_codes = (levels == np.round(levels)).all() and len(levels) <= _MANY_CODES
     is_time = column in design.time_columns
-    if len(levels) > 2 and (
-        is_time or (may_be_codes and (len(levels) <= _FEW_CODES or _fits_badly(design, codes)))
-    ):
+    if len(levels) > 2 and (is_time or _may_be_codes(design, levels, codes)):
         each = "a mean at each visit" if is_time else "numbers that label groups"
         fact = f"{named(column)} was fitted as a straight line."
         yield Note(fact, remedy=f"For {each}, write C({predictor.code}) in place of the slope.")
@@ -243,20 +277,31 @@ def is_straight_line(design: Design, column: Hashable) -> bool:
     if not holds_numbers(design.data[column]):
         return False
     pair = np.array([terms[0].values[:, 0], design.data[column].to_numpy(float)])
-    pair = (pair - pair.min(axis=1, keepdims=True)) / np.maximum(
-        np.ptp(pair, axis=1)[:, None], 1e-300
-    )
+    pair -= pair.min(axis=1, keepdims=True)
+    pair /= np.maximum(pair.max(axis=1, keepdims=True), 1e-300)
     return bool(np.allclose(pair[0], pair[1], atol=1e-6))
 
 
-def _fits_badly(design: Design, codes: Array) -> bool:
-    """Test whether the units' mean residuals differ between the values of a covariate."""
-    data = design.frame.arrays
-    n_units, n_levels = data.units.max() + 1, codes.max() + 1
-    if len(data.endog) > 1 or n_units < 2 * n_levels or not determines(data.units, codes):
+def _may_be_codes(design: Design, levels: Array, codes: Array) -> bool:
+    """Check whether the values of a covariate look like the numbers of arms, sites or units."""
+    data, n_levels = design.frame.arrays, len(levels)
+    n_units = data.units.max() + 1
+    if (levels % 1).any():
         return False
-    residuals = design.residuals(data.endog[0])
-    units = pd.DataFrame({"mean": residuals, "code": codes}).groupby(data.units).mean()
-    ranks = units["mean"].rank() - (n_units + 1) / 2  # as in the Kruskal-Wallis test
-    between = (ranks.groupby(units["code"]).transform("mean") ** 2).sum()
+    if n_levels <= _FEW_CODES and n_units >= 2 * n_levels:
+        return True
+    if not determines(data.units, codes):
+        return False
+    by_unit = codes[np.unique(data.units, return_index=True)[1]]
+    if n_units < 2 * n_levels or n_levels > _MANY_CODES:
+        return bool(n_levels == n_units == np.ptp(levels) + 1)
+    # A measurement has rare values in its tails, and seldom starts at 1 or above 100.
+    if np.bincount(by_unit).min() > 2 and (levels[0] == 1 or levels[0] > 100):
+        return True
+    if len(data.endog) > 1:
+        return False
+    # The Kruskal-Wallis test of whether the units' mean residuals differ between the values.
+    means = pd.Series(design.residuals(data.endog[0])).groupby(data.units).mean()
+    ranks = means.rank() - (n_units + 1) / 2
+    between = (ranks.groupby(by_unit).transform("mean") ** 2).sum()
     return bool(f_pvalue(between / max(ranks.var(), 1e-9), n_levels - 1, np.inf) < 0.001)

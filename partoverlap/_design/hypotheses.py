@@ -86,9 +86,7 @@ def interacting_covariates(design: Design) -> list[str]:
 
 def linear_constraints(names: Sequence[str], constraints: Any) -> tuple[Array, Array]:
     """Read constraints as statsmodels does, and return their weights and null values."""
-    if (isinstance(constraints, pd.DataFrame) and set(constraints.columns) == set(names)) or (
-        isinstance(constraints, pd.Series) and set(constraints.index) == set(names)
-    ):
+    if isinstance(constraints, pd.DataFrame | pd.Series) and {*constraints.keys()} == {*names}:
         constraints = constraints[list(names)]
     try:
         if isinstance(constraints, str) and not constraints.strip():
@@ -98,8 +96,8 @@ def linear_constraints(names: Sequence[str], constraints: Any) -> tuple[Array, A
         reason = error.message if isinstance(error, patsy.PatsyError) else str(error)
         raise ValueError(
             f"Cannot read the hypothesis {quote(constraints)}: {shorten(reason, 120)}. Write it as "
-            f"in "
-            f'"{names[-1]} = 0", or as a matrix with a column for each of {format_list(names, 12)}.'
+            f'in "{names[-1]} = 0", or as a matrix with a column for each of '
+            f"{format_list(names, 12)}."
         ) from None
     weights, values = parsed.coefs, parsed.constants[:, 0]
     if not (np.isfinite(weights).all() and np.isfinite(values).all() and weights.any(axis=1).all()):

@@ -169,9 +169,8 @@ class Design:
         for name, column in columns.items():
             is_complete &= has_value(column, name)
         for code in self.predictors:
-            for is_present in nonmissing_rows(self.frame.variables.expression(code, table))[
-                0
-            ].values():
+            nonmissing, _ = nonmissing_rows(self.frame.variables.expression(code, table))
+            for is_present in nonmissing.values():
                 is_complete &= is_present
         matrix = np.full((len(is_complete), len(self.names)), np.nan)
         if is_complete.any():
@@ -323,5 +322,6 @@ def _check_empty_cells(design: Design, nested: set[str]) -> None:
             raise DataError(
                 f"The term {quote(':'.join(term))} has {plural(len(cells), 'empty cell')}: there "
                 f"are no values where {format_list(cells, 3, str)}. Leave out such a level with "
-                "subset=, merge it with another, or remove the interaction."
+                "subset=, merge it with another, or remove the interaction. If one factor is "
+                "nested in the other, give each of its levels a label of its own."
             )

@@ -40,11 +40,8 @@ def coefficient_titles(design: Design) -> list[str]:
             if predictor.factor and np.count_nonzero(own) == 1:
                 text += f": {named(predictor.factor.levels[position])}"
                 reduced = design.codings[code].code_without_intercept(()).matrix
-                if (
-                    len(weights) == 1
-                    and f"{code}[T." in name
-                    and (is_reference := ~reduced.any(axis=1)).any()
-                ):
+                is_reference = ~reduced.any(axis=1)
+                if len(weights) == 1 and f"{code}[T." in name and is_reference.any():
                     text += f" vs {named(predictor.factor.levels[is_reference.argmax()])}"
             elif predictor.width > 1:  # a contrast such as Sum, or a column of a spline
                 suffix = re.match(r"\[?([^]:]*)", name.partition(code)[2])

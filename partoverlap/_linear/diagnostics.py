@@ -19,13 +19,12 @@ _EXTREME, _SKEWED, _SD_RATIO = 4.0, 1.0, 1.5
 def missing_patterns(frame: ModelFrame) -> pd.DataFrame:
     """Count the units with each pattern of visits in use, the commonest first."""
     data, order = frame.arrays, frame.chronology[0]
-    unused = np.zeros((_n_all(frame) - frame.counts["n_units"], len(order)), dtype=bool)
+    unused = np.zeros((frame.n_enrolled - frame.counts["n_units"], len(order)), dtype=bool)
     observed, pattern = find_patterns(np.vstack([data.wide(data.units >= 0)[:, order], unused]))
     table = pd.DataFrame(observed[::-1], columns=_visits(frame))
     table.insert(table.shape[1], "n_units", np.bincount(pattern)[::-1], allow_duplicates=True)
-    return table.take(np.argsort(-table.iloc[:, -1].to_numpy(), kind="stable")).reset_index(
-        drop=True
-    )
+    commonest = np.argsort(-table.iloc[:, -1].to_numpy(), kind="stable")
+    return table.take(commonest).reset_index(drop=True)
 
 
 def residuals_by_visit(frame: ModelFrame, residuals: Array) -> pd.DataFrame:
@@ -34,7 +33,7 @@ def residuals_by_visit(frame: ModelFrame, residuals: Array) -> pd.DataFrame:
     groups = pd.Series(residuals).groupby(visits)
     columns = {
         "n": groups.size(),
-        "n_missing": _n_all(frame) - groups.size(),
+        "n_missing": frame.n_enrolled - groups.size(),
         "mean": groups.mean(),
         "sd": groups.std(),
         "skewness": groups.skew(),
@@ -77,10 +76,6 @@ def interpret_residuals(by_visit: pd.DataFrame, patterns: pd.DataFrame) -> Itera
 def normal_quantiles(n: int) -> Array:
     """Compute the positions of `n` sorted values in a normal quantile plot."""
     return scipy.special.ndtri((np.arange(n) + 0.5) / n)
-
-
-def _n_all(frame: ModelFrame) -> int:
-    return sum(frame.counts[key] for key in ("n_units", "n_without_outcome", "n_incomplete"))
 
 
 def _visits(frame: ModelFrame) -> pd.Index:

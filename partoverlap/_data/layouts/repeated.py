@@ -100,15 +100,14 @@ def read_model_frame(
     keep = _complete_rows(rows.table, needed, complete, notes)
     weights = _read_amounts(table, "weights", columns.weights, used[keep])
     exposure = _read_amounts(table, "exposure", columns.exposure, used[keep])
-    if weights is not None:
-        notes.append(
-            Note(f"Estimates are weighted by {named(columns.weights)}, and counts are not.")
-        )
     if exposure is not None:
         notes.append(Note(f"Rates are per unit of {named(columns.exposure)}."))
-    if weights is not None and (is_zero := keep & (weights[used] == 0)).any():
-        notes.append(Note(f"Left out: {plural(is_zero.sum(), 'row')} with a weight of 0."))
-        reasons[used[is_zero]], keep = Reason.ZERO_WEIGHT, keep & ~is_zero
+    if weights is not None:
+        fact = f"Estimates are weighted by {named(columns.weights)}, and counts are not."
+        notes.append(Note(fact))
+        if (is_zero := keep & (weights[used] == 0)).any():
+            notes.append(Note(f"Left out: {plural(is_zero.sum(), 'row')} with a weight of 0."))
+            reasons[used[is_zero]], keep = Reason.ZERO_WEIGHT, keep & ~is_zero
     reasons[used := used[keep]] = Reason.USED
 
     units = read_units({name: column[keep] for name, column in rows.ids.items()}, request.id_match)
@@ -176,20 +175,16 @@ def _read_visits(request: FormulaInput, table: Table, within: Any, codes: Sequen
         check_visit_count(n_values, within)
     visit = replace(code_factor(column, str(within)), column=str(within))
     check_visit_count(len(visit.levels), within)
-    for code in codes:
-        if code.startswith("C(") and str(within) in code:
-            expression = Expression(code, table, request.environment)
-            if list(expression.inputs.values()) == [within]:
-                levels = expression.evaluate(expression.read()).levels
-                found = [] if levels is None else [visit.find(level) for level in levels]
-                if order := [index for index in found if index is not None]:
-                    order = [
-                        index for index in range(len(visit.levels)) if index not in order
-                    ] + order
-                    levels = [visit.levels[index] for index in order]
-                    return replace(
-                        visit, codes=level_positions(visit, order), levels=levels, is_ordered=True
-                    )
+    for code in (code for code in codes if code.startswith("C(") and str(within) in code):
+        expression = Expression(code, table, request.environment)
+        if list(expression.inputs.values()) != [within]:
+            continue
+        declared = expression.evaluate(expression.read()).levels
+        found = [] if declared is None else map(visit.find, declared)
+        if order := [index for index in found if index is not None]:
+            order[:0] = [index for index in range(len(visit.levels)) if index not in order]
+            levels, positions = [visit.levels[i] for i in order], level_positions(visit, order)
+            return replace(visit, codes=positions, levels=levels, is_ordered=True)
     return visit
 
 
