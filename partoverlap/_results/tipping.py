@@ -172,14 +172,12 @@ def two_sample_tipping_point(
             f"The tipping point rests on 'mmrm', which has no fit for these data. {remedy}"
         )
     try:
-        coefs = np.vstack(
-            [fit.coefficients.estimates, *(x for _, x, _ in leave_one_out(data, fit, True))]
-        )
+        refits = [coefs for _, coefs, _ in leave_one_out(data, fit, True)]
     except JackknifeError as error:
         codes = np.concatenate(study.ids[0][:3]) if study.ids else np.arange(n_units)
         ids = study.ids[0].name(codes[error.args[0]]) if study.ids else error.args[0]
         raise jackknife_error(ids, remedy) from None
-    lacks = ~data.wide(units >= 0)
+    coefs, lacks = np.vstack([fit.coefficients.estimates, *refits]), ~data.wide(units >= 0)
     shares = np.vstack([lacks.mean(axis=0), (lacks.sum(axis=0) - lacks) / (n_units - 1)]) * [1, -1]
     terms = np.column_stack([coefs[:, 0] - coefs[:, 1], shares[:, first], shares[:, 1 - first]])
     covariance, method = jackknife_covariance(terms[1:]), describe_method(METHODS["mmrm"])
@@ -204,10 +202,8 @@ def two_sample_tipping_point(
         notes=(*study.notes, *[Note(fact)] * (row.method.key != "mmrm")),
     )
     names = named(study.labels.contrast.names[first]), named(study.labels.contrast.names[1 - first])
-    sd = float(np.std(values[visits == first], ddof=1))
-    shift = Shift(
-        row, terms[0], covariance, names, int(lacks[:, first].sum()), sd, "from the observed values"
-    )
+    n_missing, sd = int(lacks[:, first].sum()), float(np.std(values[visits == first], ddof=1))
+    shift = Shift(row, terms[0], covariance, names, n_missing, sd, "from the observed values")
     return TippingPoint([shift], alpha)
 
 

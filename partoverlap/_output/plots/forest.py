@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from partoverlap._core.errors import capitalize
 from partoverlap._core.estimates import EffectSizeEstimate, EstimateTable
+from partoverlap._core.labels import structure_name
 from partoverlap._output.plots.canvas import (
     BLUE,
     GREY,
@@ -40,6 +42,8 @@ _CHARACTER_WIDTH = 4.9  # points, of a number in the margin
 def forest_plot(table: EstimateTable, shown: Sequence[Shown], style: Style, ax: Any) -> Any:
     """Draw the estimates or effect sizes in `shown`, and return the figure."""
     rows, names, log = table.rows, row_names(table, style), is_ratio(shown)
+    if "cov" in table.keys:
+        names = [style.name(key, capitalize(structure_name(key))) for key in table.keys["cov"]]
     comparisons = [comparison_text(*each, style) for each in zip(rows, shown, strict=True)]
     if len(set(comparisons)) > 1 and "level1" not in table.keys:
         names = [f"{name} ({text})" for name, text in zip(names, comparisons, strict=True)]
@@ -51,12 +55,11 @@ def forest_plot(table: EstimateTable, shown: Sequence[Shown], style: Style, ax: 
             f"{x.symbol} = {text}" if x and text else text
             for x, text in zip(effects, texts, strict=True)
         ]
-    tests = [wrapped(text, 42 if "subgroup" in table.keys else 28) for text in pvalue_texts(table)]
+    has_long_tests = "subgroup" in table.keys or "cov" in table.keys
+    tests = [wrapped(text, 42 if has_long_tests else 28) for text in pvalue_texts(table, style)]
     row_height = 0.28 + 0.17 * max(text.count("\n") for text in names + tests)
     width = 6.6 + 0.08 * max(len(line) for name in names for line in name.split("\n"))
-    ax = axes(
-        ax, width + 1.5 * ("subgroup" in table.keys), min(1.3 + row_height * len(rows), MAX_HEIGHT)
-    )
+    ax = axes(ax, width + 1.5 * has_long_tests, min(1.3 + row_height * len(rows), MAX_HEIGHT))
 
     at, (estimate, lower, upper, null) = np.arange(len(rows)), estimate_values(shown)
     pvalues = np.array([row.pvalue_adj if table.adjustment else row.pvalue for row in rows])

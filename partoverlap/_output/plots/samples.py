@@ -189,7 +189,9 @@ def _write_results(ax: Any, table: EstimateTable, at: Sequence[float], style: St
         level = confidence_level(table).replace(" ", "\u00a0")
         comparison = common_text((comparison_text(row, row, style) for row in rows), "")
         title = wrapped(f"{quantity_name(rows)} [{level}]\n{comparison}".strip(), 32)
-    texts = ("\n".join(each).strip() for each in zip(estimates, pvalue_texts(table), strict=True))
+    texts = (
+        "\n".join(each).strip() for each in zip(estimates, pvalue_texts(table, style), strict=True)
+    )
     write_margin(ax, at, texts, title)
 
 

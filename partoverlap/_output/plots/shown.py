@@ -56,7 +56,7 @@ def estimate_texts(shown: Sequence[Shown]) -> list[str]:
     return texts
 
 
-def pvalue_texts(table: EstimateTable) -> list[str]:
+def pvalue_texts(table: EstimateTable, style: Style) -> list[str]:
     """Write each row's p-value, after any adjustment, and any confidence level of its own."""
     texts, level, tested = [], confidence_level(table), set()
     for row, adjustment in zip(table.rows, table.adjustments, strict=True):
@@ -64,6 +64,8 @@ def pvalue_texts(table: EstimateTable) -> list[str]:
         if not math.isnan(row.pvalue):
             p = numbers.p_equals(row.pvalue_adj if adjustment else row.pvalue, 3)
             sides = "" if row.alternative == "two-sided" else "one-sided"
+            if row.labels.term and "cov" in table.keys and not math.isnan(row.estimate):
+                p = f"{prose.fill('{term}', row, style)}: {p}"  # it does not test the estimate
             parts = [f"adj. {p}" if adjustment else p, row.hypothesis or sides]
         if "n1" in row.details:  # a subgroup, whose characteristic has one test
             key = row.labels.contrast, *(name for name, _ in row.labels.group)

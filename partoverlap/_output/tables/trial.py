@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ class Arms(NamedTuple):
     sizes: Mapping[Any, int]
     mean: Estimand | None  # None if the outcome has no adjusted mean
     has_exposure: bool
+    is_pooled: bool  # whether a level of time has several visits
 
 
 def visits_layout(arms: Arms) -> Layout:
@@ -59,6 +60,8 @@ def _visits(arms: Arms, table: EstimateTable, columns: list[Column], style: Styl
     counts = "N counts the units of an arm, and n those with a value."
     if arms.mean and arms.mean.is_percentage:
         counts = "In a header, N counts the units of an arm; at a visit, those with a value."
+    if arms.is_pooled:
+        counts = "In a header, N counts the units of an arm; the other counts are of values."
     opening = prose.fill(symbols(counts) + " Each arm is compared with {second}.", first, style)
     notes = [
         opening,
@@ -73,32 +76,23 @@ def _arm_lines(arms: Arms, style: Style) -> Iterator[tuple[str, list[str]]]:
     """Yield the name and the cells of each statistic that every arm has."""
     cells, mean = arms.cells, arms.mean
 
-    def joined(first: Iterable[float], second: Iterable[float], digits: int) -> list[str]:
-        both = decimal_column(
-            "", "", [*first, *second], digits, [numbers.magnitude(*first, *second)] * 2 * len(cells)
-        )
-        return [f"{a} ({b})" for a, b in zip(both.cells, both.cells[len(cells) :], strict=False)]
+    def joined(pair: pd.DataFrame, digits: int = style.digits) -> list[str]:
+        values = pair.to_numpy().ravel().tolist()
+        both = decimal_column("", "", values, digits, [numbers.magnitude(*values)] * len(values))
+        return [f"{a} ({b})" for a, b in _in_blocks(both.cells, 2)]
 
     if mean and mean.is_percentage:
         counts = zip(cells["n"] * cells["observed_mean"], cells["n"], strict=True)
         yield symbols("Observed, n/N (%)"), [events_of(*each) for each in counts]
-        yield (
-            symbols("Adjusted % (SE)"),
-            joined(100 * cells["estimate"], 100 * cells["std_error"], max(style.digits - 1, 0)),
-        )
+        percents, digits = 100 * cells[["estimate", "std_error"]], max(style.digits - 1, 0)
+        yield symbols("Adjusted % (SE)"), joined(percents, digits)
         return
     yield symbols("n"), list(map(numbers.whole, cells["n"]))
     observed = "rate" if arms.has_exposure else "mean" if mean else "mean score"
-    yield (
-        symbols(f"Observed {observed} (SD)"),
-        joined(cells["observed_mean"], cells["observed_std"], style.digits),
-    )
+    yield symbols(f"Observed {observed} (SD)"), joined(cells[["observed_mean", "observed_std"]])
     if mean:
         name = "adjusted mean" if mean.name.startswith("estimated") else mean.name
-        yield (
-            symbols(f"{capitalize(name)} (SE)"),
-            joined(cells["estimate"], cells["std_error"], style.digits),
-        )
+        yield symbols(f"{capitalize(name)} (SE)"), joined(cells[["estimate", "std_error"]])
 
 
 def _in_blocks(cells: Sequence[str], size: int) -> list[list[str]]:
@@ -122,26 +116,21 @@ def _with_interval(columns: list[Column]) -> list[Column]:
 
 def _subgroups(table: EstimateTable, columns: list[Column], style: Style) -> Document:
     rows, keys = table.rows, table.keys
-    is_new = [i == 0 or keys["subgroup"][i - 1] != name for i, name in enumerate(keys["subgroup"])]
+    groups = list(keys["subgroup"])
+    headings = [style.variable(x) if groups.index(x) == i else "" for i, x in enumerate(groups)]
+    cells = list(zip(groups, keys["level"], strict=True))
+    levels = [style.name(x[1]) if cells.index(x) == i else "" for i, x in enumerate(cells)]
     shown = [
-        Column(
-            "subgroup",
-            "Subgroup",
-            [style.variable(x) * new for x, new in zip(keys["subgroup"], is_new, strict=True)],
-            False,
-        ),
-        Column("level", "Level", list(map(style.name, keys["level"])), is_number=False),
+        Column("subgroup", "Subgroup", headings, is_number=False),
+        Column("level", "Level", levels, is_number=False),
     ]
     comparisons = [comparison_text(row, style) for row in rows]
     if len(set(comparisons)) > 1:
         shown.append(Column("contrast", "Comparison", comparisons, is_number=False))
     for key, name in zip(("n1", "n2"), sample_headers(table, style, by_arm=False), strict=True):
         name = name.replace("Sample 1", "First").replace("Sample 2", "Second")
-        shown.append(
-            number_column(
-                key, f"{name} {symbols('n')}", [row.details[key] for row in rows], numbers.whole
-            )
-        )
+        counts = [row.details[key] for row in rows]
+        shown.append(number_column(key, f"{name} {symbols('n')}", counts, numbers.whole))
     seen: set[Any] = set()
     pvalues = []
     for row, test in zip(rows, zip(keys["subgroup"], comparisons, strict=True), strict=True):
@@ -149,34 +138,27 @@ def _subgroups(table: EstimateTable, columns: list[Column], style: Style) -> Doc
         pvalues.append(style.pvalue(row.pvalue_interaction) * is_shown)
         seen |= {test} if is_shown else set()
     shown += [*columns, Column("pvalue_interaction", symbols("Interaction p"), pvalues)]
-    names = [
-        f"{style.variable(a)} {style.name(b)}".strip()
-        for a, b in zip(keys["subgroup"], keys["level"], strict=True)
-    ]
-    comparison = comparisons[0] if len(set(comparisons)) == 1 else "as shown"
+    names = [f"{style.variable(a)} {style.name(b)}".strip() for a, b in cells]
+    comparison = f" The comparison is {comparisons[0]}." if len(set(comparisons)) == 1 else ""
     notes = [
-        f"{prose.define_estimate(rows[0], style)} The comparison is {comparison}.",
+        prose.define_estimate(rows[0], style) + comparison,
         symbols(
             "Each n counts the units with a value. Each p-value tests whether the estimates in a "
             "characteristic's subgroups are equal, and is not adjusted for multiplicity."
         ),
     ]
     shown, texts = table_notes(table, shown, style, names)
-    notes += texts
-    return style.document(
-        prose.fill("Subgroup analysis of {outcome}", rows[0], style), [], [shown], notes
-    )
+    caption = prose.fill("Subgroup analysis of {outcome}", rows[0], style)
+    return style.document(caption, [], [shown], notes + texts)
 
 
 def _sensitivity(table: EstimateTable, columns: list[Column], style: Style) -> Document:
-    imputed = number_column(
-        "n_imputed", "Imputed", [row.details["n_imputed"] for row in table.rows], numbers.whole
-    )
+    counts = [row.details["n_imputed"] for row in table.rows]
+    if style.columns is None:
+        columns = [number_column("n_imputed", "Imputed", counts, numbers.whole), *columns]
     caption = "Sensitivity of {outcome} to the values after dropout"
     note = "The reference arm is {second}. Imputed counts the missing values of the two arms."
-    return estimates_document(
-        caption, note, table, [imputed] * (style.columns is None) + columns, style
-    )
+    return estimates_document(caption, note, table, columns, style)
 
 
 def _tipping_point(table: EstimateTable, columns: list[Column], style: Style) -> Document:
@@ -185,7 +167,7 @@ def _tipping_point(table: EstimateTable, columns: list[Column], style: Style) ->
         for key, header in (("delta", "Tipping point"), ("delta_sd", symbols("In SD units")))
     ]
     visit = "".join(
-        f"The last level of {style.variable(a)} is {style.name(b)}."
+        f"The results are at {style.variable(a)} = {style.name(b)}."
         for a, b in table.rows[0].labels.group
     )
     document = estimates_document("Tipping point for {outcome}", "", table, columns + added, style)

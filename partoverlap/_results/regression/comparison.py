@@ -20,6 +20,7 @@ from partoverlap._core.estimates import (
     MethodDescription,
     TableContents,
 )
+from partoverlap._data.formula.predictors import Predictor
 from partoverlap._design.grid import find_margins, has_same_levels, in_time_order
 from partoverlap._design.matrix import Design, determines
 from partoverlap._linear.means import marginal_contrasts
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from partoverlap._results.regression.mmrm import PartOverMMRMResults
 
 _CONTRAST = "estimate", "std_error", "ci_lower", "ci_upper"
+_NUMBERS = "estimate", "std_error", "statistic", "df", "df_denom", "pvalue"
 _FRAME_COLUMNS = (
     *("cov", "n_cov_params", "llf", "aic", "bic", "converged"),
     *("statistic", "df_num", "df_denom", "pvalue", "note", "level1", "level2", *_CONTRAST),
@@ -66,23 +68,18 @@ class ModelFits(RowSource[Any]):
 
     def rows(self, contents: TableContents) -> list[EstimateRow]:
         """Return the rows of the tests, with the numbers and the labels of the contrasts."""
-        return [
-            replace(
-                test,
-                estimand=contrast.estimand,
-                labels=replace(contrast.labels, term=test.labels.term),
-                details={
-                    **test.details,
-                    **dict(zip(("level1", "level2"), contrast.labels.contrast.levels, strict=True)),
-                },
-                **{name: getattr(contrast, name) for name in ("alpha", *_CONTRAST)},
-            )
-            if contrast.symbol != test.symbol
-            else test
-            for test, contrast in zip(
-                self.tests, with_intervals(self.contrasts, contents), strict=True
-            )
-        ]
+        rows, contrasts = list(self.tests), with_intervals(self.contrasts, contents)
+        for index, (test, contrast) in enumerate(zip(self.tests, contrasts, strict=True)):
+            if contrast.symbol != test.symbol:
+                first, second = contrast.labels.contrast.levels
+                rows[index] = replace(
+                    test,
+                    estimand=contrast.estimand,
+                    labels=replace(contrast.labels, term=test.labels.term),
+                    details={**test.details, "level1": first, "level2": second},
+                    **{name: getattr(contrast, name) for name in ("alpha", *_CONTRAST)},
+                )
+        return rows
 
     def member(self, position: int) -> Any:
         """Return the result of one row."""
@@ -140,9 +137,8 @@ def compare_structures(result: PartOverMMRMResults, covs: Any, factor: Any) -> R
     def tested(regression: Regression, details: dict[str, Any]) -> list[EstimateRow]:
         test = type3_tests(regression, with_intercept=True).rows()[-1]
         notes = [note for note in test.notes if note in regression.notes or note.is_warning]
-        test = replace(
-            test, method=regression.method, details={**test.details, **details}, notes=tuple(notes)
-        )
+        details = {**test.details, **details}
+        test = replace(test, method=regression.method, details=details, notes=tuple(notes))
         return [test, marginal_contrasts(regression, **options).rows()[-1] if options else test]
 
     try:
@@ -160,23 +156,17 @@ def compare_structures(result: PartOverMMRMResults, covs: Any, factor: Any) -> R
                 regression, details, other = _mixedlm_regression(result, is_named=covs is not None)
                 return [*tested(regression, details), other]
             other = result if key == result.cov else result.model._fit_design(design, settings)
-            return [
-                *tested(other._regression, {**other._criteria, "converged": other.converged}),
-                other,
-            ]
+            details = {**other._criteria, "converged": other.converged}
+            return [*tested(other._regression, details), other]
         except DataError as error:
             method = _MIXEDLM if key == "mixedlm" else result.model._describe(design, settings)
             notes = (*result.model._notes, Note.from_error(error))
-            numbers: dict[str, Any] = dict.fromkeys(
-                ("estimate", "std_error", "statistic", "df", "df_denom", "pvalue"), np.nan
-            )
+            numbers: dict[str, Any] = dict.fromkeys(_NUMBERS, np.nan)
             return [*(replace(row, method=method, notes=notes, **numbers) for row in own), None]
 
     fits = ModelFits(*zip(*map(refit, keys), strict=True))
-    pairs = zip(fits.tests, fits.results, strict=True)
-    if failed := [
-        row.method.key for row, x in pairs if x is not None and not row.details["converged"]
-    ]:
+    fitted = [row for row, x in zip(fits.tests, fits.results, strict=True) if x is not None]
+    if failed := [row.method.key for row in fitted if not row.details["converged"]]:
         warn(f"These fits did not converge, so do not report them: {format_list(failed)}.")
     layout = comparison_layout(bool(options), options.get("over", {}))
     return _Comparison(fits, pd.DataFrame({"cov": keys}), layout, _FRAME_COLUMNS)
@@ -184,26 +174,14 @@ def compare_structures(result: PartOverMMRMResults, covs: Any, factor: Any) -> R
 
 def mixedlm_results(result: PartOverMMRMResults) -> Any:
     """Fit MixedLM for the user, with the formula unless its coefficients are constrained."""
-    fitted, design = checked_mixedlm(*_mixedlm_arguments(result)), result._design
-    return _with_formula(fitted, design)
+    return _with_formula(checked_mixedlm(*_mixedlm_arguments(result)), result._design)
 
 
 def _contrast_options(design: Design, factor: Any) -> dict[str, Any]:
     """Choose the contrast: of the arms at the last visit, or else of the last and first visits."""
-    units = design.frame.arrays.units
     if factor is None:
-        arms = [
-            x.columns[0]
-            for x in design.predictors.values()
-            if (
-                has_same_levels(design, x)
-                or (x.code in design.data and design.data[x.code].nunique() == 2)
-            )
-            and determines(units, x.values.reshape(len(units), -1)[:, 0])
-        ]
-        crossed = [
-            name for name in arms if any(design.interact(name, x) for x in design.time_columns)
-        ]
+        arms = [x.columns[0] for x in design.predictors.values() if _may_be_arm(design, x)]
+        crossed = [x for x in arms if any(design.interact(x, t) for t in design.time_columns)]
         factor = next(reversed(crossed or arms or design.time_columns[:1]), None)
     if factor is None:
         return {}
@@ -214,13 +192,17 @@ def _contrast_options(design: Design, factor: Any) -> dict[str, Any]:
     return {"factor": factor, "contrasts": "reference", "over": last_visit(design)}
 
 
+def _may_be_arm(design: Design, predictor: Predictor) -> bool:
+    """Check for a factor, or a column with two values, that is constant within units."""
+    units, column = design.frame.arrays.units, design.data.get(predictor.code)
+    is_factor = has_same_levels(design, predictor) or (column is not None and column.nunique() == 2)
+    return is_factor and determines(units, predictor.values.ravel())
+
+
 def _mixedlm_arguments(result: PartOverMMRMResults) -> tuple[Any, ...]:
     """Return the outcome, the design, the ids, the starting value and the kind of likelihood."""
-    design, frame, correlations = (
-        result._design,
-        result._design.frame,
-        result._fit.sds_and_correlations()[1],
-    )
+    design, frame = result._design, result._design.frame
+    _, correlations = result._fit.sds_and_correlations()
     if result.nobs == result.n_units:
         raise DataError(
             "MixedLM needs units with more than one visit, to separate the variance between units "
@@ -253,7 +235,7 @@ def _mixedlm_regression(
         root = np.linalg.cholesky(fitted.cov_params().to_numpy()[:n_coefs, :n_coefs])
     except np.linalg.LinAlgError:
         raise DataError("MixedLM found no fit with standard errors for these data.") from None
-    fact = "statsmodels' random-intercept model, whose Wald test rejects too often in small studies"
+    fact = "The Wald test of statsmodels' random-intercept model rejects too often in small studies"
     notes = [
         *result.model._notes,
         Note(fact + ", and ignores the clusters" * bool(design.frame.clusters) + "."),
@@ -264,11 +246,8 @@ def _mixedlm_regression(
     details = information_criteria(float(fitted.llf), 2, design.arrays, result.reml)
     method = _MIXEDLM._replace(data=result._regression.method.data)
     regression = Regression(design, coefficients, method, tuple(notes))
-    return (
-        regression,
-        {**details, "converged": bool(fitted.converged)},
-        _with_formula(fitted, design),
-    )
+    details["converged"] = bool(fitted.converged)
+    return regression, details, _with_formula(fitted, design)
 
 
 @dataclass(frozen=True)

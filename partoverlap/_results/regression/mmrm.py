@@ -262,9 +262,8 @@ class PartOverMMRMResults(MarginalResults):
         """
         if not isinstance(strategy, str):
             raise TypeError("tipping_point takes one strategy. Call it once for each.")
-        return Imputation(self, factor, reference, strategy, variance).tipping_point(
-            alpha, progress
-        )
+        imputation = Imputation(self, factor, reference, strategy, variance)
+        return imputation.tipping_point(alpha, progress)
 
     def diagnostics(self) -> ModelDiagnostics:
         """Summarise the patterns of missing values and the normalised residuals.

@@ -23,7 +23,7 @@ from partoverlap._core.errors import (
     quote,
 )
 from partoverlap._core.estimates import Estimand, EstimateRow, MethodDescription
-from partoverlap._core.labels import in_words
+from partoverlap._core.labels import in_words, structure_name
 from partoverlap._data.formula.predictors import has_value, holds_numbers
 from partoverlap._data.frames.columns import recode
 from partoverlap._data.values.factors import code_factor
@@ -71,10 +71,8 @@ class Imputation:
         self, result: PartOverMMRMResults, factor: Any, reference: Any, strategy: Any, variance: Any
     ) -> None:
         self.result, self.design, self.frame = result, result._design, result._design.frame
-        self.strategies = [
-            check_choice("strategy", x, STRATEGIES)
-            for x in dict.fromkeys(as_list(strategy) or [strategy])
-        ]
+        listed = dict.fromkeys(as_list(strategy) or [None])
+        self.strategies = [check_choice("strategy", each, STRATEGIES) for each in listed]
         self.variance = check_choice("variance", variance, _VARIANCES)
         self._check_model()
         (arm,), _ = find_margins(self.design, [factor], None)
@@ -103,11 +101,10 @@ class Imputation:
             product(self.strategies, range(len(trial.visits)), range(1, len(levels)))
         ):
             row = self._row(blank, visit, arm, estimates[index], std_errors[index])
-            rows.append(
-                with_labels(row, group=(("strategy", _in_words(strategy)), *row.labels.group))
-            )
+            group = ("the strategy", _in_words(strategy)), *row.labels.group
+            rows.append(with_labels(row, group=group))
             keys.append((strategy, row.labels.group[0][1], levels[arm], levels[0]))
-        names = ["strategy", rows[0].labels.group[1][0], "level1", "level2"]
+        names = ["strategy", self.frame.within, "level1", "level2"]
         columns = [*names, "n_imputed", *TTestResults._frame_columns]
         return ResultsTable(
             LinearTests(rows), pd.DataFrame(keys, columns=names), SENSITIVITY, columns
@@ -133,20 +130,17 @@ class Imputation:
         return TippingPoint(shifts, alpha)
 
     def _check_model(self) -> None:
-        frame, model = self.frame, self.result.model
-        for name, is_used in (
-            ("cluster", frame.clusters),
-            ("common_baseline", model._common_baseline),
-        ):
-            if is_used:
-                raise DataError(
-                    f"The imputation does not allow for {name}=. Fit the model without it"
-                    + (
-                        ", with baseline= in its place."
-                        if name != "cluster"
-                        else ", if the units are independent."
-                    )
-                )
+        frame = self.frame
+        if frame.clusters:
+            raise DataError(
+                "The imputation does not allow for cluster=. Fit the model without it, if the "
+                "units are independent."
+            )
+        if self.result.model._common_baseline:
+            raise DataError(
+                "The imputation does not allow for common_baseline=. Fit the model with baseline= "
+                "in its place."
+            )
         if not self.result.converged:
             raise DataError("The fit did not converge, so it cannot impute. Use a simpler model.")
         if not frame.chronology[1]:
@@ -165,11 +159,8 @@ class Imputation:
             raise DataError(f"{quote(self.arm.name)} must be the arm, but changes with the visit.")
         for name in (x for x in design.data if x not in design.time_columns):
             column = frame.data[name]
-            codes = (
-                pd.factorize(column)[0]
-                if holds_numbers(column)
-                else code_factor(column, str(name)).codes
-            )
+            is_numeric = holds_numbers(column)
+            codes = pd.factorize(column)[0] if is_numeric else code_factor(column, str(name)).codes
             codes = np.where((is_used | ~is_fitted) & has_value(column, name), codes, -1)
             remedy = (
                 "A unit must stay in one arm."
@@ -180,84 +171,72 @@ class Imputation:
             rows[name] = np.full(frame.units.size + 1, -1)
             rows[name][frame.units.codes[codes >= 0]] = np.flatnonzero(codes >= 0)
         units = np.flatnonzero(np.min([*rows.values()], axis=0)[:-1] >= 0)
-        return units, pd.DataFrame(
-            {x: frame.data[x].array.take(own[units]) for x, own in rows.items()}
-        )
+        columns = {name: frame.data[name].array.take(own[units]) for name, own in rows.items()}
+        return units, pd.DataFrame(columns)
 
     def _arrange(self, characteristics: pd.DataFrame) -> tuple[Trial, list[str]]:
-        """Build the design at every visit, and the covariates of the analysis with their names."""
-        frame, design, arm, data = self.frame, self.design, self.arm, self.frame.arrays
-        visits, n_units = np.array(frame.chronology[0]), len(self.units)
+        """Return the trial, and the names of the covariates of its analysis."""
+        frame, arm, data = self.frame, self.arm, self.frame.arrays
         column = code_factor(characteristics[arm.column], str(arm.column))
-        positions = [arm.factor.find(level) for level in column.levels]
-        if unknown := [x for x, own in zip(column.levels, positions, strict=True) if own is None]:
+        if unknown := [level for level in column.levels if arm.factor.find(level) is None]:
             raise DataError(
                 f"No unit has an outcome where {arm.name} is {format_list(unknown)}. Leave those "
                 "out with subset=."
             )
-        arms = recode(column.codes, positions)
-        by_visit = design.data[design.time_columns].take(
-            np.unique(data.visits, return_index=True)[1][visits]
-        )
-        every = (
-            characteristics.merge(by_visit, how="cross")
-            if design.time_columns
-            else characteristics.take(np.repeat(range(n_units), len(visits)))
-        )
-        own = design.new_rows(every).to_numpy()
+        arms = recode(column.codes, [arm.factor.find(level) for level in column.levels])
+        fitted, visits = np.full(frame.units.size, -1), np.array(frame.chronology[0])
+        fitted[frame.units.codes[frame.used]] = data.units
+        fitted = fitted[self.units]
+        outcome = np.vstack([data.wide(data.endog[0], np.nan), np.full(len(visits), np.nan)])
+        designs, groups = self._designs(characteristics), self._covariance_groups(arms, fitted)
+        covariates, names = self._covariates(characteristics, arms)
+        trial = Trial(outcome[fitted][:, visits], designs, groups, arms, covariates, fitted, visits)
+        return trial, names
+
+    def _designs(self, characteristics: pd.DataFrame) -> Array:
+        """Build each unit's design matrix at every visit, in its own arm and in the reference."""
+        design, arm = self.design, self.arm
+        rows = np.unique(self.frame.arrays.visits, return_index=True)[1][self.frame.chronology[0]]
+        every = characteristics.merge(design.data[design.time_columns].take(rows), how="cross")
+        own = design.new_rows(every)
         every[arm.column] = arm.values.iloc[0]
-        designs = np.array([own, design.new_rows(every).to_numpy()])
+        designs = np.array([own, design.new_rows(every)]) @ self.result._regression.basis
         if np.isnan(designs).any():
             raise DataError(
                 "Some units' means in the reference arm cannot be estimated, because a factor is "
                 f"nested within {quote(arm.name)} or has no level. Remove it from the formula."
             )
-        fitted = np.full(frame.units.size, -1)
-        fitted[frame.units.codes[frame.used]] = data.units
-        fitted = fitted[self.units]
-        outcome = np.vstack([data.wide(data.endog[0], np.nan), np.full(len(visits), np.nan)])
+        return np.reshape(designs, (2, len(characteristics), len(rows), -1))
 
-        skipped = {arm.column, *design.time_columns}
-        terms = [
-            tuple(x for x in term if skipped.isdisjoint(design.predictors[x].columns))
-            for term in design.terms
-        ]
-        terms = list({frozenset(term): term for term in [(), *terms]}.values())
-        kept = {code: design.predictors[code] for term in terms for code in term}
+    def _covariates(self, characteristics: pd.DataFrame, arms: Array) -> tuple[Array, list[str]]:
+        """Build the terms that are left of the formula without the arm and the visit."""
+        design, skipped = self.design, {self.arm.column, *self.design.time_columns}
+        kept = {code: x for code, x in design.predictors.items() if skipped.isdisjoint(x.columns)}
+        terms = [(), *(tuple(code for code in term if code in kept) for term in design.terms)]
         analysis = replace(
             design,
-            terms=terms,
+            terms=list({frozenset(term): term for term in terms}.values()),
             predictors=kept,
-            codings={x: design.codings[x] for x in kept if kept[x].factor},
+            codings={code: design.codings[code] for code in kept if kept[code].factor},
         )
-        covariates = analysis.build({x: design.evaluate(x, characteristics) for x in kept}, n_units)
-        is_dependent = null_space(np.column_stack([covariates, np.eye(len(arm.values))[arms, 1:]]))[
-            0
-        ]
-        if is_dependent[covariates.shape[1] :].any():
+        matrix = analysis.build({x: design.evaluate(x, characteristics) for x in kept}, len(arms))
+        indicators = np.eye(len(self.arm.values))[arms, 1:]
+        is_dependent, _ = null_space(np.column_stack([matrix, indicators]))
+        if is_dependent[matrix.shape[1] :].any():
             raise DataError(
-                f"The covariates determine {quote(arm.name)}, so it cannot be set to the "
+                f"The covariates determine {quote(self.arm.name)}, so it cannot be set to the "
                 "reference. Write the formula with that one column for the arms."
             )
-        trial = Trial(
-            outcome[fitted][:, visits],
-            (designs @ self.result._regression.basis).reshape(2, n_units, len(visits), -1),
-            self._covariance_groups(arms, fitted),
-            arms,
-            covariates[:, ~is_dependent[: covariates.shape[1]]][:, 1:],
-            fitted,
-            visits,
-        )
-        return trial, [named(in_words(code)) for code in kept]
+        independent = np.flatnonzero(~is_dependent[: matrix.shape[1]])
+        return matrix[:, independent[1:]], [named(in_words(code)) for code in kept]
 
     def _covariance_groups(self, arms: Array, fitted: Array) -> Array:
         """Return each unit's covariance group, and that which it would have in the reference."""
         frame = self.frame
         if frame.groups is None:
             return np.zeros((2, len(arms)), dtype=int)
-        codes = frame.by_unit(frame.groups.codes, frame.groups.name, "Correct those rows.")[
-            self.units
-        ]
+        codes = frame.by_unit(frame.groups.codes, frame.groups.name, "Correct those rows.")
+        codes = codes[self.units]
         own = pd.Index(np.unique(codes[fitted >= 0])).get_indexer(codes)
         choices = np.unique(own[(arms == 0) & (fitted >= 0)])
         if (own < 0).any() or (len(choices) > 1 and not np.isin(own, choices).all()):
@@ -281,40 +260,25 @@ class Imputation:
         try:
             return jackknife_trial(self.trial, *arguments, self.variance == "anchored", progress)
         except JackknifeError as error:
+            ids = self.frame.units.name(self.units[error.args[0]])
             remedy = "Merge rare levels of a factor, or use a model with fewer parameters."
-            raise jackknife_error(
-                self.frame.units.name(self.units[error.args[0]]), remedy
-            ) from None
+            raise jackknife_error(ids, remedy) from None
 
     def _blank_row(self, deltas: Array) -> EstimateRow:
         """Describe the analysis, and keep those notes of the fit that still apply."""
-        regression, levels, n_units = (
-            self.result._regression,
-            self.arm.factor.levels,
-            len(self.units),
-        )
-        counts, (errors, about_errors) = self.frame.counts, _VARIANCES[self.variance]
-        left_out = units_left_out(self.frame)
-        notes = [
-            x for x in regression.notes if x.fact != left_out and x.severity is not Severity.HINT
-        ]
-        if (
-            n_lost := counts["n_units"]
-            + counts["n_without_outcome"]
-            + counts["n_incomplete"]
-            - n_units
-        ):
+        regression, frame, levels = self.result._regression, self.frame, self.arm.factor.levels
+        n_units, (errors, about_errors) = len(self.units), _VARIANCES[self.variance]
+        notes = [note for note in regression.notes if note.fact != units_left_out(frame)]
+        notes = [note for note in notes if note.severity is not Severity.HINT]
+        if n_lost := frame.n_enrolled - n_units:
             fact = f"Left out: {plural(n_lost, 'unit')} without the arm or a covariate."
             notes.append(Note(fact, Severity.CAUTION))
-        if added := [
-            f"{x:g} in {named(level)}" for level, x in zip(levels, deltas, strict=True) if x
-        ]:
-            notes.append(
-                Note(
-                    f"The values after dropout were shifted by {join_words(added)}.",
-                    Severity.CAUTION,
-                )
-            )
+        if added := [f"{x:g} in {named(arm)}" for arm, x in zip(levels, deltas, strict=True) if x]:
+            fact = f"The values after dropout were shifted by {join_words(added)}."
+            notes.append(Note(fact, Severity.CAUTION))
+        n_empty = np.count_nonzero(self.trial.fitted_units < 0)
+        empty = f", including {n_empty:,} with no outcome" if n_empty else ""
+        by_group = f" for each level of {named(frame.groups.name)}" if frame.groups else ""
         strategies = join_words([_in_words(each) for each in self.strategies])
         terms = join_words([named(self.arm.name), *self.covariates])
         method = MethodDescription(
@@ -325,14 +289,14 @@ class Imputation:
             "values and an assumption about its course after dropout",
             assumption=f"The values after dropout were imputed under {strategies} (Carpenter, "
             f"Roger and Kenward, 2013), with {named(levels[0])} as the reference",
-            procedure=f"The imputation used a mixed model for repeated measures. "
+            procedure="The imputation used a mixed model for repeated measures, with "
+            f"{structure_name(self.result.cov)} covariance{by_group}. "
             f"{describe_terms(self.design)} The completed values at each visit were regressed on "
             f"{terms}. {about_errors} The tests used the t distribution with the residual degrees "
             "of freedom, which is an extension by partoverlap.",
             article="",
             data=f"The analysis had {plural(n_units, 'unit')}, of which "
-            f"{np.count_nonzero(self.trial.fitted_units < 0):,} had no outcome and "
-            f"{self.trial.has_left[:, -1].sum():,} lacked the last visit.",
+            f"{self.trial.has_left[:, -1].sum():,} lacked the last visit{empty}.",
         )
         df = n_units - len(levels) - self.trial.covariates.shape[1]
         return replace(

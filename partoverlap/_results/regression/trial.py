@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from partoverlap._data.frames.columns import recode
 from partoverlap._data.model_frame import MAX_SUBGROUPS, ModelFrame, Reason
 from partoverlap._data.values.factors import Factor, code_factor
 from partoverlap._design.grid import Margin, find_margins, in_time_order
-from partoverlap._design.matrix import Design
+from partoverlap._design.matrix import Design, determines
 from partoverlap._linear.means import (
+    Grid,
     as_list,
     make_grid,
     marginal_contrasts,
@@ -45,6 +47,11 @@ from partoverlap._results.table import ResultsTable
 
 _OPTIONS = "at", "over", "weights", "measure", "value", "alternative"
 _MAX_CODES = 10  # more different numbers make a column continuous
+_PROCEDURE = (
+    "For each characteristic that defines subgroups, the model was refitted with that "
+    "characteristic and its interactions with the arm, the visit and both, and an F-test of "
+    "interaction compared the contrasts in its subgroups."
+)
 _SUBGROUP_COLUMNS = (
     *("subgroup", "level", "level1", "level2", "n1", "n2", "estimate", "std_error"),
     *("ci_lower", "ci_upper", "pvalue_interaction"),
@@ -91,11 +98,10 @@ class VisitTable(Results):
         tests = marginal_contrasts(
             regression, factor, by=by, contrasts="reference", reference=reference, **options
         )
-        if len(tests.keys.columns) > len(by) + 2:
-            raise ValueError("A table by visit takes one value of each covariate in at=.")
         self._contrasts, rows = contrasts_table(regression, tests, adjust), tests.rows()
         averaging = {name: options.get(name) for name in _OPTIONS[:3]}
         grid = make_grid(regression, [*by, factor], **averaging)
+        _check_cells(grid, len(by) + 1)
         grid = replace(grid, margins=[in_time_order(design, margin) for margin in grid.margins])
         kind, is_ratio = outcome_kind(regression), rows[0].estimand.scale is Scale.RATIO
         values, arm = frame.arrays.endog[0], grid.margins[-1]
@@ -111,23 +117,17 @@ class VisitTable(Results):
             scale = "link" if kind == "logged" and not is_ratio else "response"
             means = marginal_means(regression, [*by, factor], scale=scale, **averaging)
             mean = means.blank_rows[0].estimand
-            cells["estimate"], cells["std_error"] = (
-                means.numbers[x][0] for x in ("estimate", "std_error")
-            )
+            for name in ("estimate", "std_error"):
+                cells[name] = means.numbers[name][0]
 
         visits = grid.margins[0].factor.levels if by else frame.visit_levels
         levels, first = arm.factor.levels, rows[0].labels.contrast.levels[1]
-        keys = pd.MultiIndex.from_product(
-            [visits, levels], names=[(by or [frame.within])[0], factor]
-        )
-        order = [first, *(level for level in levels if level != first)]
-        self._cells = cells.set_axis(keys).reindex(
-            pd.MultiIndex.from_product([visits, order], names=keys.names)
-        )
-        sizes = dict(zip(levels, _arm_sizes(design, arm), strict=True))
-        self._arms = Arms(
-            self._cells, {level: sizes[level] for level in order}, mean, frame.exposure is not None
-        )
+        order, names = list(dict.fromkeys([first, *levels])), [(by or [frame.within])[0], factor]
+        cells.index = pd.MultiIndex.from_product([visits, levels])
+        self._cells = cells.reindex(pd.MultiIndex.from_product([visits, order], names=names))
+        sizes = {level: _arm_size(frame, arm.column, level) for level in order}
+        is_pooled = any(design.data[name].nunique() < frame.arrays.n_visits for name in by)
+        self._arms = Arms(self._cells, sizes, mean, frame.exposure is not None, is_pooled)
 
     @property
     def _layout(self) -> Layout:  # type: ignore[override]
@@ -142,19 +142,11 @@ class VisitTable(Results):
 
     def _frame(self, alpha: float) -> pd.DataFrame:
         names = {"estimate": "contrast", "std_error": "contrast_std_error"}
-        names |= {
-            x: x
-            for x in (
-                "ci_lower",
-                "ci_upper",
-                "pvalue",
-                *["pvalue_adj"] * bool(self._contrasts._adjust),
-            )
-        }
+        tests = ["ci_lower", "ci_upper", "pvalue", *["pvalue_adj"] * bool(self._contrasts._adjust)]
         contrasts = self._contrasts._frame(alpha)
         visits = self._cells.index.unique(0).repeat(len(self._arms.sizes) - 1)
         contrasts.index = pd.MultiIndex.from_arrays([visits, contrasts["level1"]])
-        added = contrasts[list(names)].rename(columns=names).reindex(self._cells.index)
+        added = contrasts[[*names, *tests]].rename(columns=names).reindex(self._cells.index)
         frame = pd.concat([self._cells, added], axis=1).reset_index()
         return frame.set_axis(self._cells.index.set_names([None, None]))
 
@@ -172,32 +164,25 @@ def subgroups_table(
     _check_options(options)
     if not (names := list(dict.fromkeys(as_list(columns)))):
         raise ValueError("columns is empty. Name the characteristics that define the subgroups.")
-    if over is None:
+    if over is None and {*design.time_columns}.isdisjoint(options.get("at") or ()):
         over = last_visit(design)
         issue_warnings(design.frame.order_warning("finding the last visit") if over else ())
     options = {**options, "contrasts": "reference", "reference": reference, "over": over}
     overall = marginal_contrasts(regression, factor, **options)
-    if len(overall.keys.columns) > 2:
-        raise ValueError("A table of subgroups takes one value of each covariate in at=.")
     options["reference"] = overall.blank_rows[0].labels.contrast.levels[1]
-    grid = make_grid(regression, [factor], None, over, None)
+    grid = make_grid(regression, [factor], options.get("at"), over, None)
+    _check_cells(grid, 1)
     arm, everyone = grid.margins[0], np.ones(len(design.data), dtype=bool)
 
+    method = regression.method._replace(procedure=f"{regression.method.procedure} {_PROCEDURE}")
+
     def counted(rows: Sequence[EstimateRow], is_member: Any) -> Iterator[EstimateRow]:
-        units = (
-            pd.Series(design.frame.arrays.units[is_member]).groupby(grid.cells[is_member]).nunique()
-        )
+        units = pd.Series(design.frame.arrays.units[is_member])
+        sizes = units.groupby(grid.cells[is_member]).nunique()
         for row in rows:
-            n1, n2 = (int(units.get(arm.factor.find(x), 0)) for x in row.labels.contrast.levels)
-            method = regression.method._replace(
-                procedure=f"{regression.method.procedure} {_PROCEDURE}"
-            )
-            yield replace(
-                row,
-                method=method,
-                details={**row.details, "n1": n1, "n2": n2},
-                sizes=f"{n1:,} and {n2:,} units",
-            )
+            n1, n2 = (int(sizes.get(arm.factor.find(x), 0)) for x in row.labels.contrast.levels)
+            details = {**row.details, "n1": n1, "n2": n2}
+            yield replace(row, method=method, details=details, sizes=f"{n1:,} and {n2:,} units")
 
     rows = list(counted(overall.rows(), everyone))
     keys = [("Overall", "", *row.labels.contrast.levels) for row in rows]
@@ -222,26 +207,23 @@ def last_visit(design: Design) -> dict[Hashable, Any]:
     return {time: [design.data[time][is_last].tolist()[0]]}
 
 
-_PROCEDURE = (
-    "For each characteristic that defines subgroups, the model was refitted with that "
-    "characteristic and its interactions with the arm, the visit and both, and an F-test of "
-    "interaction compared the contrasts in its subgroups."
-)
-
-
 def _check_options(options: Mapping[str, Any]) -> None:
     for name in options:
         check_choice("option", name, _OPTIONS)
 
 
-def _arm_sizes(design: Design, arm: Margin) -> list[int]:
-    """Count the units of each arm, including those with no outcome."""
-    frame = design.frame
-    column = code_factor(frame.data[arm.column], str(arm.column))
-    positions = [arm.factor.find(level) for level in column.levels]
-    codes = recode(column.codes, [-1 if x is None else x for x in positions])
-    units = frame.units.codes
-    return [len(pd.unique(units[(codes == x) & (units >= 0)])) for x in range(len(arm.values))]
+def _check_cells(grid: Grid, n_margins: int) -> None:
+    if len(grid.margins) > n_margins or not grid.has_observed_cells:
+        raise ValueError(
+            "This table counts the units of each arm, so at= can only fix one value of each "
+            "covariate. For other values, use contrasts()."
+        )
+
+
+def _arm_size(frame: ModelFrame, column: Hashable, level: Any) -> int:
+    """Count the units of an arm, including those with no outcome."""
+    arms, units = code_factor(frame.data[column], str(column)), frame.units.codes
+    return len(pd.unique(units[(arms.codes == arms.find(level)) & (units >= 0)]))
 
 
 def _read_subgroups(design: Design, name: Any, arm: Margin) -> Factor:
@@ -249,12 +231,8 @@ def _read_subgroups(design: Design, name: Any, arm: Margin) -> Factor:
     frame = design.frame
     column = frame.source.table.column(name)
     n_values = column.nunique()
-    is_continuous = (
-        holds_numbers(column)
-        and n_values > 2
-        and (n_values > _MAX_CODES or (column.dropna() % 1).any())
-    )
-    if is_continuous or n_values > MAX_SUBGROUPS:
+    is_continuous = holds_numbers(column) and (n_values > _MAX_CODES or (column.dropna() % 1).any())
+    if n_values > (2 if is_continuous else MAX_SUBGROUPS):
         raise DataError(
             f"{quote(name)} has {n_values:,} different values, and subgroups need a few levels. "
             "Group them first, with pandas.cut for example, and fit again."
@@ -280,47 +258,43 @@ def _within_levels(
     groups: Factor,
     overall: Tests,
     options: dict[str, Any],
-) -> list[list[EstimateRow]]:
-    """Compute the contrasts at each level, leaving out the smallest levels until the model fits."""
-    frame, blanks = result._design.frame, overall.blank_rows
-    codes, (arm,) = groups.codes[frame.used], find_margins(result._design, [factor], None)[0]
-    cells = pd.crosstab(codes, [arm.factor.codes, frame.arrays.visits]).reindex(
-        range(len(groups.levels))
-    )
-    kept = sorted(cells.index, key=lambda code: (cells.loc[code].min(), cells.loc[code].sum()))
-    found: list[list[EstimateRow]] = [[] for _ in kept]
-    notes = []
-    if n_lost := len(pd.unique(frame.arrays.units[codes < 0])):
-        fact = (
-            f"{named(name)} is missing for {plural(n_lost, 'unit')}, which its subgroups leave out."
-        )
-        notes.append(Note(fact, Severity.CAUTION))
-    while kept:
+) -> dict[int, list[EstimateRow]]:
+    """Compute the contrasts at each level, leaving out levels until the model fits."""
+    design, frame, blanks = result._design, result._design.frame, overall.blank_rows
+    codes, (arm,) = groups.codes[frame.used], find_margins(design, [factor], None)[0]
+    cells = pd.crosstab(codes, [arm.factor.codes, frame.arrays.visits]).drop(-1, errors="ignore")
+
+    def refit(kept: list[int]) -> tuple[Regression, Tests] | DataError:
+        if not cells.loc[kept].to_numpy().all():
+            return DataError("An arm has no values at some visit.")
         try:
-            if not cells.loc[kept[0]].min():
-                raise DataError("An arm has no values at some visit.")
-            regression = result.model._refit(
-                _with_subgroups(result._design, arm, name, groups, kept), result._options
-            )._regression
-            tests = marginal_contrasts(regression, factor, by=[name] * (len(kept) > 1), **options)
+            extended = _with_subgroups(design, arm, name, groups, kept)
+            regression = result.model._refit(extended, result._options)._regression
+            by = [name] if len(kept) > 1 else []
+            return regression, marginal_contrasts(regression, factor, by=by, **options)
         except DataError as error:
-            note = Note("This subgroup could not be fitted.", Severity.UNDEFINED, str(error))
-            found[kept.pop(0)] = [with_note(row, note) for row in blanks]
-            continue
-        pvalues = _interaction_pvalues(regression, tests, len(blanks))
-        own = [x for x in regression.notes if x.is_warning]
-        for index, row in enumerate(tests.rows()):
-            shown = [
-                x
-                for x in row.notes
-                if x in own or (x not in regression.notes and x.severity > Severity.CAUTION)
-            ]
-            row = replace(
-                row, notes=(*blanks[0].notes, *shown, *notes), statistic=np.nan, pvalue=np.nan
-            )
-            row = replace(row, pvalue_interaction=pvalues[index % len(blanks)])
-            found[sorted(kept)[index // len(blanks)]].append(row)
-        break
+            return error
+
+    kept, found = list(cells.index), {}
+    if isinstance(fit := refit(kept), DataError):  # blame first the levels that fail on their own
+        kept.sort(key=lambda x: (not isinstance(refit([x]), DataError), cells.loc[x].min()))
+    while isinstance(fit, DataError):
+        note = Note("This subgroup could not be fitted.", Severity.UNDEFINED, str(fit))
+        found[kept.pop(0)] = [with_note(row, note) for row in blanks]
+        if not kept:
+            return found
+        fit = refit(kept)
+
+    (regression, tests), notes = fit, list(blanks[0].notes)
+    if n_lost := len(pd.unique(frame.arrays.units[codes < 0])):
+        units = plural(n_lost, "unit")
+        fact = f"{named(name)} is missing for {units}, which its subgroups leave out."
+        notes.append(Note(fact, Severity.CAUTION))
+    pvalues = _interaction_pvalues(regression, tests, len(blanks))
+    for row, (code, pvalue) in zip(tests.rows(), product(sorted(kept), pvalues), strict=True):
+        own = dict.fromkeys([*notes, *(note for note in row.notes if note.is_warning)])
+        row = replace(row, notes=tuple(own), statistic=np.nan, pvalue=np.nan)
+        found.setdefault(code, []).append(replace(row, pvalue_interaction=pvalue))
     return found
 
 
@@ -329,31 +303,37 @@ def _with_subgroups(
 ) -> ModelFrame:
     """Add a factor and its interactions to the model frame, for the units at the `kept` levels."""
     frame = design.frame.leave_out(~np.isin(groups.codes, kept), Reason.MISSING_COVARIATE)
-    codes = {x.code: x.columns for x in design.predictors.values()}
-    arms = [code for code, columns in codes.items() if columns == (arm.column,)]
-    times = [code for code, columns in codes.items() if [*columns] == design.time_columns[:1]]
-    own = (f"C(Q({name!r}))",) * (len(kept) > 1)
-    added = [(), *((x,) for x in arms + times), *((a, t) for a in arms for t in times)]
+    columns = {x.code: x.columns for x in design.predictors.values()}
+    arms = [code for code in columns if columns[code] == (arm.column,)]
+    times = [code for code in columns if [*columns[code]] == design.time_columns[:1]]
+    # The new factor takes the place of its own column, and of any other coding of it.
+    rows, same = groups.codes[design.frame.used] >= 0, {name}
+    levels = groups.codes[design.frame.used][rows]
+    for column in design.data.columns.drop(arm.column):
+        codes = pd.factorize(design.data[column][rows])[0]
+        if determines(codes, levels) and determines(levels, codes):
+            same.add(column)
+    own = (f"C(Q({name!r}))",) if len(kept) > 1 else ()
     terms = [
-        tuple(y for x in term for y in (own if name in codes[x] else (x,))) for term in design.terms
+        tuple(dict.fromkeys(y for x in term for y in (own if same & {*columns[x]} else (x,))))
+        for term in design.terms
     ]
-    distinct = {frozenset(term): term for term in [*terms, *(x + own for x in added)]}
-    data = frame.data.copy()
+    terms += [x + own for x in ((), *zip(arms + times), *product(arms, times))]
+    data = frame.data.drop(columns=list(same), errors="ignore")
     data[name] = pd.Categorical.from_codes(groups.codes, range(len(groups.levels)))
+    distinct = {frozenset(term): term for term in terms}
     return replace(frame, terms=sorted(distinct.values(), key=len), data=data)
 
 
 def _interaction_pvalues(regression: Regression, tests: Tests, n_pairs: int) -> list[float]:
     """Test, for each pair of arms, that its contrasts are equal on the scale of their tests."""
     assert tests.gradient is not None
-    values, slopes = apply_link(
-        interval_link(tests.blank_rows[0].estimand), tests.numbers["estimate"][0]
-    )
+    link = interval_link(tests.blank_rows[0].estimand)
+    values, slopes = apply_link(link, tests.numbers["estimate"][0])
     both = np.column_stack([values, slopes[:, None] * tests.gradient[0]])
     changes = np.diff(both.reshape(-1, n_pairs, both.shape[1]), axis=0).swapaxes(0, 1)
     if not (np.isfinite(changes).all() and changes[..., 1:].any(axis=-1).all()):
         return [np.nan] * n_pairs
-    found = f_tests(
-        regression, tests.blank_rows[:n_pairs], list(changes[..., 1:]), list(changes[..., 0])
-    )
+    weights, differences = list(changes[..., 1:]), list(changes[..., 0])
+    found = f_tests(regression, tests.blank_rows[:n_pairs], weights, differences)
     return list(found.numbers["pvalue"][0])
