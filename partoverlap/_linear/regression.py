@@ -32,7 +32,7 @@ _FEW_DF = Note(
     f"There are fewer than {_MIN_DF} degrees of freedom, so the interval and any test are "
     "unreliable.",
     Severity.WARNING,
-    "Only a few units or clusters inform this estimate; report it with that caution.",
+    "Few units or clusters inform such an estimate; the summary shows which rows these are.",
 )
 
 

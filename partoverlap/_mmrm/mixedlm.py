@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,13 +67,27 @@ class _Formula(str):
 
 
 def attach_formula(
-    model: Any, text: str, terms: Sequence[Sequence[Variable]], frame: pd.DataFrame
+    results: Any, text: str, terms: Sequence[Sequence[Variable]], frame: pd.DataFrame
 ) -> None:
-    """Give a model what ``from_formula`` would, so that it predicts from the user's table."""
+    """Give a fit what ``from_formula`` would, so that it predicts from the user's table."""
+    model = results.model
+    results._results.predict = partial(_predict, results._results)
     formula = model.formula = _Formula(text)
     formula.outcome, formula.terms = model.endog_names, terms
     frame = frame.assign(**{model.endog_names: model.endog})
     model.data = _with_design({**vars(model.data), "formula": formula, "frame": frame})
+
+
+def _predict(
+    results: Any, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any
+) -> Any:
+    """Predict from a table by the formula, or from a design matrix as it is."""
+    names = results.model.exog_names
+    if isinstance(exog, pd.DataFrame | pd.Series) and set(exog.keys()) == set(names):
+        exog, transform = exog[names], False
+    elif isinstance(exog, np.ndarray | list | tuple):
+        transform = False
+    return type(results).predict(results, exog, transform, *args, **kwargs)
 
 
 def _with_design(state: dict[str, Any]) -> Any:

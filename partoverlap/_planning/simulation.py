@@ -198,7 +198,7 @@ def _find_method(key: object) -> Method:
         raise ValueError(
             f"simulate draws two samples, so it cannot run {key!r}, a test of several levels. To "
             f"plan for one pair of levels, simulate {OVERALL_METHODS[key].pairwise!r}. The error "
-            'rates of the overall tests are on the manual\'s page "Which test to use".'
+            'rates of the overall tests are on the manual\'s page "Simulation evidence".'
         )
     return find_method(key)
 

@@ -110,9 +110,11 @@ def table_notes(
 ) -> tuple[list[Column], list[str]]:
     """Write the method and the notes of the rows, which may add letters to the first column."""
     rows, first = table.rows, table.rows[0]
-    columns, texts = footnotes.attach_notes(
-        (footnotes.remarks(row, style) for row in rows), names, columns, style
+    remarks = (
+        [*footnotes.define_columns(row, columns, style), *footnotes.remarks(row, style)]
+        for row in rows
     )
+    columns, texts = footnotes.attach_notes(remarks, names, columns, style)
     method = common_text((f"{footnotes.method_label(row.method, style)}." for row in rows), "")
     if n_clusters := first.details.get("n_clusters"):
         n_units = first.details["n_units"]

@@ -277,5 +277,5 @@ class _Predictor(Variable):
 def _with_formula(fitted: Any, design: Design) -> Any:
     if design.basis is None and design.predictors and "Intercept" not in design.predictors:
         terms = [[_Predictor(design, code) for code in term] for term in design.terms]
-        attach_formula(fitted.model, design.frame.formula, terms, design.data)
+        attach_formula(fitted, design.frame.formula, terms, design.data)
     return fitted

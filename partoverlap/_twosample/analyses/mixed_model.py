@@ -35,7 +35,7 @@ def mixedlm_results(study: Study) -> Any:
         starting_ratios(arms),
     )
     if study.labels.contrast.factor is not None:
-        _attach_formula(results.model, study.labels)
+        _attach_formula(results, study.labels)
     return results
 
 
@@ -67,7 +67,8 @@ class _Factor(Variable):
         return pd.Categorical.from_codes(self.levels.get_indexer(np.asarray(values)), self.levels)
 
 
-def _attach_formula(model: Any, labels: Labels) -> None:
+def _attach_formula(results: Any, labels: Labels) -> None:
+    model = results.model
     factors = [_Factor(each) for each in (labels.contrast, labels.arms) if each]
     frame, terms = pd.DataFrame(index=range(len(model.endog))), [[each] for each in factors]
     for factor, is_first in zip(factors, model.exog.T[1:], strict=False):
@@ -75,7 +76,7 @@ def _attach_formula(model: Any, labels: Labels) -> None:
     if labels.arms:
         terms.append(factors[::-1] if labels.has_interaction_arm_first else factors)
     text = f"{model.endog_names} ~ {' * '.join(each.name() for each in terms[-1])}"
-    attach_formula(model, text, [[], *terms], frame)
+    attach_formula(results, text, [[], *terms], frame)
 
 
 def _unit_names(study: Study, n_units: int) -> Any:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import partoverlap as po
-from tests.helpers import long, parts, trial
+from tests.helpers import long, mmrm, parts, sleep_fit, trial
 
 
 @pytest.mark.parametrize(
@@ -49,3 +49,13 @@ def test_two_arms_predict_and_have_their_terms(terms):
     np.testing.assert_allclose(mixed.predict(data), design @ mixed.fe_params)
     tested = mixed.wald_test_terms(scalar=True).table.index
     assert list(tested) == ["Intercept", "time", "arm", terms.replace(" * ", ":")]
+
+
+@pytest.mark.parametrize("model", ["two samples", "regression"])
+def test_predict_still_takes_a_design_matrix(model):
+    res = sleep_fit() if model == "two samples" else mmrm().fit()
+    mixed = pickle.loads(pickle.dumps(res.mixedlm()))
+    design = pd.DataFrame(mixed.model.exog, columns=mixed.model.exog_names)
+    expected = design.to_numpy() @ mixed.fe_params.to_numpy()
+    for exog in (design.to_numpy(), design, design.iloc[:, ::-1], None):
+        np.testing.assert_allclose(mixed.predict(exog), expected)
