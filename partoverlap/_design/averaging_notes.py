@@ -116,7 +116,7 @@ def _covariate_notes(design: Design, margin: Margin, labels_rows: bool) -> Itera
         is_code = not margin.factor.is_ordered and (np.diff(values) == 1).all()
         is_code &= margin.column not in design.time_columns and len(values) <= _FEW_VALUES
         yield Note(
-            f"The means by {name} lie on a fitted straight line.",
+            f"The means by {name} come from a fitted straight line.",
             Severity.WARNING if is_code else Severity.CAUTION,
             f"For a separate mean at each value, write C({margin.name}) in the formula.",
         )

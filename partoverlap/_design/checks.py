@@ -44,7 +44,7 @@ def design_notes(design: Design) -> Iterator[Note]:
     for inner, outer in design.nested if design.aliases is not None else ():
         inner, outer = named(in_words(inner)), named(in_words(outer))
         fact = (
-            f"Each level of {inner} belongs to one level of {outer}, so the redundant coefficients "
+            f"The levels of {inner} are nested within {outer}, so the redundant coefficients "
             f"are set to 0, and a mean by {outer} averages over its own levels of {inner}."
         )
         yield Note(fact, remedy="If those levels are a sample, pass them as cluster= instead.")

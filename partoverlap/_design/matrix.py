@@ -119,12 +119,24 @@ class Design:
 
     @cached_property
     def nested(self) -> list[tuple[str, str]]:
-        """The pairs of factors of which the first has several levels in a level of the second."""
+        """The pairs of factors of which the first is nested within the second.
+
+        Either its labels say so, or the formula does, as in ``country / site``.
+        """
         factors = [each for each in self.predictors.values() if each.factor]
+
+        def is_declared(inner: Predictor, outer: Predictor) -> bool:
+            is_alone = any(inner.code in term and outer.code not in term for term in self.terms)
+            if is_alone or {*inner.columns, *outer.columns} & {*self.time_columns}:
+                return False
+            n_cells = len(set(zip(inner.values.tolist(), outer.values.tolist(), strict=True)))
+            return (outer.code,) in self.terms and n_cells < inner.width * outer.width
+
         return [
             (inner.code, outer.code)
             for inner, outer in permutations(factors, 2)
-            if inner.width > outer.width and determines(inner.values, outer.values)
+            if (inner.width > outer.width and determines(inner.values, outer.values))
+            or is_declared(inner, outer)
         ]
 
     def interact(self, *columns: Hashable) -> bool:
@@ -323,5 +335,5 @@ def _check_empty_cells(design: Design, nested: set[str]) -> None:
                 f"The term {quote(':'.join(term))} has {plural(len(cells), 'empty cell')}: there "
                 f"are no values where {format_list(cells, 3, str)}. Leave out such a level with "
                 "subset=, merge it with another, or remove the interaction. If one factor is "
-                "nested in the other, give each of its levels a label of its own."
+                "nested in the other, write outer / inner."
             )

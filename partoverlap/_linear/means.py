@@ -28,8 +28,8 @@ from partoverlap._design.grid import (
 from partoverlap._design.matrix import Design
 from partoverlap._linear.averaging import Grid, make_grid
 from partoverlap._linear.regression import (
+    Estimates,
     Regression,
-    Tests,
     apply_link,
     t_tests,
 )
@@ -92,7 +92,7 @@ def marginal_means(
     over: Any = None,
     weights: Any = None,
     scale: Any = None,
-) -> Tests:
+) -> Estimates:
     """Estimate the mean of each combination of the factors' levels."""
     kind = outcome_kind(regression)
     grid = make_grid(regression, as_list(factors), at, over, weights)
@@ -136,7 +136,7 @@ def marginal_contrasts(
     measure: Any = None,
     value: Any = None,
     alternative: Any = "two-sided",
-) -> Tests:
+) -> Estimates:
     """Compare the marginal means of a factor within each group."""
     if isinstance(factor, list | tuple):
         raise TypeError('factor must be one name. Put the others in by=, as in by="visit".')

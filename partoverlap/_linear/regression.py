@@ -121,7 +121,7 @@ class Regression:
         )
 
 
-class Tests(NamedTuple):
+class Estimates(NamedTuple):
     """The rows of a table, and their numbers for each outcome of a batch."""
 
     keys: pd.DataFrame
@@ -144,7 +144,7 @@ def t_tests(
     rows: Sequence[EstimateRow],
     gradient: Array,
     estimate: Array | None = None,
-) -> Tests:
+) -> Estimates:
     """Test estimates, which by default are linear, against the null values of their rows."""
     coefficients, gradient = regression.coefficients, gradient.reshape(-1, *gradient.shape[-2:])
     if estimate is None:
@@ -164,7 +164,7 @@ def t_tests(
     ]
     rows = list(map(with_note, rows, notes))
     numbers = {"estimate": estimate, "std_error": std_error, "df": df, "statistic": statistic}
-    return Tests(keys, rows, numbers | {"pvalue": pvalue}, gradient)
+    return Estimates(keys, rows, numbers | {"pvalue": pvalue}, gradient)
 
 
 def f_tests(
@@ -172,7 +172,7 @@ def f_tests(
     rows: Sequence[EstimateRow],
     hypotheses: Sequence[Array],
     differences: Sequence[Array] = (),
-) -> Tests:
+) -> Estimates:
     """Test that independent combinations are all 0, or given their `differences` from the null."""
     coefficients, found, noted = regression.coefficients, [], []
     for index, (row, weights) in enumerate(zip(rows, hypotheses, strict=True)):
@@ -187,10 +187,10 @@ def f_tests(
     statistic, df, df_denom = np.transpose(found, (1, 2, 0))
     numbers = {"statistic": statistic, "df": df, "df_denom": df_denom}
     keys = pd.DataFrame({"term": [":".join(row.labels.term) for row in rows]})
-    return Tests(keys, noted, numbers | {"pvalue": f_pvalue(statistic, df, df_denom)})
+    return Estimates(keys, noted, numbers | {"pvalue": f_pvalue(statistic, df, df_denom)})
 
 
-def type3_tests(regression: Regression, with_intercept: bool = False) -> Tests:
+def type3_tests(regression: Regression, with_intercept: bool = False) -> Estimates:
     """Test each term of the formula or, if there is none and `with_intercept`, the intercept."""
     design, notes = regression.design, []
     if not (any(design.terms) or with_intercept):

@@ -263,7 +263,8 @@ class PartOverMMRM(RegressionModel):
         notes += mmrm_fit.model_notes(frame, options.cov)
         if not fit.is_converged[0]:
             notes.append(mmrm_fit.nonconvergence_note(frame, options.cov))
-        if options.information != "joint" and fit.coefficients.is_joint_larger()[0]:
+        has_gaps = len(data.units) < frame.counts["n_units"] * data.n_visits
+        if has_gaps and options.information != "joint" and fit.coefficients.is_joint_larger()[0]:
             notes.append(mmrm_fit.JOINT_HINT)
         coefficients: Coefficients = fit.coefficients
         if is_sandwich:

@@ -232,6 +232,17 @@ def test_the_paper_states_what_the_means_are():
     assert "pooled over the levels of visit" in mmrm(data, "y ~ arm").fit().means("arm").report()
 
 
+def test_sites_whose_numbers_restart_in_each_country():
+    data = study().query("site != 's5'").assign(number=lambda d: d["site"].str[1].astype(int) % 2)
+    res = mmrm(data, f"{USUAL} + country / C(number)").fit()
+    plain = mmrm(data, f"{USUAL} + site").fit()
+    columns = ["estimate", "std_error", "df"]
+    assert_allclose(*(x.contrasts("arm").summary_frame()[columns] for x in (res, plain)))
+    by_site = plain.means("site").summary_frame()["estimate"].to_numpy()
+    expected = [by_site[:2].mean(), by_site[2:4].mean(), by_site[4]]
+    assert_allclose(res.means("country").summary_frame()["estimate"], expected)
+
+
 def test_coefficients_are_named_in_words():
     text = flat(mmrm(study(), "y ~ C(site, Sum) + arm + bs(age, df=3)").fit().summary(style="apa"))
     assert "Arm: drug vs control" in text
@@ -241,7 +252,7 @@ def test_coefficients_are_named_in_words():
 @pytest.mark.parametrize(
     ("formula", "options", "text"),
     [
-        ("y ~ country / C(id % 2 * (country != 'a'))", {}, "a label of its own"),
+        ("y ~ country * C(id % 2 * (country != 'a'))", {}, "write outer / inner"),
         ("y ~ C(arm, [[1], [2], [3]])", {}, "does not suit its levels"),
         ("y ~ base + visit", {"common_baseline": ("base", "Week 4")}, "no effect at all"),
         ("y ~ arm", {"common_baseline": ("arm", "Week 4")}, "needs the visit"),

@@ -232,7 +232,7 @@ def _scores(column: pd.Series, name: str, weights: Array | None) -> Outcome:
         sorted(((level_name(x), score) for x, score in scores.items()), key=itemgetter(1))
     )
     counts = [np.sum((values == x) * (1 if weights is None else weights)) for _, x in answers]
-    return Outcome(values, _scoring_notes(answers, min(counts)) + read.notes, answers=answers)
+    return Outcome(values, _scoring_notes(answers, counts) + read.notes, answers=answers)
 
 
 def _score_answers(answers: list[Any], name: str) -> list[float]:
@@ -261,7 +261,7 @@ def _score_answers(answers: list[Any], name: str) -> list[float]:
     )
 
 
-def _scoring_notes(answers: tuple[tuple[str, float], ...], n_rarest: int) -> tuple[Note, ...]:
+def _scoring_notes(answers: tuple[tuple[str, float], ...], counts: list[int]) -> tuple[Note, ...]:
     """State the scores, and point out a scale that seems to lack an answer."""
     scores = format_list(answers, 25, lambda answer: f"{named(answer[0])} = {answer[1]:g}")
     if all(_code(label) is not None or parse_number(label) is not None for label, _ in answers):
@@ -269,8 +269,9 @@ def _scoring_notes(answers: tuple[tuple[str, float], ...], n_rarest: int) -> tup
     notes = [Note(f"The answers are scored in their order: {scores}.")]
     # A whole scale between opposites, such as disagree and agree, reads the same from both ends.
     stems = [re.sub(r"\b(dis|un)", "", label.lower()) for label, _ in answers]
-    # Any other may have lost an answer if some were rare, unless it lists one that nobody chose.
-    if stems != stems[::-1] and (len(set(stems)) < len(stems) or 0 < n_rarest < 5):
+    # Any other may have lost an answer in a small sample, unless it lists one that nobody chose.
+    is_small = all(counts) and sum(counts) < 5 * len(counts)
+    if stems != stems[::-1] and (len(set(stems)) < len(stems) or is_small):
         remedy = (
             "pandas.read_stata omits those that nobody chose; add them with "
             "column.cat.set_categories([...])."

@@ -24,8 +24,8 @@ from partoverlap._linear.means import (
     unlogged,
 )
 from partoverlap._linear.regression import (
+    Estimates,
     Regression,
-    Tests,
     confidence_limits,
     sizes_text,
     type3_tests,
@@ -211,7 +211,9 @@ class PartOverMultiMMRMResults:
         source = replace(source, families=pd.factorize(keys["term"])[0])
         return _table(source, keys, ANOVA, (*FTestResults._frame_columns, "pvalue_adj"), adjust)
 
-    def _tests(self, compute: Callable[[Regression], Tests]) -> tuple[OutcomeTests, pd.DataFrame]:
+    def _tests(
+        self, compute: Callable[[Regression], Estimates]
+    ) -> tuple[OutcomeTests, pd.DataFrame]:
         """Compute the rows of each batch, and add rows of NaN for the outcomes that have none."""
         found, reasons, errors = [], dict(self._failures), []
         for regression, positions in self._batches:

@@ -14,7 +14,7 @@ from partoverlap._core.multiplicity import check_adjust
 from partoverlap._data.values.order import visit_times
 from partoverlap._design.grid import plotted_columns
 from partoverlap._linear.means import CONTRAST_COLUMNS, MEAN_COLUMNS, as_list, marginal_means
-from partoverlap._linear.regression import Regression, Tests
+from partoverlap._linear.regression import Estimates, Regression
 from partoverlap._linear.simultaneous import SIMULTANEOUS, MaximumT
 from partoverlap._output.plots.means import MeansOptions, answers_plot, means_plot
 from partoverlap._output.style import Style
@@ -23,7 +23,7 @@ from partoverlap._results.regression.hypotheses import LinearTests, Simultaneous
 from partoverlap._results.table import ResultsTable
 
 
-def means_table(regression: Regression, tests: Tests) -> ResultsTable[Any]:
+def means_table(regression: Regression, tests: Estimates) -> ResultsTable[Any]:
     """Tabulate marginal means."""
     warn_of_rows(rows := tests.rows(), regression.notes)
     keys = tests.keys if tests.keys.shape[1] else pd.DataFrame({"": ["Overall"]})
@@ -38,7 +38,7 @@ def scheme_for(contrasts: Any, adjust: Any) -> Any:
     return "reference" if is_default and adjust == "dunnett" else contrasts
 
 
-def contrasts_table(regression: Regression, tests: Tests, adjust: Any) -> ResultsTable[Any]:
+def contrasts_table(regression: Regression, tests: Estimates, adjust: Any) -> ResultsTable[Any]:
     """Tabulate contrasts, with their adjustment for multiplicity."""
     rows, groups = tests.rows(), list(tests.keys.columns[:-2])
     is_simultaneous = isinstance(adjust, str) and adjust in SIMULTANEOUS
@@ -49,7 +49,7 @@ def contrasts_table(regression: Regression, tests: Tests, adjust: Any) -> Result
     return ResultsTable(source, tests.keys, layout, [*groups, *CONTRAST_COLUMNS], adjust)
 
 
-def _simultaneous(regression: Regression, tests: Tests, rows: list[EstimateRow]) -> LinearTests:
+def _simultaneous(regression: Regression, tests: Estimates, rows: list[EstimateRow]) -> LinearTests:
     """Make a family of the contrasts in each group, and name the method after those contrasts."""
     assert tests.gradient is not None
     pairs = list(dict.fromkeys(row.labels.contrast.levels for row in rows))

@@ -29,8 +29,8 @@ from partoverlap._linear.means import (
     outcome_kind,
 )
 from partoverlap._linear.regression import (
+    Estimates,
     Regression,
-    Tests,
     apply_link,
     f_tests,
     interval_link,
@@ -256,7 +256,7 @@ def _within_levels(
     factor: Any,
     name: Any,
     groups: Factor,
-    overall: Tests,
+    overall: Estimates,
     options: dict[str, Any],
 ) -> dict[int, list[EstimateRow]]:
     """Compute the contrasts at each level, leaving out levels until the model fits."""
@@ -264,7 +264,7 @@ def _within_levels(
     codes, (arm,) = groups.codes[frame.used], find_margins(design, [factor], None)[0]
     cells = pd.crosstab(codes, [arm.factor.codes, frame.arrays.visits]).drop(-1, errors="ignore")
 
-    def refit(kept: list[int]) -> tuple[Regression, Tests] | DataError:
+    def refit(kept: list[int]) -> tuple[Regression, Estimates] | DataError:
         if not cells.loc[kept].to_numpy().all():
             return DataError("An arm has no values at some visit.")
         try:
@@ -325,7 +325,7 @@ def _with_subgroups(
     return replace(frame, terms=sorted(distinct.values(), key=len), data=data)
 
 
-def _interaction_pvalues(regression: Regression, tests: Tests, n_pairs: int) -> list[float]:
+def _interaction_pvalues(regression: Regression, tests: Estimates, n_pairs: int) -> list[float]:
     """Test, for each pair of arms, that its contrasts are equal on the scale of their tests."""
     assert tests.gradient is not None
     link = interval_link(tests.blank_rows[0].estimand)
