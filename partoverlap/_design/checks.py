@@ -239,7 +239,7 @@ def _factor_notes(design: Design, predictor: Predictor) -> Iterator[Note]:
     if not predictor.code.startswith("C(") and all(is_date):
         yield Note(
             f"Each of the {predictor.width} dates or durations in {name} has its own coefficient.",
-            Severity.WARNING if predictor.width > _FEW_DATES else Severity.NOTE,
+            Severity.CAUTION if predictor.width > _FEW_DATES else Severity.NOTE,
             f"For a slope, convert it to a number of days; to keep it, write C({predictor.code}).",
         )
     units = replace(frame.units, codes=frame.units.codes[frame.used])
@@ -259,7 +259,7 @@ def _slope_notes(design: Design, predictor: Predictor) -> Iterator[Note]:
         return
     if str(column) in frame.ids and len(frame.ids) == 1:
         fact = f"The id, {named(column)}, was fitted as a straight line."
-        yield Note(fact, Severity.WARNING, "Remove it from the formula: the model allows for it.")
+        yield Note(fact, Severity.CAUTION, "Remove it from the formula: the model allows for it.")
         return
     levels, codes = np.unique(predictor.values[:, 0], return_inverse=True)
     is_time = column in design.time_columns

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.arguments import check_choice
-from partoverlap._core.errors import quote
+from partoverlap._core.errors import Severity, quote
 from partoverlap._core.estimates import MethodDescription
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.repeated import ModelColumns, read_model_frame
@@ -258,7 +258,7 @@ class PartOverMMRM(RegressionModel):
                 *derived_value_notes(design),
                 *(x for x in design_notes(design) if x not in frame.notes),
             ]
-            causes = [note for note in causes if note.is_warning]
+            causes = [note for note in causes if note.severity >= Severity.CAUTION]
             raise mmrm_fit.failure_error(frame, data.exog.shape[1], options.cov, failure, causes)
         notes += mmrm_fit.model_notes(frame, options.cov)
         if not fit.is_converged[0]:

@@ -76,7 +76,11 @@ def summary_table(results: Mapping[Any, Results], adjust: str | None = None) -> 
     }
     keys = pd.DataFrame([key for each in tables.items() for key in _row_keys(*each)], dtype=object)
     index = index_of(keys if keys.iloc[:, :2].duplicated().any() else keys.iloc[:, :2])
-    sections = Sections(tables, {x for x in results if results[x]._is_single}, adjust is None)
+    unnamed = {
+        x for x, each in tables.items() if {*each._keys} <= {"level1", "level2"} and len(each) == 1
+    }
+    singles = unnamed | {label for label, each in results.items() if each._is_single}
+    sections = Sections(tables, singles, adjust is None)
     columns = [*FRAME_COLUMNS, *keys, "pvalue_adj"]
     return ResultsTable(sections, keys, MANY_RESULTS, columns, adjust, index)
 

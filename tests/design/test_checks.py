@@ -62,8 +62,9 @@ def test_numbered_arms_and_the_id_as_slopes():
     data = study().assign(arm=lambda d: d["id"] % 3)
     with pytest.warns(po.PartOverWarning, match=r"straight line.*C\(arm\)"):
         mmrm(data, USUAL).fit().contrasts("arm")
-    with pytest.warns(po.PartOverWarning, match="The id, id, was fitted as a straight line"):
-        mmrm(data, "y ~ id + visit")
+    assert (
+        "The id, id, was fitted as a straight line" in mmrm(data, "y ~ id + visit").fit().report()
+    )
 
 
 @pytest.mark.parametrize(
@@ -178,13 +179,12 @@ def test_visits_before_the_baseline_unscheduled_or_empty():
 
 
 @pytest.mark.parametrize("style", [None, "%Y-%m-%d", "%d%b%Y", "%B %d, %Y"])
-def test_dates_become_levels_with_a_warning(style):
+def test_dates_become_levels_with_a_note(style):
     data = study()
     dates = pd.Timestamp("2021-03-01") + pd.to_timedelta(data["id"] % 7 * 9, "D")
     data["start"] = dates.dt.strftime(style) if style else dates
-    with pytest.warns(po.PartOverWarning, match=r"7 dates .* write C\(start\)"):
-        mmrm(data, USUAL + " + start")
-    mmrm(data, USUAL + " + C(start)")
+    assert re.search(r"7 dates .* write C\(start\)", notes(data, USUAL + " + start"))
+    assert "dates" not in notes(data, USUAL + " + C(start)")
 
 
 def test_sites_within_countries():

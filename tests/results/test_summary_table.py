@@ -274,3 +274,17 @@ def test_scientific_pvalues_in_every_format(tmp_path):
     summary.save(tmp_path / "table.docx")
     cells = docx.Document(tmp_path / "table.docx").tables[0].rows[-1].cells
     assert f"{digits}\u00d710{raised}" in [cell.text for cell in cells]
+
+
+def test_regressions_of_different_outcomes_share_a_table():
+    data, options = po.datasets.load_classes(), {"id": "pupil", "within": "wave"}
+    smoking = po.PartOverGEE.from_formula("smokes ~ arm + wave", data, event="yes", **options)
+    score = po.PartOverMMRM.from_formula("score ~ arm * wave", data, **options)
+    tables = {
+        "Smoking": smoking.fit().contrasts("arm"),
+        "Score": score.fit().contrasts("arm", by="wave"),
+    }
+    text = " ".join(str(po.summary_table(tables).summary(style="apa")).split())
+    assert "NA" not in text
+    assert text.count("Smoking") == 1
+    assert "programme - control, in percentage points" in text

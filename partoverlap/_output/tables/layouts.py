@@ -138,6 +138,8 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
         notes = ["; ".join(f"{key}: {label}" for key, label in methods.items()) + "."]
         if style.columns is None:
             keys.append(_method_column(table, style))
+    if "section" in table.keys and style.columns is None and not all(x.descriptives for x in rows):
+        columns = [column for column in columns if column.key not in ("n", "descriptives")]
     columns = _prepend_keys(keys, columns)
     if style.is_apa:
         columns = _select_apa_columns(table, columns, style)
@@ -160,7 +162,8 @@ def _many_results(table: EstimateTable, columns: list[Column], style: Style) -> 
         elif common_comparison and row.estimand.needs_definition:
             yield prose.define_estimate(row, style)
         else:
-            yield f"The estimate is {name}, {comparison}."
+            unit = f", {row.estimand.definition}" if row.estimand.is_percentage else ""
+            yield f"The estimate is {name}, {comparison}{unit}."
         if len(levels) > 1 and not math.isnan(row.ci_lower):
             yield f"The interval is a {numbers.confidence(row.alpha)}."
         yield from footnotes.define_columns(row, columns, style)
