@@ -162,12 +162,8 @@ class MeansPowerCalculator(PowerCalculator):
             The significance level.
         power : float, default 0.8
             The target power.
-        std_ratio : float, default 1
-            The SD of Sample 1 divided by that of Sample 2.
-        alternative : {"two-sided", "larger", "smaller"}, default "two-sided"
-            The alternative hypothesis, for Sample 1 against Sample 2.
-        method : str, optional
-            The key of the test. The class lists the choices and the default.
+        std_ratio, alternative, method : optional
+            As for `power`.
 
         Returns
         -------
@@ -212,22 +208,10 @@ class MeansPowerCalculator(PowerCalculator):
         dep_var : str, default "n_pairs"
             The argument on the horizontal axis, which must be a list. One other argument may
             be a list too, for a curve at each of its values.
-        effect_size : float or array_like
-            The difference to detect, divided by ``sqrt((var1 + var2) / 2)``.
-        n_pairs : float or array_like
-            The number of units in both samples.
-        n_unpaired1, n_unpaired2 : float or array_like, default 0
-            The numbers of units in Sample 1 only and in Sample 2 only.
-        corr : float or array_like, default 0
-            The correlation of the pairs.
-        alpha : float or array_like, default 0.05
-            The significance level.
-        std_ratio : float, default 1
-            The SD of Sample 1 divided by that of Sample 2.
-        alternative : {"two-sided", "larger", "smaller"}, default "two-sided"
-            The alternative hypothesis, for Sample 1 against Sample 2.
-        method : str, optional
-            The key of the test. The class lists the choices and the default.
+        effect_size, n_pairs, n_unpaired1, n_unpaired2, corr, alpha : float or array_like
+            As for `power`.
+        std_ratio, alternative, method : optional
+            Likewise.
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
 

@@ -222,16 +222,8 @@ class PartOverProportionPower(PowerCalculator):
         dep_var : str, default "n_pairs"
             The argument on the horizontal axis, which must be a list. One other argument may
             be a list too, for a curve at each of its values.
-        prop1, prop2 : float or array_like
-            The proportions of events in the two samples.
-        n_pairs : float or array_like
-            The number of units in both samples.
-        n_unpaired1, n_unpaired2 : float or array_like, default 0
-            The numbers of units in Sample 1 only and in Sample 2 only.
-        corr : float or array_like, default 0
-            The phi coefficient of the pairs, within the range that the proportions allow.
-        alpha : float or array_like, default 0.05
-            The significance level.
+        prop1, prop2, n_pairs, n_unpaired1, n_unpaired2, corr, alpha : float or array_like
+            As for `power`.
         alternative : {"two-sided", "larger", "smaller"}, default "two-sided"
             The alternative hypothesis, for Sample 1 against Sample 2.
         ax : matplotlib.axes.Axes, optional

@@ -110,15 +110,8 @@ class MarginalResults(RegressionResults):
             A method of statsmodels' ``multipletests``, applied over the whole table. Or
             ``"dunnett"``, for each level against the reference, or ``"tukey"``, for every pair:
             these treat each `by` group as a family, and give simultaneous intervals.
-        at : dict, optional
-            Values of covariates, as in ``{"baseline": 20}``; by default their means over the rows
-            that were used. A list of values gives a row for each.
-        over : dict, optional
-            Average over some levels only, as in ``{"visit": ["week 8", "week 12"]}``.
-        weights : {"equal", "proportional", "counterfactual"}, optional
-            How to average over the other variables: over the levels of factors, equally or by
-            their shares of the rows; or over the sample, with each unit counting once. The
-            default is ``"equal"`` for the mixed model, and ``"counterfactual"`` for GEE.
+        at, over, weights : optional
+            The values of covariates, and how to average over the other variables, as in `means`.
         measure : {"difference", "ratio", "odds_ratio"}, optional
             By default the difference, but the odds ratio for an ordinal outcome. ``"ratio"`` is
             that of probabilities, of rates, or of the geometric means of a logged outcome.
@@ -274,11 +267,7 @@ class MarginalResults(RegressionResults):
             the visit, or else the last factor of the formula.
         at : dict, optional
             A value for each covariate, as in ``{"baseline": 20}``; by default its mean.
-        over : dict, optional
-            As in `means`.
-        weights : str, optional
-            As in `means`.
-        scale : str, optional
+        over, weights, scale : optional
             As in `means`.
         counts : bool, default True
             Whether to write the number of values under each visit.
