@@ -15,10 +15,7 @@ from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
 from partoverlap._core.errors import Note, format_list
 from partoverlap._core.estimates import EstimateRow
-from partoverlap._design.averaging_notes import (
-    averaging_notes,
-    rare_level_hints,
-)
+from partoverlap._design.averaging_notes import averaging_notes, rare_level_hints
 from partoverlap._design.grid import (
     WEIGHTINGS,
     Margin,
@@ -28,11 +25,7 @@ from partoverlap._design.grid import (
 )
 from partoverlap._design.matrix import Design
 from partoverlap._gee.families import answer_probabilities
-from partoverlap._linear.regression import (
-    Regression,
-    invert_link,
-    sizes_text,
-)
+from partoverlap._linear.regression import Regression, invert_link, sizes_text
 
 
 @dataclass(frozen=True, eq=False)

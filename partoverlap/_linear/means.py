@@ -18,21 +18,11 @@ from partoverlap._core.errors import DataError, Note, format_list, quote, sugges
 from partoverlap._core.estimates import Estimand, EstimateRow, ratio_estimand
 from partoverlap._data.layouts.many import named_pairs
 from partoverlap._data.model_frame import ModelFrame
-from partoverlap._design.averaging_notes import (
-    no_interaction_notes,
-)
-from partoverlap._design.grid import (
-    Margin,
-    in_time_order,
-)
+from partoverlap._design.averaging_notes import no_interaction_notes
+from partoverlap._design.grid import Margin, in_time_order
 from partoverlap._design.matrix import Design
 from partoverlap._linear.averaging import Grid, make_grid
-from partoverlap._linear.regression import (
-    Estimates,
-    Regression,
-    apply_link,
-    t_tests,
-)
+from partoverlap._linear.regression import Estimates, Regression, apply_link, t_tests
 
 MEAN_COLUMNS = "estimate", "std_error", "df", "ci_lower", "ci_upper"
 CONTRAST_COLUMNS = (

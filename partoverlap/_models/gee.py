@@ -9,12 +9,7 @@ from typing import Any
 import numpy as np
 
 from partoverlap._core.arguments import check_choice
-from partoverlap._core.errors import (
-    DataError,
-    Note,
-    Severity,
-    level_name,
-)
+from partoverlap._core.errors import DataError, Note, Severity, level_name
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.repeated import ModelColumns, read_model_frame
 from partoverlap._data.model_frame import ModelFrame
@@ -25,11 +20,7 @@ from partoverlap._linear.means import answer_labels
 from partoverlap._linear.regression import Regression
 from partoverlap._linear.sandwich import COV_TYPES, Sandwich
 from partoverlap._models import gee_fit
-from partoverlap._models.regression import (
-    RegressionModel,
-    order_notes,
-    sandwich_notes,
-)
+from partoverlap._models.regression import RegressionModel, order_notes, sandwich_notes
 from partoverlap._results.regression.gee import GEEOptions, PartOverGEEResults
 
 

@@ -10,14 +10,7 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import (
-    DataError,
-    Note,
-    Severity,
-    format_list,
-    named,
-    quote,
-)
+from partoverlap._core.errors import DataError, Note, Severity, format_list, named, quote
 from partoverlap._core.estimates import MethodDescription
 from partoverlap._core.labels import structure_name
 from partoverlap._data.formula.predictors import holds_numbers

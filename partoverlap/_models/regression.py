@@ -8,15 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from partoverlap._core.errors import (
-    DataError,
-    Note,
-    Severity,
-    issue_warnings,
-    named,
-    plural,
-    quote,
-)
+from partoverlap._core.errors import DataError, Note, Severity, issue_warnings, named, plural, quote
 from partoverlap._data.model_frame import ModelFrame
 from partoverlap._data.values.order import visit_times
 from partoverlap._design.checks import design_notes, outcome_notes, units_left_out

@@ -16,11 +16,7 @@ from partoverlap._data.frames.columns import as_column
 from partoverlap._data.ids.matching import read_units
 from partoverlap._data.layouts.calls import wide_notes
 from partoverlap._data.layouts.groups import read_factors
-from partoverlap._data.layouts.long import (
-    FormulaInput,
-    level_positions,
-    read_rows,
-)
+from partoverlap._data.layouts.long import FormulaInput, level_positions, read_rows
 from partoverlap._data.layouts.many import Studies, batch_studies, named_pairs
 from partoverlap._data.layouts.matrices import as_frame, has_names
 from partoverlap._data.layouts.pairing import widen

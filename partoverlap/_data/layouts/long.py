@@ -10,15 +10,7 @@ import numpy as np
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import (
-    DataError,
-    Note,
-    Severity,
-    format_list,
-    named,
-    plural,
-    quote,
-)
+from partoverlap._core.errors import DataError, Note, Severity, format_list, named, plural, quote
 from partoverlap._data.formula.expressions import Expression, capture_environment
 from partoverlap._data.formula.parser import quoting_hint
 from partoverlap._data.formula.transforms import outcome_name, read_outcome

@@ -19,11 +19,7 @@ from partoverlap._core.labels import Contrast, Labels, in_words
 from partoverlap._data.ids.matching import read_units
 from partoverlap._data.layouts.calls import wide_notes
 from partoverlap._data.layouts.groups import fill_factor, read_factors
-from partoverlap._data.layouts.long import (
-    FormulaInput,
-    level_positions,
-    read_rows,
-)
+from partoverlap._data.layouts.long import FormulaInput, level_positions, read_rows
 from partoverlap._data.layouts.pairing import widen
 from partoverlap._data.values.factors import Factor, code_factor
 from partoverlap._data.values.outcomes import Outcome

@@ -32,10 +32,7 @@ from partoverlap._data.frames.columns import recode
 from partoverlap._data.values.labels import read_labels, require_distinct
 from partoverlap._data.values.markers import NONE_HINT, Marker, classify
 from partoverlap._data.values.order import differ_in_one_number, is_settled, natural_order
-from partoverlap._data.values.spelling import (
-    as_text,
-    label_key,
-)
+from partoverlap._data.values.spelling import as_text, label_key
 
 
 @dataclass(frozen=True, eq=False)

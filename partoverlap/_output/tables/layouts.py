@@ -13,19 +13,10 @@ from partoverlap._core.labels import Contrast
 from partoverlap._output import numbers, prose
 from partoverlap._output.document import Column, Document, spans
 from partoverlap._output.markup import symbols
-from partoverlap._output.row_labels import (
-    common_text,
-    key_columns,
-    row_names,
-    sample_headers,
-)
+from partoverlap._output.row_labels import common_text, key_columns, row_names, sample_headers
 from partoverlap._output.style import Style
 from partoverlap._output.tables import footnotes
-from partoverlap._output.tables.columns import (
-    descriptive_column,
-    format_estimates,
-    is_model_based,
-)
+from partoverlap._output.tables.columns import descriptive_column, format_estimates, is_model_based
 from partoverlap._output.widths import PORTRAIT, min_total
 
 _SENSITIVITY = (

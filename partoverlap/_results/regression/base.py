@@ -18,10 +18,7 @@ from partoverlap._core.estimates import (
     EstimateTable,
     TableContents,
 )
-from partoverlap._design.hypotheses import (
-    independent_constraints,
-    linear_constraints,
-)
+from partoverlap._design.hypotheses import independent_constraints, linear_constraints
 from partoverlap._design.wording import coefficient_titles, describe_combination
 from partoverlap._gee.families import answer_probabilities
 from partoverlap._linear.means import answer_labels
