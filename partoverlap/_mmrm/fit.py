@@ -74,71 +74,50 @@ class MixedFit:
         return whitened
 
 
+class _LeastSquares(NamedTuple):
+    """What converts a fit of the standardised data to the units of the data."""
+
+    triangle: Array  # the design matrix is an orthonormal basis times this
+    projection: Array  # each outcome's coefficients in that basis
+    scale: Array  # the root mean square of its residuals
+
+
 def fit_repeated_measures(
     data: RepeatedMeasures, options: FitOptions
 ) -> tuple[MixedFit | None, Array]:
     """Return the fits, if any outcome has one, and the `Failure` of each outcome."""
     covariance = Covariance(options.cov, data.n_visits, data.times)
-    n_coefs, n_groups = data.exog.shape[1], data.groups.max() + 1
-    nobs, failures = (~np.isnan(data.endog)).sum(axis=1), np.zeros(len(data.endog), dtype=int)
-
-    def fail(is_failed: Array, failure: Failure) -> None:
-        failures[is_failed & (failures == 0)] = failure
-
-    fail(nobs - n_coefs < covariance.n_params * n_groups, Failure.TOO_FEW_VALUES)
+    n_params = data.exog.shape[1] + covariance.n_params * (data.groups.max() + 1)
+    nobs = (~np.isnan(data.endog)).sum(axis=1)
+    failures = np.where(nobs < n_params, Failure.TOO_FEW_VALUES, Failure.NONE)
     if failures.all():
         return None, failures
-    # An orthonormal design and standardised residuals remove the units and any offsets.
-    triangle = triangular_factor(data.exog)
-    inverse = np.linalg.inv(triangle)
-    basis = data.exog @ inverse
-    projection, residuals, is_full_rank = _least_squares(basis, data.endog)
-    fail(~is_full_rank, Failure.COLLINEAR)
-    scale = safe_norm(np.nan_to_num(residuals)) / np.sqrt(np.maximum(nobs, 1))
-    rounding = np.maximum(1e-13 * np.abs(np.nan_to_num(data.endog)).max(axis=1), data.tolerance)
-    fail(scale <= rounding, Failure.CONSTANT)
-    residuals /= np.where(failures, 1, scale)[:, None]
 
-    groups = []
-    for index in range(n_groups):
-        rows = np.flatnonzero(data.groups == index) if n_groups > 1 else slice(None)
-        arrays = basis[rows], residuals[:, rows], data.units[rows], data.visits[rows]
-        groups.append(group_by_pattern(*arrays, data.n_visits))
-        for failure, is_failed in lacking_units(groups[-1], covariance, options.cov).items():
-            fail(is_failed, failure)
-    del basis, arrays
-
-    def select(groups: list[Patterns], keep: Array) -> list[Patterns]:
-        return groups if keep.all() else [group.take(keep) for group in groups]
-
-    if not failures.all():
-        keep = failures == 0
-        is_good = is_identified(select(groups, keep), covariance)
-        failures[keep] = np.where(is_good, Failure.NONE, Failure.UNIDENTIFIED)
+    groups, least_squares = _standardise(data, failures)
+    for group in groups:
+        for failure, is_failed in lacking_units(group, covariance, options.cov).items():
+            _record(failures, is_failed, failure)
     if failures.all():
         return None, failures
-    optimum = maximize_likelihood(select(groups, keep := failures == 0), covariance, options.reml)
+
+    keep = failures == 0
+    is_good = is_identified(_select(groups, keep), covariance)
+    failures[keep] = np.where(is_good, Failure.NONE, Failure.UNIDENTIFIED)
+    if failures.all():
+        return None, failures
+
+    keep = failures == 0
+    optimum = maximize_likelihood(_select(groups, keep), covariance, options.reml)
     failures[keep] = np.where(optimum.is_singular, Failure.SINGULAR, Failure.NONE)
     if failures.all():
         return None, failures
 
+    keep = failures == 0
     theta, is_converged = (x[~optimum.is_singular] for x in (optimum.theta, optimum.is_converged))
-    likelihood = Likelihood(select(groups, keep := failures == 0), covariance, theta, options.reml)
-    standardised = estimate_coefficients(
-        likelihood,
-        kenward_roger=options.df_method == "kenward_roger",
-        information=options.information,
-    )
-    scale = scale[keep]
-    coefficients = replace(
-        standardised,
-        estimates=(projection[keep] + scale[:, None] * standardised.estimates) @ inverse.T,
-        cov_root=scale[:, None, None] * (inverse @ standardised.cov_root),
-    )
-    deviance = likelihood.deviance + 2 * nobs[keep] * np.log(scale)
-    if options.reml:
-        deviance += 2 * (np.log(np.abs(np.diag(triangle))).sum() - n_coefs * np.log(scale))
-    return MixedFit(covariance, coefficients, theta, scale, -deviance / 2, is_converged), failures
+    likelihood = Likelihood(_select(groups, keep), covariance, theta, options.reml)
+    coefficients, llf = _in_data_units(likelihood, least_squares, keep, nobs, options)
+    fit = MixedFit(covariance, coefficients, theta, least_squares.scale[keep], llf, is_converged)
+    return fit, failures
 
 
 def information_criteria(
@@ -170,6 +149,61 @@ def lacking_units(group: Patterns, covariance: Covariance, key: str) -> dict[Fai
 def min_units(key: str, n_visits: int) -> int:
     """Return the number of units that a covariance structure needs at least."""
     return n_visits + 1 if key == "unstructured" else 2
+
+
+def _record(failures: Array, is_failed: Array, failure: Failure) -> None:
+    """Set the failure of the outcomes that have none yet."""
+    failures[is_failed & (failures == 0)] = failure
+
+
+def _select(groups: list[Patterns], keep: Array) -> list[Patterns]:
+    return groups if keep.all() else [group.take(keep) for group in groups]
+
+
+def _standardise(data: RepeatedMeasures, failures: Array) -> tuple[list[Patterns], _LeastSquares]:
+    """Arrange each covariance group by pattern, and record the outcomes that least squares fails.
+
+    An orthonormal design and standardised residuals remove the units and any offsets.
+    """
+    triangle = triangular_factor(data.exog)
+    basis = data.exog @ np.linalg.inv(triangle)
+    projection, residuals, is_full_rank = _least_squares(basis, data.endog)
+    _record(failures, ~is_full_rank, Failure.COLLINEAR)
+    nobs = (~np.isnan(data.endog)).sum(axis=1)
+    scale = safe_norm(np.nan_to_num(residuals)) / np.sqrt(np.maximum(nobs, 1))
+    rounding = np.maximum(1e-13 * np.abs(np.nan_to_num(data.endog)).max(axis=1), data.tolerance)
+    _record(failures, scale <= rounding, Failure.CONSTANT)
+    residuals /= np.where(failures, 1, scale)[:, None]
+
+    groups = []
+    for index in range(data.groups.max() + 1):
+        rows = np.flatnonzero(data.groups == index) if data.groups.any() else slice(None)
+        arrays = basis[rows], residuals[:, rows], data.units[rows], data.visits[rows]
+        groups.append(group_by_pattern(*arrays, data.n_visits))
+    return groups, _LeastSquares(triangle, projection, scale)
+
+
+def _in_data_units(
+    likelihood: Likelihood, start: _LeastSquares, keep: Array, nobs: Array, options: FitOptions
+) -> tuple[Coefficients, Array]:
+    """Return the coefficients and the log-likelihood of the outcomes at which `keep` is true."""
+    standardised = estimate_coefficients(
+        likelihood,
+        kenward_roger=options.df_method == "kenward_roger",
+        information=options.information,
+    )
+    scale = start.scale[keep]
+    inverse = np.linalg.inv(start.triangle)
+    coefficients = replace(
+        standardised,
+        estimates=(start.projection[keep] + scale[:, None] * standardised.estimates) @ inverse.T,
+        cov_root=scale[:, None, None] * (inverse @ standardised.cov_root),
+    )
+    deviance = likelihood.deviance + 2 * nobs[keep] * np.log(scale)
+    if options.reml:
+        log_determinant = np.log(np.abs(np.diag(start.triangle))).sum()
+        deviance += 2 * (log_determinant - len(inverse) * np.log(scale))
+    return coefficients, -deviance / 2
 
 
 def _least_squares(basis: Array, endog: Array) -> tuple[Array, Array, Array]:

@@ -57,18 +57,18 @@ def leave_one_out(
     The covariances are those of the outcome over ``fit.scale``. A batch is small enough for
     arrays of `size` numbers for each unit.
     """
-    inverse, estimates = np.linalg.inv(triangular_factor(data.exog)), fit.coefficients.estimates[0]
+    inverse = np.linalg.inv(triangular_factor(data.exog))
+    estimates = fit.coefficients.estimates[0]
     residuals = (data.endog[0] - data.exog @ estimates) / fit.scale[0]
     wide = np.moveaxis(data.wide(np.vstack([(data.exog @ inverse).T, residuals])), 0, -1)
-    if (is_needed := np.linalg.norm(wide[..., :-1], 2, axis=(1, 2)) ** 2 > _MAX_LEVERAGE).any():
-        raise JackknifeError(np.flatnonzero(is_needed))
-    is_observed, group_of = data.wide(data.units >= 0, False), np.zeros(len(wide), dtype=int)
+    _check_leverage(np.linalg.norm(wide[..., :-1], 2, axis=(1, 2)) ** 2)
+    is_observed = data.wide(data.units >= 0, False)
+    group_of = np.zeros(len(wide), dtype=int)
     group_of[data.units] = data.groups
     factored = [_factor(wide, is_observed, group_of == each) for each in np.unique(data.groups)]
     size = max(size, data.n_visits**4, *(group.values.size for group, _, _ in factored))
-    for units in np.array_split(
-        np.arange(len(wide)), min(len(wide) * size // _BATCH_SIZE + 1, len(wide))
-    ):
+    n_batches = min(len(wide) * size // _BATCH_SIZE + 1, len(wide))
+    for units in np.array_split(np.arange(len(wide)), n_batches):
         groups = [_without(group, loadings[units], own[units]) for group, loadings, own in factored]
         optimum = search(groups, fit.covariance, np.repeat(fit.theta, len(units), axis=0), reml)
         if not optimum.is_converged.all():
@@ -95,12 +95,11 @@ def jackknife_trial(
     """
     n_units, n_arms = len(trial.arms), trial.arms.max() + 1
     is_arm = trial.arms == np.arange(n_arms)[:, None]
-    basis, triangle = np.linalg.qr(
-        np.column_stack([np.ones(n_units), *is_arm[1:], trial.covariates])
-    )
-    weights, leverage = np.linalg.solve(triangle, basis.T)[1:n_arms], (basis**2).sum(axis=1)
-    if (leverage > _MAX_LEVERAGE).any():
-        raise JackknifeError(np.flatnonzero(leverage > _MAX_LEVERAGE))
+    exog = np.column_stack([np.ones(n_units), *is_arm[1:], trial.covariates])
+    basis, triangle = np.linalg.qr(exog)
+    weights = np.linalg.solve(triangle, basis.T)[1:n_arms]  # of each unit in each arm's difference
+    leverage = (basis**2).sum(axis=1)
+    _check_leverage(leverage)
 
     sigmas = fit.covariance.matrix(fit.theta.reshape(-1, fit.covariance.n_params))[None]
     whole = fit.coefficients.estimates, sigmas
@@ -112,6 +111,7 @@ def jackknife_trial(
     fixed = completed - impute(trial, STRATEGIES[0], *whole)
 
     def analyse(units: Array, coefs: Array, sigmas: Array) -> None:
+        """Fill in the samples without each of `units`, by downdating the regression's weights."""
         hat = basis[units] @ basis.T / (1 - leverage[units, None])
         without = weights + weights.T[units, :, None] * hat[:, None]
         without[np.arange(len(units)), :, units] = 0
@@ -122,9 +122,9 @@ def jackknife_trial(
         found[1 + units, len(strategies) :] = without[:, None] @ shifts
         bar.update(len(units))
 
-    position = np.argsort(trial.fitted_units)[np.count_nonzero(trial.fitted_units < 0) :]
+    unfitted = np.flatnonzero(trial.fitted_units < 0)
+    position = np.argsort(trial.fitted_units)[len(unfitted) :]  # in the trial, of each fitted unit
     with progress_bar(n_units, "Jackknife", progress) as bar:
-        unfitted = np.flatnonzero(trial.fitted_units < 0)
         for units in np.array_split(unfitted, len(unfitted) * n_units // _BATCH_SIZE + 1):
             analyse(units, *whole)
         try:
@@ -138,34 +138,24 @@ def jackknife_trial(
 def impute(trial: Trial, strategy: str, coefs: Array, sigmas: Array) -> Array:
     """Replace each missing value by its conditional mean, for a batch of fitted models."""
     completed = np.repeat(trial.outcome[None], len(coefs), axis=0)
-    sigmas, (observed, pattern) = (
-        sigmas[..., trial.visits[:, None], trial.visits],
-        find_patterns(~np.isnan(trial.outcome)),
-    )
+    sigmas = sigmas[..., trial.visits[:, None], trial.visits]
+    observed, pattern = find_patterns(~np.isnan(trial.outcome))
     cells, cell_of = np.unique(np.vstack([pattern, trial.groups]), axis=1, return_inverse=True)
     for cell, (index, own_group, reference_group) in enumerate(cells.T):
-        units, is_seen = np.flatnonzero(cell_of == cell), observed[index]
+        is_seen = observed[index]
         if is_seen.all():
             continue
+        units = np.flatnonzero(cell_of == cell)
         last = np.flatnonzero(is_seen).max(initial=-1) + 1  # the number of visits before dropout
-        own, reference = np.moveaxis(trial.designs[:, units] @ coefs.T, -1, 1)
-        mean, before, after = own, sigmas[:, own_group], sigmas[:, reference_group]
-        if last == len(is_seen) or strategy == "missing_at_random":
-            after = before
-        elif strategy == "copy_reference":
-            mean, before = reference, after
-        elif strategy == "last_mean_carried_forward":
-            mean[..., last:], after = own[..., [last - 1]], before
-        elif strategy == "copy_increments_in_reference" and last:
-            mean[..., last:] = reference[..., last:] + (own - reference)[..., [last - 1]]
-        else:
-            mean[..., last:] = reference[..., last:]
-
-        values, is_early = completed[:, units], np.arange(len(is_seen)) < last
-        for known, wanted, sigma in (
-            (is_seen, is_early & ~is_seen, before),
-            (is_early, ~is_early, after),
-        ):
+        means = np.moveaxis(trial.designs[:, units] @ coefs.T, -1, 1)
+        mean, before, after = _distribution(
+            strategy, last, means, sigmas[:, own_group], sigmas[:, reference_group]
+        )
+        values = completed[:, units]
+        is_early = np.arange(len(is_seen)) < last
+        # Fill the gaps before dropout first, since the visits after it are conditioned on them.
+        steps = (is_seen, is_early & ~is_seen, before), (is_early, ~is_early, after)
+        for known, wanted, sigma in steps:
             slopes = np.linalg.solve(sigma[:, known][..., known], sigma[:, known][..., wanted])
             values[..., wanted] = mean[..., wanted] + (values - mean)[..., known] @ slopes
         completed[:, units] = values
@@ -178,10 +168,39 @@ def jackknife_covariance(samples: Array) -> Array:
     return (1 - 1 / len(samples)) * np.einsum("s...i,s...j->...ij", deviations, deviations)
 
 
+def _distribution(
+    strategy: str, last: int, means: Array, own_sigma: Array, reference_sigma: Array
+) -> tuple[Array, Array, Array]:
+    """Return the means of units with `last` visits, and the covariance before and after dropout.
+
+    `means` holds those in the units' own arm, which are overwritten, and those in the reference.
+    """
+    own, reference = means
+    if last == own.shape[-1] or strategy == "missing_at_random":
+        return own, own_sigma, own_sigma
+    if strategy == "copy_reference":
+        return reference, reference_sigma, reference_sigma
+    if strategy == "last_mean_carried_forward":
+        own[..., last:] = own[..., [last - 1]]
+        return own, own_sigma, own_sigma
+    if strategy == "copy_increments_in_reference" and last:
+        own[..., last:] = reference[..., last:] + (own - reference)[..., [last - 1]]
+    else:
+        own[..., last:] = reference[..., last:]
+    return own, own_sigma, reference_sigma
+
+
+def _check_leverage(leverage: Array) -> None:
+    """Raise if some coefficient cannot be estimated without a unit."""
+    if (leverage > _MAX_LEVERAGE).any():
+        raise JackknifeError(np.flatnonzero(leverage > _MAX_LEVERAGE))
+
+
 def _factor(wide: Array, is_observed: Array, is_member: Array) -> tuple[Patterns, Any, Array]:
     """Reduce a group to a few rows, and give each unit's loadings on them and its pattern."""
     observed, pattern = find_patterns(is_observed[is_member])
-    members, rows, loadings = np.flatnonzero(is_member), [], []
+    members = np.flatnonzero(is_member)
+    rows, loadings = [], []
     for index in range(len(observed)):
         units = members[pattern == index]
         left, sizes, right = np.linalg.svd(wide[units].reshape(len(units), -1), full_matrices=False)
@@ -202,7 +221,8 @@ def _factor(wide: Array, is_observed: Array, is_member: Array) -> tuple[Patterns
 
 def _without(group: Patterns, loadings: Any, patterns: Array) -> Patterns:
     """Subtract a unit from the sums of products in each study, by a change of rank one."""
-    loadings, rows = loadings.toarray(), group.values[0].reshape(loadings.shape[1], -1)
+    loadings = loadings.toarray()
+    rows = group.values[0].reshape(loadings.shape[1], -1)
     step = 1 / (1 + np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1), 0)))
     values = rows - (step[:, None] * loadings)[..., None] * (loadings @ rows)[:, None]
     n_units = group.n_units - (patterns[:, None] == np.arange(len(group.observed)))

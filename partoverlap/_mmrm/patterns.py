@@ -8,7 +8,8 @@ import numpy as np
 
 from partoverlap._core.arrays import Array, triangular_factor
 
-_PART_SIZE, _MAX_PARTS = 2**17, 64
+_PART_SIZE = 2**17  # numbers in the largest arrays
+_MAX_PARTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +76,12 @@ def group_by_pattern(
 
     An outcome with fewer units of some pattern than another has rows of zeros in their place.
     """
-    n_studies, units = len(endog), np.unique(units, return_inverse=True)[1]
+    n_studies = len(endog)
+    units = np.unique(units, return_inverse=True)[1]
     is_observed = np.zeros((n_studies, units.max() + 1, n_visits), dtype=bool)
     is_observed[:, units, visits] = ~np.isnan(endog)
     observed, pattern = find_patterns(is_observed)
+    # A unit's row is the first row of its pattern plus its rank among its study's units there.
     cells = (pattern + len(observed) * np.arange(n_studies)[:, None]).ravel()
     n_units = np.bincount(cells, minlength=n_studies * len(observed))
     rank = np.argsort(np.argsort(cells, kind="stable")) - (np.cumsum(n_units) - n_units)[cells]
@@ -88,16 +91,23 @@ def group_by_pattern(
 
     wide = np.zeros((n_studies, sizes.sum(), n_visits, exog.shape[1] + 1))
     where = np.arange(n_studies)[:, None], position[:, units], visits
-    wide[..., :-1][where], wide[..., -1][where] = exog, np.nan_to_num(endog)
+    wide[..., :-1][where] = exog
+    wide[..., -1][where] = np.nan_to_num(endog)
     wide *= np.repeat(observed, sizes, axis=0)[..., None]
 
     blocks = np.split(wide, np.cumsum(sizes)[:-1], axis=1)
-    for index in (large := np.flatnonzero(sizes > 1.25 * observed.sum(axis=1) * wide.shape[-1])):
-        own = blocks[index] if observed[index].all() else blocks[index][:, :, observed[index]]
-        if own.size:
-            factor = triangular_factor(own.reshape(n_studies, sizes[index], -1))
-            blocks[index] = np.zeros((*factor.shape[:2], *wide.shape[2:]))
-            blocks[index][:, :, observed[index]] = factor.reshape(*factor.shape[:2], *own.shape[2:])
+    is_large = sizes > 1.25 * observed.sum(axis=1) * wide.shape[-1]
+    for index in np.flatnonzero(is_large & observed.any(axis=1)):
+        blocks[index] = _reduced(blocks[index], observed[index])
     row_pattern = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-    values = np.concatenate(blocks, axis=1) if len(large) else wide
+    values = np.concatenate(blocks, axis=1) if is_large.any() else wide
     return Patterns(observed, n_units * observed.any(axis=1), values, row_pattern)
+
+
+def _reduced(block: Array, is_observed: Array) -> Array:
+    """Replace the rows of one pattern by fewer that have the same sums of products."""
+    own = block if is_observed.all() else block[:, :, is_observed]
+    factor = triangular_factor(own.reshape(*block.shape[:2], -1))
+    reduced = np.zeros((*factor.shape[:2], *block.shape[2:]))
+    reduced[:, :, is_observed] = factor.reshape(*factor.shape[:2], *own.shape[2:])
+    return reduced
