@@ -36,7 +36,7 @@ class OutcomeFrames(NamedTuple):
 
 def read_outcome_terms(request: FormulaInput, columns: ModelColumns) -> OutcomeFrames:
     """Read ``y1 + y2 ~ terms``."""
-    table, right = open_model_table(request), request.formula.partition("~")[2]
+    table = open_model_table(request)
     with quoting_hint(request.formula, table.names):
         codes = parse_model(request.formula, many_outcomes=True)[0]
         placeholder = table.assign("baseline", pd.Series(np.zeros(len(table.index))))
@@ -46,9 +46,7 @@ def read_outcome_terms(request: FormulaInput, columns: ModelColumns) -> OutcomeF
     def read(index: int) -> Outcome | ModelFrame:
         if columns.baseline is None:
             return read_outcome(terms[index], code_numbers)
-        return read_model_frame(
-            replace(request, formula=f"{codes[index]} ~{right}"), columns, table
-        )
+        return read_model_frame(_with_outcome(request, codes[index]), columns, table)
 
     return _collect(request, columns, table, list(map(outcome_name, terms)), read)
 
@@ -67,7 +65,9 @@ def read_outcome_matrix(
     request = replace(request, formula=f"{_OUTCOME} ~ {request.formula.lstrip(' ~')}")
     table = open_model_table(request)
     matrix = _aligned(values, request.data, table).iloc[table.unselected()[1]]
-    if is_numeric := matrix.iloc[0].dtype.kind in "biuf":
+    names = matrix.columns.tolist()
+    is_numeric = matrix.iloc[0].dtype.kind in "biuf"
+    if is_numeric:
         numbers = restore_floats(np.ascontiguousarray(matrix.to_numpy(float, na_value=np.nan).T))
         errors = np.broadcast_to(storage_error(numbers, matrix.iloc[0].dtype), len(numbers))
 
@@ -75,27 +75,31 @@ def read_outcome_matrix(
         if is_numeric and not np.isinf(numbers[index]).any():
             outcome = Outcome(numbers[index], log_base=log_base, tolerance=errors[index])
         else:
-            outcome = code_numbers(matrix.iloc[:, index], str(names[index]))._replace(
-                log_base=log_base
-            )
+            outcome = code_numbers(matrix.iloc[:, index], str(names[index]))
+            outcome = outcome._replace(log_base=log_base)
         if columns.baseline is None:
             return outcome
-        frame = read_model_frame(
-            request, columns, table.assign(_OUTCOME, pd.Series(outcome.values))
-        )
+        with_outcome = table.assign(_OUTCOME, pd.Series(outcome.values))
+        frame = read_model_frame(request, columns, with_outcome)
         return replace(frame, outcomes=[(names[index], outcome.without_values())])
 
-    return _collect(request, columns, table, names := matrix.columns.tolist(), read)
+    return _collect(request, columns, table, names, read)
+
+
+def _with_outcome(request: FormulaInput, outcome: str) -> FormulaInput:
+    return replace(request, formula=f"{outcome} ~{request.formula.partition('~')[2]}")
 
 
 def _collect(
     request: FormulaInput, columns: ModelColumns, table: Table, names: Sequence[Hashable], read: Any
 ) -> OutcomeFrames:
     """Read each outcome, and put those that are on the same scale in one frame."""
-    frames, failures, by_scale = [], {}, dict[Any, dict[int, Outcome]]()
+    frames, failures = [], {}
+    by_scale: dict[float | None, dict[int, Outcome]] = {}
     for index, name in enumerate(names):
         try:
-            if isinstance(found := read(index), ModelFrame):
+            found = read(index)
+            if isinstance(found, ModelFrame):
                 frames.append((found, np.array([index])))
             elif np.isnan(found.values).all():
                 raise DataError(f"The outcome {quote(name)} has no values.")
@@ -103,27 +107,21 @@ def _collect(
                 by_scale.setdefault(found.log_base, {})[index] = found
         except DataError as error:
             failures[index] = DataError(str(error))  # without the frames of its traceback
-    request = replace(request, formula=f"{_OUTCOME} ~{request.formula.partition('~')[2]}")
+    request = _with_outcome(request, _OUTCOME)
     for outcomes in by_scale.values():
         matrix = np.array([each.values for each in outcomes.values()]).T
         has_value = pd.Series(np.where(np.isnan(matrix).all(axis=1), np.nan, 0.0))
         frame = read_model_frame(request, columns, table.assign(_OUTCOME, has_value), matrix)
         described = [(names[index], each.without_values()) for index, each in outcomes.items()]
-        frame, positions = (
-            replace(frame, outcomes=described, source=OtherColumns(table)),
-            np.array([*outcomes]),
-        )
+        frame = replace(frame, outcomes=described, source=OtherColumns(table))
+        positions = np.array(list(outcomes))
         is_lost = np.isnan(frame.values).all(axis=0)
         for index in positions[is_lost].tolist():
-            failures[index] = DataError(
-                f"No row has both {quote(names[index])} and every covariate."
-            )
-        frames.append(
-            (
-                frame.select(np.flatnonzero(~is_lost)) if is_lost.any() else frame,
-                positions[~is_lost],
-            )
-        )
+            name = names[index]
+            failures[index] = DataError(f"No row has both {quote(name)} and every covariate.")
+        if is_lost.any():
+            frame = frame.select(np.flatnonzero(~is_lost))
+        frames.append((frame, positions[~is_lost]))
     if not frames:
         raise failures[0]
     return OutcomeFrames(names, frames, failures)
@@ -132,22 +130,19 @@ def _collect(
 def _aligned(values: Any, samples: Any, table: Table) -> pd.DataFrame:
     """Return the matrix with its rows in the order of the sample sheet."""
     matrix, indexed = as_frame(values, "values")
-    if len(repeated := matrix.columns[matrix.columns.duplicated()].unique()) or matrix.empty:
+    repeated = matrix.columns[matrix.columns.duplicated()].unique()
+    if len(repeated) or matrix.empty:
         found = f"these are repeated: {format_list(repeated)}" if len(repeated) else "it is empty"
         raise DataError(f"values needs a column with its own name for each outcome, but {found}.")
     index = samples.index if isinstance(samples, pd.DataFrame) and indexed is not None else None
-    if (index is None and len(matrix) == table.source_rows) or (
-        index is not None and matrix.index.equals(index)
-    ):
+    is_aligned = len(matrix) == table.source_rows if index is None else matrix.index.equals(index)
+    if is_aligned:
         return matrix
-    is_transposed = matrix.shape[1] == table.source_rows != len(matrix) or (
-        index is not None and matrix.columns.equals(index)
-    )
-    remedy = (
-        "Its columns seem to be the samples, so pass values.T."
-        if is_transposed
-        else "Give both the same samples."
-    )
+    has_sample_names = index is not None and matrix.columns.equals(index)
+    if has_sample_names or matrix.shape[1] == table.source_rows != len(matrix):
+        remedy = "Its columns seem to be the samples, so pass values.T."
+    else:
+        remedy = "Give both the same samples."
     if index is None:
         raise DataError(
             f"values has {len(matrix):,} rows, and the sample sheet has {table.source_rows:,}. "

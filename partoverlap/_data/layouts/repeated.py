@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -69,8 +69,10 @@ def read_model_frame(
     with quoting_hint(request.formula, table.names):
         outcome, terms = parse_model(request.formula)
     codes = list(dict.fromkeys(code for term in terms for code in term))
-    visit, notes = _read_visits(request, table, columns.within, codes), list[Note]()
-    reasons, baseline = np.zeros(len(visit.codes), dtype=np.int8), None
+    visit = _read_visits(request, table, columns.within, codes)
+    reasons = np.zeros(len(visit.codes), dtype=np.int8)
+    notes: list[Note] = []
+    baseline = None
     if columns.baseline is not None:
         baseline = _find_baseline(table, visit, columns.baseline)
         table = _add_baseline(request, table, visit, baseline, outcome, notes)
@@ -82,33 +84,31 @@ def read_model_frame(
     response = Expression(outcome, table, request.environment)
     if baseline is not None:
         notes += _check_baseline(table, response, variables)
-    options = [_column_name(table, key, getattr(columns, key)) for key in columns._fields[2:]]
-    needed = list(dict.fromkeys([*inputs, *(name for name in options if name is not None)]))
+    needed = list(dict.fromkeys([*inputs, *_option_columns(table, columns)]))
     covariates = [name for name in needed if name not in (columns.within, columns.exposure)]
     table, filled = fill_within_units(table, covariates, request.id, request.id_match, visit.codes)
 
+    is_modelled = reasons != Reason.BASELINE
     rows = read_rows(
-        request, table.where(reasons == 0), [outcome], [visit.where(reasons == 0)], [None]
+        request, table.where(is_modelled), [outcome], [visit.where(is_modelled)], [None]
     )
     used = np.searchsorted(_positions(table), _positions(rows.table))
     is_lost = (visit.codes < 0) & np.all([x.notna() for x in response.read().values()], axis=0)
-    reasons[reasons == 0] = np.where(is_lost, Reason.NO_VISIT, Reason.NO_OUTCOME)[reasons == 0]
-    reasons[used] = Reason.MISSING_COVARIATE
+    reasons[is_modelled] = np.where(is_lost, Reason.NO_VISIT, Reason.NO_OUTCOME)[is_modelled]
+
     complete = [Expression(code, rows.table, request.environment) for code in codes]
     for name in (each.column for each in complete if each.column in covariates):
         notes += check_stored_numbers(rows.table.column(name), str(name))
     keep = _complete_rows(rows.table, needed, complete, notes)
+    reasons[used] = np.where(keep, Reason.USED, Reason.MISSING_COVARIATE)
+
     weights = _read_amounts(table, "weights", columns.weights, used[keep])
     exposure = _read_amounts(table, "exposure", columns.exposure, used[keep])
-    if exposure is not None:
-        notes.append(Note(f"Rates are per unit of {named(columns.exposure)}."))
     if weights is not None:
-        fact = f"Estimates are weighted by {named(columns.weights)}, and counts are not."
-        notes.append(Note(fact))
-        if (is_zero := keep & (weights[used] == 0)).any():
-            notes.append(Note(f"Left out: {plural(is_zero.sum(), 'row')} with a weight of 0."))
-            reasons[used[is_zero]], keep = Reason.ZERO_WEIGHT, keep & ~is_zero
-    reasons[used := used[keep]] = Reason.USED
+        reasons[used[keep & (weights[used] == 0)]] = Reason.ZERO_WEIGHT
+        keep = reasons[used] == Reason.USED
+    notes += _amount_notes(columns, (reasons == Reason.ZERO_WEIGHT).sum())
+    used = used[keep]
 
     units = read_units({name: column[keep] for name, column in rows.ids.items()}, request.id_match)
     found = rows.values[keep] if matrix is None else matrix[used]
@@ -182,8 +182,9 @@ def _read_visits(request: FormulaInput, table: Table, within: Any, codes: Sequen
         declared = expression.evaluate(expression.read()).levels
         found = [] if declared is None else map(visit.find, declared)
         if order := [index for index in found if index is not None]:
-            order[:0] = [index for index in range(len(visit.levels)) if index not in order]
-            levels, positions = [visit.levels[i] for i in order], level_positions(visit, order)
+            order = [index for index in range(len(visit.levels)) if index not in order] + order
+            levels = [visit.levels[index] for index in order]
+            positions = level_positions(visit, order)
             return replace(visit, codes=positions, levels=levels, is_ordered=True)
     return visit
 
@@ -191,10 +192,11 @@ def _read_visits(request: FormulaInput, table: Table, within: Any, codes: Sequen
 def _find_baseline(table: Table, visit: Factor, label: Any) -> int:
     if (level := visit.find(label)) is not None:
         return level
-    remedy = " For a column, leave out baseline= and put it in the formula." * (label in table)
+    remedy = " For a column, leave out baseline= and put it in the formula."
     raise DataError(
         f"baseline names {quote(label)}, which is not a level of {quote(visit.name)}."
-        f"{suggestion(label, visit.levels)} Its levels are {format_list(visit.levels)}.{remedy}"
+        f"{suggestion(label, visit.levels)} Its levels are {format_list(visit.levels)}."
+        f"{remedy if label in table else ''}"
     )
 
 
@@ -212,7 +214,8 @@ def _add_baseline(
                 "An outcome that uses baseline must use one other column, as in I(y - baseline)."
             )
         inputs.remove("baseline")
-        name, read = inputs[0], request.coder(table.column(inputs[0]), str(inputs[0]))
+        (name,) = inputs
+        read = request.coder(table.column(name), str(name))
     else:
         name = "the value" if expression.column is not None else in_words(outcome)
         read = read_outcome(expression, request.coder)
@@ -273,14 +276,17 @@ def _check_baseline(
     ]
 
 
-def _column_name(table: Table, argument: str, name: Any) -> Any:
-    if name is not None and (
-        isinstance(name, bool) or (np.iterable(name) and not isinstance(name, str | tuple))
-    ):
-        raise TypeError(f"{argument} must be the name of one column of the data.")
-    if name is not None and name not in table:
-        raise table.unknown_column(name)
-    return name
+def _option_columns(table: Table, columns: ModelColumns) -> Iterator[Hashable]:
+    """Yield the columns that the optional arguments name."""
+    for argument in ("cov_by", "cluster", "weights", "exposure"):
+        name = getattr(columns, argument)
+        if name is None:
+            continue
+        if isinstance(name, bool) or (np.iterable(name) and not isinstance(name, str | tuple)):
+            raise TypeError(f"{argument} must be the name of one column of the data.")
+        if name not in table:
+            raise table.unknown_column(name)
+        yield name
 
 
 def _positions(table: Table) -> Array:
@@ -292,7 +298,8 @@ def _complete_rows(
     table: Table, names: Sequence[Hashable], variables: Sequence[Expression], notes: list[Note]
 ) -> Array:
     """Find the rows that have every covariate, and count the others in a note."""
-    keep, incomplete = np.ones(len(table.index), dtype=bool), []
+    keep = np.ones(len(table.index), dtype=bool)
+    incomplete = []
     filled = {name: has_value(table.column(name), name) for name in names}
     for nonmissing, found in map(nonmissing_rows, variables):
         filled |= {name: filled[name] & rows for name, rows in nonmissing.items()}
@@ -322,7 +329,8 @@ def _read_amounts(table: Table, argument: str, name: Any, used: Array) -> Array 
     if name is None:
         return None
     amounts, texts = parse_numbers(table.column(name), str(name))
-    own, may_be_zero = amounts[used], argument == "weights" and amounts[used].any()
+    own = amounts[used]
+    may_be_zero = argument == "weights" and own.any()
     is_valid = np.isfinite(own) & ((own > 0) | (may_be_zero & (own == 0)))
     if not is_valid.all():
         wanted = "finite and not negative" if may_be_zero else "finite and positive"
@@ -332,6 +340,15 @@ def _read_amounts(table: Table, argument: str, name: Any, used: Array) -> Array 
             "them, or leave them out with subset=."
         )
     return amounts
+
+
+def _amount_notes(columns: ModelColumns, n_zero_weights: int) -> Iterator[Note]:
+    if columns.exposure is not None:
+        yield Note(f"Rates are per unit of {named(columns.exposure)}.")
+    if columns.weights is not None:
+        yield Note(f"Estimates are weighted by {named(columns.weights)}, and counts are not.")
+    if n_zero_weights:
+        yield Note(f"Left out: {plural(n_zero_weights, 'row')} with a weight of 0.")
 
 
 def _merge_repeated_rows(
@@ -388,7 +405,8 @@ def _read_groups(
         groups = Factor(str(name), level_codes(column, name), [])
     else:
         groups = code_factor(column, str(name))
-    if len(varying := varying_units(groups.codes[used], replace(units, codes=units.codes[used]))):
+    varying = varying_units(groups.codes[used], replace(units, codes=units.codes[used]))
+    if len(varying):
         raise DataError(
             f"{argument} must be constant within each id, but {quote(name)} varies within "
             f"{plural(len(varying), 'id')}: {format_list(units.name(varying[:5]))}. Correct those "
