@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,14 @@ class Reason(enum.IntEnum):
     MISSING_COVARIATE = enum.auto()
     ZERO_WEIGHT = enum.auto()
     REPEATED = enum.auto()  # it was merged with another row of its unit and visit
+
+
+class Chronology(NamedTuple):
+    """The visits in the order for plots and tables."""
+
+    order: list[int]  # as positions among the visits of the fit
+    levels: list[Any]
+    is_certain: bool  # whether that is surely their order in time
 
 
 class OtherColumns:
@@ -111,15 +119,15 @@ class ModelFrame:
         return [self.visit.levels[index] for index in self.visit_order]
 
     @cached_property
-    def chronology(self) -> tuple[list[int], bool]:
-        """The visits in the order for plots and tables, and whether that is surely their order."""
-        order, is_certain = self.visit.chronological_order(self.visit_order)
-        return [self.visit_order.index(level) for level in order], is_certain
+    def chronology(self) -> Chronology:
+        """The visits in their order in time, as far as that is known."""
+        codes, is_certain = self.visit.chronological_order(self.visit_order)
+        order = [self.visit_order.index(code) for code in codes]
+        return Chronology(order, [self.visit.levels[code] for code in codes], is_certain)
 
     def order_warning(self, use: str) -> tuple[Note, ...]:
         """Warn if `use`, such as "the plot", rests on an order of the visits that was guessed."""
-        order, is_certain = self.chronology
-        levels = [self.visit_levels[index] for index in order]
+        _, levels, is_certain = self.chronology
         fact = (
             f"For {use}, the levels of {named(self.within)} are taken as "
             f"{format_list(levels, 20, named)}, which may not be their order in time."

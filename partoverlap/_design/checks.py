@@ -72,7 +72,7 @@ def derived_value_notes(design: Design) -> Iterator[Note]:
     if data.n_visits == 1:
         return
     y, covariates = data.endog[0], _numeric_covariates(design)
-    rows = np.argsort(np.argsort(frame.chronology[0])[data.visits], kind="stable")
+    rows = np.argsort(np.argsort(frame.chronology.order)[data.visits], kind="stable")
     ordered = pd.DataFrame({"unit": data.units[rows], "y": y[rows]}, index=rows)
     repeats = ordered.duplicated().sort_index().to_numpy()
     if notes := list(_derived_visits(frame, covariates, repeats)):

@@ -80,7 +80,7 @@ def in_time_order(design: Design, margin: Margin) -> Margin:
     factor, frame = margin.factor, design.frame
     if margin.column not in design.time_columns or factor.is_ordered:
         return margin
-    order, is_certain = frame.chronology
+    order, _, is_certain = frame.chronology
     if margin.column == frame.within or (is_certain and not holds_numbers(margin.values)):
         times = np.argsort(order)[frame.arrays.visits]
         first = pd.Series(times).groupby(factor.codes).min()

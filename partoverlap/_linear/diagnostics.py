@@ -18,7 +18,7 @@ _EXTREME, _SKEWED, _SD_RATIO = 4.0, 1.0, 1.5
 
 def missing_patterns(frame: ModelFrame) -> pd.DataFrame:
     """Count the units with each pattern of visits in use, the commonest first."""
-    data, order = frame.arrays, frame.chronology[0]
+    data, order = frame.arrays, frame.chronology.order
     unused = np.zeros((frame.n_enrolled - frame.counts["n_units"], len(order)), dtype=bool)
     observed, pattern = find_patterns(np.vstack([data.wide(data.units >= 0)[:, order], unused]))
     table = pd.DataFrame(observed[::-1], columns=_visits(frame))
@@ -29,7 +29,7 @@ def missing_patterns(frame: ModelFrame) -> pd.DataFrame:
 
 def residuals_by_visit(frame: ModelFrame, residuals: Array) -> pd.DataFrame:
     """Compute the counts, and the moments of the normalised residuals, at each visit."""
-    visits = np.argsort(frame.chronology[0])[frame.arrays.visits]
+    visits = np.argsort(frame.chronology.order)[frame.arrays.visits]
     groups = pd.Series(residuals).groupby(visits)
     columns = {
         "n": groups.size(),
@@ -79,4 +79,4 @@ def normal_quantiles(n: int) -> Array:
 
 
 def _visits(frame: ModelFrame) -> pd.Index:
-    return pd.Index([frame.visit_levels[i] for i in frame.chronology[0]], tupleize_cols=False)
+    return pd.Index(frame.chronology.levels, tupleize_cols=False)

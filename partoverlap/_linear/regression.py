@@ -270,6 +270,13 @@ def sizes_text(n_values: int, n_units: int, n_clusters: Any = None) -> str:
     return f"{text} in {plural(n_clusters, 'cluster')}" if n_clusters else text
 
 
+def describe_size(design: Design) -> str:
+    """Write the numbers of values, units, clusters and visits of a fit."""
+    frame, counts = design.frame, design.frame.counts
+    text = sizes_text(counts["nobs"], counts["n_units"], frame.clusters and counts["n_clusters"])
+    return f"{text}, at {plural(frame.arrays.n_visits, 'level')} of {named(frame.within)}"
+
+
 def with_note(row: EstimateRow, note: Note | None) -> EstimateRow:
     """Add a note to a row, if there is one."""
     return replace(row, notes=(*row.notes, note)) if note else row

@@ -209,15 +209,14 @@ class PartOverGEE(RegressionModel):
         >>> model.fit("robust").use_t
         False
         """
-        options = GEEOptions(
-            self._settings, self._corr, check_choice("cov_type", cov_type, COV_TYPES)
-        )
-        result = self._fit_design(self._design, options)
+        cov_type = check_choice("cov_type", cov_type, COV_TYPES)
+        result = self._fit_design(self._design, GEEOptions(self._settings, self._corr, cov_type))
         self._warn(result._notes)
         return result
 
     def _refit(self, frame: ModelFrame, options: GEEOptions) -> PartOverGEEResults:
-        gee_fit.check_outcome(design := build_design(frame), options.family)
+        design = build_design(frame)
+        gee_fit.check_outcome(design, options.family)
         return self._fit_design(design, options._replace(corr=self._corr))
 
     def _thresholds(self, frame: ModelFrame) -> list[str]:
@@ -241,13 +240,16 @@ class PartOverGEE(RegressionModel):
                 ) from None
             remedy = 'Pass corr="independence" to choose that yourself.'
             notes.append(Note(f"{fact}, so independence was used.", Severity.WARNING, remedy))
-            fit = gee_fit.solve(design, family, corr := "independence", weights)
+            corr = "independence"
+            fit = gee_fit.solve(design, family, corr, weights)
         remedy = "Use another working correlation, if that matters."
         notes += order_notes(frame, corr == "ar1", "the AR(1) working correlation", remedy)
         notes += gee_fit.dropout_notes(design, family)
-        notes += [gee_fit.order_note(frame)] if family == "ordinal" and frame.labels.answers else []
+        if family == "ordinal" and frame.labels.answers:
+            notes.append(gee_fit.order_note(frame))
 
-        options, n_lines = options._replace(corr=corr), len(fit.residuals) // len(weights)
+        options = options._replace(corr=corr)
+        n_lines = len(fit.residuals) // len(weights)  # several for a value of an ordinal outcome
         clusters, weights = np.repeat(frame.cluster_codes, n_lines), np.repeat(weights, n_lines)
         coefficients = Sandwich(
             fit.estimates,
@@ -263,9 +265,9 @@ class PartOverGEE(RegressionModel):
             coefficients,
             gee_fit.describe_model(design, options),
             tuple(notes),
-            gee_fit.MODELS[family][0],
-            self._thresholds(frame),
-            "counterfactual",
+            link=gee_fit.MODELS[family][0],
+            thresholds=self._thresholds(frame),
+            weighting="counterfactual",
             is_sandwich=True,
         )
         return PartOverGEEResults(self, regression, options, fit.correlation, fit.scale)

@@ -79,7 +79,8 @@ def order_note(frame: ModelFrame) -> Note:
 def check_outcome(design: Design, family: str) -> None:
     """Raise if the values, or the options, do not suit the family."""
     frame = design.frame
-    (y,), name = frame.arrays.endog, quote(frame.labels.outcome)
+    (y,) = frame.arrays.endog
+    name = quote(frame.labels.outcome)
     if frame.exposure is not None and family != "poisson":
         raise ValueError(f"exposure= is for counts. Leave it out for family={family!r}.")
     if family == "poisson" and y.min() < 0:
@@ -94,7 +95,7 @@ def check_outcome(design: Design, family: str) -> None:
         )
     if family == "ordinal" and () not in design.terms:
         raise ValueError("The thresholds take the place of the intercept, so remove 0 + or - 1.")
-    columns = design.exog, y - y.mean() * (() in design.terms)
+    columns = design.exog, (y - y.mean() if () in design.terms else y)
     if np.ptp(y) == 0 or (family == "gaussian" and null_space(np.column_stack(columns))[0][-1]):
         raise constant_outcome_error(frame)
 
@@ -167,7 +168,7 @@ def dropout_notes(design: Design, family: str) -> Iterator[Note]:
     frame, data = design.frame, design.frame.arrays
     y = data.endog[0] / np.abs(data.endog).max()
     y = y if frame.exposure is None else y / frame.exposure[frame.used]
-    if dropouts_differ(data.wide(design.residuals(y), np.nan)[:, frame.chronology[0]]):
+    if dropouts_differ(data.wide(design.residuals(y), np.nan)[:, frame.chronology.order]):
         remedy = (
             'Use PartOverMMRM with fit(information="joint").'
             if family == "gaussian"
@@ -183,7 +184,8 @@ def dropout_notes(design: Design, family: str) -> Iterator[Note]:
 
 def describe_model(design: Design, options: GEEOptions) -> MethodDescription:
     """Name the model, and describe it for the methods section of a paper."""
-    frame, (errors, citation) = design.frame, SANDWICHES[options.cov_type]
+    frame = design.frame
+    errors, citation = SANDWICHES[options.cov_type]
     corr = structure_name(str(options.corr))
     details = [f"{MODELS[options.family][1]} model", f"{corr} working correlation", errors]
     procedure = [describe_terms(design), describe_sandwich(design, options.cov_type)]

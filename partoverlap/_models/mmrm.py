@@ -248,17 +248,17 @@ class PartOverMMRM(RegressionModel):
         return self._fit_design(constrained_design(frame, self._common_baseline), options)
 
     def _fit_design(self, design: Design, options: FitOptions) -> PartOverMMRMResults:
-        frame, data, notes = design.frame, design.arrays, list(self._notes_on(design))
+        frame, data = design.frame, design.arrays
+        notes = list(self._notes_on(design))
         mmrm_fit.check_structure(frame, options.cov)
-        if is_sandwich := options.cov_type != "model":
+        is_sandwich = options.cov_type != "model"
+        if is_sandwich:
             notes += sandwich_notes(design, options.cov_type)
         fit, (failure,) = fit_repeated_measures(data, options)
         if fit is None:
-            causes = [
-                *derived_value_notes(design),
-                *(x for x in design_notes(design) if x not in frame.notes),
-            ]
-            causes = [note for note in causes if note.severity >= Severity.CAUTION]
+            on_terms = [note for note in design_notes(design) if note not in frame.notes]
+            suspects = [*derived_value_notes(design), *on_terms]
+            causes = [note for note in suspects if note.severity >= Severity.CAUTION]
             raise mmrm_fit.failure_error(frame, data.exog.shape[1], options.cov, failure, causes)
         notes += mmrm_fit.model_notes(frame, options.cov)
         if not fit.is_converged[0]:
@@ -269,9 +269,8 @@ class PartOverMMRM(RegressionModel):
         coefficients: Coefficients = fit.coefficients
         if is_sandwich:
             (estimates,) = coefficients.estimates
-            white = fit.whiten(
-                data, np.column_stack([data.exog, data.endog[0] - data.exog @ estimates])
-            )
+            residuals = data.endog[0] - data.exog @ estimates
+            white = fit.whiten(data, np.column_stack([data.exog, residuals]))
             coefficients = Sandwich(
                 estimates, white[:, :-1], white[:, -1], frame.cluster_codes, options.cov_type
             )

@@ -29,6 +29,10 @@ from partoverlap._models.regression import (
 
 MAX_COV_PARAMS = 500
 _CITATIONS = {"kenward_roger": "Kenward and Roger, 1997", "satterthwaite": "Satterthwaite, 1946"}
+_JOINT_PROCEDURE = (
+    "The standard errors came from the joint observed information of the coefficients and the "
+    "covariance parameters, which allows dropout to depend on the observed values."
+)
 JOINT_HINT = Note(
     "Dropout seems to depend on the observed values, and the standard errors that allow for this "
     "are clearly larger, so these tests can reject too often.",
@@ -77,9 +81,8 @@ def check_structure(frame: ModelFrame, key: str) -> None:
             f"do not give it: {format_list(frame.visit_levels)}. Pass a numeric column as within=; "
             "the formula can still use the labels."
         )
-    if (
-        n_params := Covariance(key, data.n_visits).n_params * len(frame.group_levels)
-    ) > MAX_COV_PARAMS:
+    n_params = Covariance(key, data.n_visits).n_params * len(frame.group_levels)
+    if n_params > MAX_COV_PARAMS:
         raise DataError(
             f"With {data.n_visits} visits, cov={key!r} has {n_params:,} covariance parameters, and "
             f"the limit is {MAX_COV_PARAMS}. {_simpler_model(frame, key)}"
@@ -110,26 +113,27 @@ def describe_model(
     design: Design, options: FitOptions, common_baseline: Sequence[Any] | None = None
 ) -> MethodDescription:
     """Name the model, and describe it for the methods section of a paper."""
-    frame, is_joint = design.frame, options.information == "joint"
+    frame = design.frame
+    is_joint = options.information == "joint"
     by_group = f" for each level of {named(frame.groups.name)}" if frame.groups else ""
     details = [f"{structure_name(options.cov)} covariance{by_group}"]
-    name, citations = "mixed model for repeated measures", []
+    name = "mixed model for repeated measures"
+    citations = []
     rationale = (
         "uses the observed values of every unit, including those with missed visits, and allows "
         "for the correlation within units"
     )
-    procedure = [
-        describe_terms(design),
-        f"The covariance matrix was estimated by {'restricted ' * options.reml}maximum likelihood.",
-    ]
-    if frame.arrays.n_visits == 1:
-        kinds = {bool(each.factor) for each in design.predictors.values()}
-        name = "analysis of covariance" if False in kinds else "analysis of variance"
-        details = [
-            "ANCOVA" if False in kinds else "ANOVA",
-            *([f"a variance{by_group}"] if by_group else []),
-        ]
-        rationale, procedure = "", procedure[:1]
+    estimator = "restricted maximum likelihood" if options.reml else "maximum likelihood"
+    procedure = [describe_terms(design)]
+    if frame.arrays.n_visits > 1:
+        procedure.append(f"The covariance matrix was estimated by {estimator}.")
+    else:
+        has_covariate = not all(each.factor for each in design.predictors.values())
+        name = "analysis of covariance" if has_covariate else "analysis of variance"
+        details = ["ANCOVA" if has_covariate else "ANOVA"]
+        if frame.groups:
+            details.append(f"a variance{by_group}")
+        rationale = ""
     if common_baseline is not None:
         arm, visit = map(named, common_baseline)
         details.append("common baseline")
@@ -140,14 +144,13 @@ def describe_model(
         citations.append(SANDWICHES[options.cov_type][1])
         procedure.append(describe_sandwich(design, options.cov_type))
     elif frame.arrays.n_visits > 1 or frame.groups:
-        details += [f"{DF_METHODS[options.df_method]} df", *["joint information"] * is_joint]
-        citations += [_CITATIONS[options.df_method], *["Kenward and Molenberghs, 1998"] * is_joint]
-        procedure.append(
-            "The standard errors came from the joint observed information of the coefficients and "
-            "the covariance parameters, which allows dropout to depend on the observed values."
-            if is_joint
-            else f"The degrees of freedom were based on the {options.information} information."
-        )
+        details.append(f"{DF_METHODS[options.df_method]} df")
+        citations.append(_CITATIONS[options.df_method])
+        about_df = f"The degrees of freedom were based on the {options.information} information."
+        procedure.append(_JOINT_PROCEDURE if is_joint else about_df)
+        if is_joint:
+            details.append("joint information")
+            citations.append("Kenward and Molenberghs, 1998")
     return MethodDescription(
         options.cov,
         ", ".join([name, *details]),
@@ -218,9 +221,7 @@ def _lacking_units(frame: ModelFrame, covariance: Covariance, key: str) -> Itera
                 f"{group.n_units.sum()}. {_simpler_model(frame, key)}"
             )
         elif found[Failure.SPARSE_VISIT][0]:
-            sparse = [
-                x for x, n in zip(levels, np.diag(group.pair_counts[0]), strict=True) if n < 2
-            ]
+            sparse = [levels[i] for i in np.flatnonzero(np.diag(group.pair_counts[0]) < 2)]
             yield (
                 f"There are too few units{where} to estimate a variance at {frame.within} "
                 f"{format_list(sparse)}: each needs at least 2 values. Leave those visits out with "

@@ -152,9 +152,10 @@ class PartOverMultiMMRM:
         >>> model.fit().anova().keys()
         [('score', 'wave'), ('rating', 'wave')]
         """
-        request, model = FormulaInput.from_call(locals()), cls.__new__(cls)
+        request = FormulaInput.from_call(locals())
         columns = ModelColumns(within, baseline, cov_by, cluster)
         common_baseline = check_common_baseline(common_baseline, baseline)
+        model = cls.__new__(cls)
         model._prepare(read_outcome_terms(request, columns), cov, common_baseline)
         return model
 
@@ -201,8 +202,9 @@ class PartOverMultiMMRM:
         >>> len(model.fit("satterthwaite"))
         2
         """
-        names, frame = self._read.names, self._read.frames[0][0]
-        options = mmrm_fit.fit_options(frame, self._cov, df_method, reml, information, cov_type)
+        names = self._read.names
+        first, _ = self._read.frames[0]
+        options = mmrm_fit.fit_options(first, self._cov, df_method, reml, information, cov_type)
         failures, fitted = dict(self._read.failures), []
         with progress_bar(len(names) - len(failures), "Outcomes", progress) as bar:
             for frame, positions in self._read.frames:
@@ -212,7 +214,7 @@ class PartOverMultiMMRM:
                         failures |= dict.fromkeys(own.tolist(), found)
                     else:
                         fitted.append(Batch(found, own))
-        known = *self._notes, *self._read.frames[0][0].notes
+        known = *self._notes, *first.notes
         if not fitted:
             raise DataError(f"No outcome can be fitted. {failures[min(failures)]}")
         issue_warnings(x for batch in fitted for x in batch.regression.notes if x not in known)
@@ -262,7 +264,8 @@ class PartOverMultiMMRM:
         except DataError as error:
             yield positions, error
             return
-        observed, is_left = ~np.isnan(frame.arrays.endog), np.ones(len(positions), dtype=bool)
+        observed = ~np.isnan(frame.arrays.endog)
+        is_left = np.ones(len(positions), dtype=bool)
         is_shared = observed.all(axis=1) | _can_share(design, observed)
         for batch in batches(design.arrays, np.flatnonzero(is_shared)):
             for own, found in self._fit_batch(design, batch, options):
@@ -282,8 +285,9 @@ class PartOverMultiMMRM:
         is_skipped = np.isin(failures, (Failure.TOO_FEW_VALUES, Failure.COLLINEAR))
         is_skipped &= np.isnan(data.endog).any(axis=1)
         for index in np.flatnonzero((failures > 0) & ~is_skipped):
-            alone, n_coefs = frame.select(batch[[index]]), data.exog.shape[1]
-            yield batch[[index]], mmrm_fit.failure_error(alone, n_coefs, cov, failures[index])
+            own = batch[[index]]
+            n_coefs = data.exog.shape[1]
+            yield own, mmrm_fit.failure_error(frame.select(own), n_coefs, cov, failures[index])
         if fit is None:
             return
         fitted, is_good = batch[failures == 0], fit.is_converged
@@ -291,16 +295,16 @@ class PartOverMultiMMRM:
         if is_good.any():
             notes = (*frame.notes, *self._notes, *mmrm_fit.model_notes(frame, cov))
             method = mmrm_fit.describe_model(design, options, self._common_baseline)
-            coefficients, own = fit.coefficients.take(is_good), fitted[is_good]
+            coefficients = fit.coefficients.take(is_good)
+            own = fitted[is_good]
             yield own, Regression(design, coefficients, method, notes, outcomes=own)
 
 
 def _can_share(design: Design, observed: Array) -> Array:
     """Check which outcomes would, on their own, have some rows of this design."""
     data, predictors = design.frame.arrays, design.predictors.values()
-    is_shared = np.full(
-        len(observed), design.basis is None and all(x.is_elementwise for x in predictors)
-    )
+    is_rowwise = design.basis is None and all(x.is_elementwise for x in predictors)
+    is_shared = np.full(len(observed), is_rowwise)
     for codes in (data.visits, data.groups):
         is_shared &= (observed @ (codes[:, None] == np.unique(codes))).all(axis=1)
     return is_shared

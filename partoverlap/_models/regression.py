@@ -13,7 +13,7 @@ from partoverlap._data.model_frame import ModelFrame
 from partoverlap._data.values.order import visit_times
 from partoverlap._design.checks import design_notes, outcome_notes, units_left_out
 from partoverlap._design.matrix import Design
-from partoverlap._linear.regression import sizes_text
+from partoverlap._linear.regression import describe_size
 
 Model = TypeVar("Model", bound="RegressionModel")
 
@@ -84,10 +84,7 @@ def data_notes(design: Design) -> tuple[Note, ...]:
 
 def describe_data(design: Design) -> str:
     """Write the size of the study, with any units that were left out."""
-    frame, counts = design.frame, design.frame.counts
-    text = sizes_text(counts["nobs"], counts["n_units"], frame.clusters and counts["n_clusters"])
-    levels = f"{plural(frame.arrays.n_visits, 'level')} of {named(frame.within)}"
-    return f"The data were {text}, at {levels}. {units_left_out(frame)}".rstrip()
+    return f"The data were {describe_size(design)}. {units_left_out(design.frame)}".rstrip()
 
 
 def describe_sandwich(design: Design, cov_type: str) -> str:
@@ -101,7 +98,8 @@ def describe_sandwich(design: Design, cov_type: str) -> str:
 def sandwich_notes(design: Design, cov_type: str) -> list[Note]:
     """Raise if there are too few clusters for a sandwich, and note if its usual form fails."""
     frame = design.frame
-    n_clusters, noun = frame.counts["n_clusters"], "cluster" if frame.clusters else "unit"
+    n_clusters = frame.counts["n_clusters"]
+    noun = "cluster" if frame.clusters else "unit"
     if n_clusters < 2:
         raise DataError(
             f"Robust standard errors need at least 2 {noun}s, and the data have 1. If the study "

@@ -28,15 +28,19 @@ class Units:
     notes: tuple[Note, ...] = ()
     is_candidate: Array | None = None
 
+    @property
+    def n_named(self) -> int:
+        """The number of codes that have an id. The higher codes are for rows that lack one."""
+        return len(self.parts[0][1] if self.parts else self.labels)
+
     def name(self, codes: Array) -> list[Any]:
         """Return the user's ids for the given codes."""
+        n_named = self.n_named
+        known = codes[codes < n_named]
         if self.parts:
-            n_named = len(self.parts[0][1])
-            known = codes[codes < n_named]
             ids = zip(*(part.name(lookup[known]) for part, lookup in self.parts), strict=True)
         else:
-            n_named = len(self.labels)
-            ids = iter(self.labels[codes[codes < n_named]].tolist())
+            ids = iter(self.labels[known].tolist())
         return [next(ids) if code < n_named else f"(no id {code - n_named + 1})" for code in codes]
 
     def without_rows(self) -> Units:

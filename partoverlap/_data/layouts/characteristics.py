@@ -32,7 +32,7 @@ class UnitReader:
         columns = id_columns(table, id)
         units = read_units(columns, id_match)
         self.notes: list[Note] = []
-        has_id = units.codes < len(units.parts[0][1] if units.parts else units.labels)
+        has_id = units.codes < units.n_named
         if not has_id.any():
             raise DataError(f"The id {format_list(columns)} is blank in every row. Fill it in.")
         if not has_id.all():

@@ -390,8 +390,7 @@ def _all_units(
         codes = np.full(len(is_used), -1)
         codes[used] = units.codes
         return replace(units, codes=codes)
-    n_named = len(every.parts[0][1] if every.parts else every.labels)
-    return replace(every, codes=np.where(is_used | (every.codes < n_named), every.codes, -1))
+    return replace(every, codes=np.where(is_used | (every.codes < every.n_named), every.codes, -1))
 
 
 def _read_groups(

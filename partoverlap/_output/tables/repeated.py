@@ -28,10 +28,11 @@ class ModelDescription(NamedTuple):
     """A fitted model: its formula, and each group's correlations and SDs by visit."""
 
     formula: str
-    estimator: str
+    size: str  # the numbers of values, units and visits
     within: Any
     correlations: Mapping[str, pd.DataFrame]
     sds: Mapping[str, Sequence[float]] | None = None
+    estimator: str = ""
     criteria: Mapping[str, float] | None = None
     note: str = ""
 
@@ -57,9 +58,8 @@ def contrasts_layout(estimand: Estimand) -> Layout:
     is_ratio = estimand.scale is Scale.RATIO
     columns = ["events", *(key for key in TEST_COLUMNS if key != "std_error" or not is_ratio)]
     note = None if is_ratio or estimand.is_percentage else ""
-    return estimates_layout(
-        f"{capitalize(name)} {'for' if is_ratio else 'of'} {{outcome}}", columns, note
-    )
+    caption = f"{capitalize(name)} {'for' if is_ratio else 'of'} {{outcome}}"
+    return estimates_layout(caption, columns, note)
 
 
 def comparison_layout(has_contrast: bool, over: Mapping[Any, Sequence[Any]]) -> Layout:
@@ -87,22 +87,20 @@ def estimates_document(
         first = replace(first, labels=replace(first.labels, outcome="each outcome"))
     names = [", ".join(cells) for cells in zip(*(key.cells for key in keys), strict=True)]
     shown = {column.key for column in columns} & {"contrast"}
-    notes = [
-        prose.define_estimate(first, style)
-        if note is None
-        else prose.fill(symbols(note), first, style)
-    ]
+    if note is None:
+        notes = [prose.define_estimate(first, style)]
+    else:
+        notes = [prose.fill(symbols(note), first, style)]
     if style.is_apa and len(keys) > 1 and "level1" in table.keys and len(set(keys[-1].cells)) == 1:
         kind = "ratio" if first.estimand.scale is Scale.RATIO else "difference"
-        shown, notes = {"contrast"}, [f"The {kind} is {keys[-1].cells[0]}.", *notes]
+        notes.insert(0, f"The {kind} is {keys[-1].cells[0]}.")
+        shown = {"contrast"}
     columns = [key for key in keys if key.key not in shown] + columns
-    columns = fit_page(
-        columns, [["df"], ["statistic"], ["std_error"], ["llf"], ["n_cov_params"]], style
-    )
+    expendable = [["df"], ["statistic"], ["std_error"], ["llf"], ["n_cov_params"]]
+    columns = fit_page(columns, expendable, style)
     columns, texts = table_notes(table, columns, style, names or [""] * len(table.rows))
-    return style.document(
-        prose.fill(caption, first, style), [], [columns], filter(None, [*notes, *texts])
-    )
+    caption = prose.fill(caption, first, style)
+    return style.document(caption, [], [columns], filter(None, [*notes, *texts]))
 
 
 def table_notes(
@@ -120,11 +118,8 @@ def table_notes(
         n_units = first.details["n_units"]
         clusters = f" in {n_clusters:,} clusters" if n_clusters < n_units else ""
         method += f" The fit has {n_units:,} units{clusters}."
-    return columns, [
-        *filter(None, [method.strip()]),
-        *texts,
-        *footnotes.pvalue_notes(table, columns, style),
-    ]
+    texts = [method.strip(), *texts] if method else texts
+    return columns, [*texts, *footnotes.pvalue_notes(table, columns, style)]
 
 
 def _keys(table: EstimateTable, style: Style) -> list[Column]:
@@ -154,17 +149,18 @@ def _comparison(
         names = [style.name(key, capitalize(structure_name(key))) for key in table.keys["cov"]]
         table = replace(table, keys={"cov": names})
     document = estimates_document(caption, "", table, columns, style)
-    where = "".join(
-        f" where {style.variable(name)} is {style.name(x[0])}" for name, x in over.items()
-    )
     notes = [
-        "A smaller AIC or BIC indicates a better fit. Parameters counts those of the covariance.",
-        f"The estimate is {prose.comparison(table.rows[0], style)}{where}." * has_contrast,
-        prose.fill("The p-value is for {term}.", table.rows[0], style),
-        "Choose the structure beforehand, and report this as a sensitivity check."
-        * (not style.is_apa),
+        "A smaller AIC or BIC indicates a better fit. Parameters counts those of the covariance."
     ]
-    return replace(document, notes=[one_line(" ".join(filter(None, notes))), *document.notes])
+    if has_contrast:
+        where = "".join(
+            f" where {style.variable(name)} is {style.name(x[0])}" for name, x in over.items()
+        )
+        notes.append(f"The estimate is {prose.comparison(table.rows[0], style)}{where}.")
+    notes.append(prose.fill("The p-value is for {term}.", table.rows[0], style))
+    if not style.is_apa:
+        notes.append("Choose the structure beforehand, and report this as a sensitivity check.")
+    return replace(document, notes=[one_line(" ".join(notes)), *document.notes])
 
 
 def _model(
@@ -174,26 +170,26 @@ def _model(
     name, _, details = style.text(method.name).partition(", ")
     caption = f"{capitalize(name)} {'for' if name.endswith('equations') else 'of'} {{outcome}}"
     document = estimates_document(caption, "", table, columns, style)
-    size, _, _ = style.text(method.data).partition(" Left out")
+    size = style.text(model.size)
     fitted = [model.estimator] if model.estimator else []
     criteria = ""
     if model.criteria:
         keys = "llf", "aic", "bic"
         criteria = ", ".join(f"{FIT_HEADERS[x]} {model.criteria[x]:.2f}" for x in keys) + "."
     if style.is_apa:
-        notes = [f"{footnotes.method_label(method, style)}.", size]
+        notes = [f"{footnotes.method_label(method, style)}.", f"The data were {size}."]
         notes += [*(f"Fitted by {x}." for x in fitted), criteria, model.note, *document.notes[1:]]
         return replace(document, notes=list(filter(None, notes)))
     lines = [
         f"Model: {model.formula}.",
-        size.replace("The data were", "Data:"),
+        f"Data: {size}.",
         f"Method: {', '.join([details, *fitted])}.",
         criteria,
     ]
     covariances = [_covariance(model, group, style) for group in model.correlations]
-    legend = "the SD at each visit and the" if model.sds else "the working"
-    legend = f"Under the coefficients are {legend} correlations between visits." * bool(covariances)
-    notes = list(filter(None, [model.note, legend, *document.notes[1:]]))
+    shown = "the SD at each visit and the" if model.sds else "the working"
+    legend = f"Under the coefficients are {shown} correlations between visits."
+    notes = list(filter(None, [model.note, legend if covariances else "", *document.notes[1:]]))
     lines = [one_line(line) for line in lines if line]
     return replace(document, lines=lines, tables=[*document.tables, *covariances], notes=notes)
 
@@ -229,23 +225,18 @@ def _levels(
     levels = [Column("level", factor, list(map(style.name, overlap.index)), is_number=False)]
     levels += [descriptive_column(key, described, style) for key in descriptives]
     shared = _lower_triangle(overlap, numbers.whole, style)
-    levels += [
-        replace(column, spanner="Units shared with")
-        if style.is_apa
-        else replace(column, header=f"With {column.header}")
-        for column in shared
-    ]
+    if style.is_apa:
+        levels += [replace(column, spanner="Units shared with") for column in shared]
+    else:
+        levels += [replace(column, header=f"With {column.header}") for column in shared]
     result = "no result" if math.isnan(row.pvalue) else prose.statistic_and_pvalue(row, style)
     notes = [*footnotes.remarks(row, style), *footnotes.pvalue_notes(table, columns, style)]
     counts = prose.sample_sizes(row, style)
     if style.is_apa:
-        notes.insert(
-            0, footnotes.method_label(row.method, style) + symbols(f": {result}, on {counts}.")
-        )
+        test = footnotes.method_label(row.method, style) + symbols(f": {result}, on {counts}.")
         tables = [levels] if style.columns is None else [levels, columns]
-        return style.document(
-            prose.fill("Comparison of {outcome} across {term}", row, style), [], tables, notes
-        )
+        caption = prose.fill("Comparison of {outcome} across {term}", row, style)
+        return style.document(caption, [], tables, [test, *notes])
     lines = [
         f"{prose.fill('{outcome} by {term}', row, style)}: {result}",
         f"H0: {prose.fill(row.estimand.subject, row, style)} is the same at every level of "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from partoverlap._core.arrays import Array
-from partoverlap._linear.regression import Regression
+from partoverlap._linear.regression import Regression, describe_size
 from partoverlap._output.tables.layouts import Layout
 from partoverlap._output.tables.repeated import ModelDescription, model_layout
 from partoverlap._results.regression.means import MarginalResults
@@ -89,6 +89,9 @@ class PartOverGEEResults(MarginalResults):
     def _layout(self) -> Layout:  # type: ignore[override]
         frame, scale = self._design.frame, _SCALES[self.family]
         matrices = {} if self.corr == "independence" else {"": self.working_correlation}
-        note = f"The coefficients are on the scale of the {scale}. " * bool(scale)
-        note += f"{self._regression.method.assumption}."
-        return model_layout(ModelDescription(frame.formula, "", frame.within, matrices, note=note))
+        note = f"{self._regression.method.assumption}."
+        if scale:
+            note = f"The coefficients are on the scale of the {scale}. {note}"
+        size = describe_size(self._design)
+        model = ModelDescription(frame.formula, size, frame.within, matrices, note=note)
+        return model_layout(model)

@@ -13,7 +13,7 @@ from partoverlap._linear.diagnostics import (
     missing_patterns,
     residuals_by_visit,
 )
-from partoverlap._linear.regression import Regression
+from partoverlap._linear.regression import Regression, describe_size
 from partoverlap._mmrm.fit import FitOptions, MixedFit, information_criteria
 from partoverlap._output.tables.layouts import Layout
 from partoverlap._output.tables.repeated import ModelDescription, model_layout
@@ -96,7 +96,8 @@ class PartOverMMRMResults(MarginalResults):
     @property
     def cov_within(self) -> pd.DataFrame | dict[Any, pd.DataFrame]:
         """The covariance matrix of the visits; with ``cov_by``, a dict of one for each group."""
-        frame, (sds, correlations) = self._design.frame, self._fit.sds_and_correlations()
+        frame = self._design.frame
+        sds, correlations = self._fit.sds_and_correlations()
         matrices = list(map(self._by_visit, sds[:, :, None] * correlations * sds[:, None]))
         return dict(zip(frame.group_levels, matrices, strict=True)) if frame.groups else matrices[0]
 
@@ -298,15 +299,16 @@ class PartOverMMRMResults(MarginalResults):
 
     @property
     def _layout(self) -> Layout:  # type: ignore[override]
-        frame, (sds, correlations) = self._design.frame, self._fit.sds_and_correlations()
+        frame = self._design.frame
+        sds, correlations = self._fit.sds_and_correlations()
         groups = [level_name(level) if frame.groups else "" for level in frame.group_levels]
-        return model_layout(
-            ModelDescription(
-                frame.formula,
-                "REML" if self.reml else "ML",
-                frame.within,
-                dict(zip(groups, map(self._by_visit, correlations), strict=True)),
-                dict(zip(groups, sds.tolist(), strict=True)),
-                self._criteria,
-            )
+        model = ModelDescription(
+            frame.formula,
+            describe_size(self._design),
+            frame.within,
+            correlations=dict(zip(groups, map(self._by_visit, correlations), strict=True)),
+            sds=dict(zip(groups, sds.tolist(), strict=True)),
+            estimator="REML" if self.reml else "ML",
+            criteria=self._criteria,
         )
+        return model_layout(model)

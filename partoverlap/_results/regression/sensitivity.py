@@ -89,21 +89,22 @@ class Imputation:
 
     def table(self, delta: Any, progress: bool | None) -> ResultsTable[Any]:
         """Tabulate each strategy at each visit."""
-        deltas, trial, levels = self._deltas(delta), self.trial, self.arm.factor.levels
+        deltas = self._deltas(delta)
+        levels = self.arm.factor.levels
         samples = self._jackknife(progress)
         shifts = np.tensordot(samples[:, -len(levels) :], deltas, (1, 0))
         samples = (samples[:, : -len(levels)] + shifts[:, None]).swapaxes(2, 3)
         unit = self.result._fit.scale[0]  # so that no square overflows
         variances = jackknife_covariance(samples[1:, ..., None] / unit)
         estimates, std_errors = samples[0].ravel(), unit * np.sqrt(variances.ravel())
-        blank, keys, rows = self._blank_row(deltas), [], []
-        for index, (strategy, visit, arm) in enumerate(
-            product(self.strategies, range(len(trial.visits)), range(1, len(levels)))
-        ):
+        blank = self._blank_row(deltas)
+        cells = product(self.strategies, range(len(self.trial.visits)), range(1, len(levels)))
+        keys, rows = [], []
+        for index, (strategy, visit, arm) in enumerate(cells):
             row = self._row(blank, visit, arm, estimates[index], std_errors[index])
             group = ("the strategy", _in_words(strategy)), *row.labels.group
             rows.append(with_labels(row, group=group))
-            keys.append((strategy, row.labels.group[0][1], levels[arm], levels[0]))
+            keys.append((strategy, self.frame.chronology.levels[visit], levels[arm], levels[0]))
         names = ["strategy", self.frame.within, "level1", "level2"]
         columns = [*names, "n_imputed", *TTestResults._frame_columns]
         return ResultsTable(
@@ -112,8 +113,10 @@ class Imputation:
 
     def tipping_point(self, alpha: Any, progress: bool | None) -> TippingPoint:
         """Find the tipping point of each arm at the last visit."""
-        alpha, trial, levels = check_alpha(alpha), self.trial, self.arm.factor.levels
-        samples, blank = self._jackknife(progress)[..., -1], self._blank_row(np.zeros(len(levels)))
+        alpha = check_alpha(alpha)
+        trial, levels = self.trial, self.arm.factor.levels
+        samples = self._jackknife(progress)[..., -1]
+        blank = self._blank_row(np.zeros(len(levels)))
         last = pd.Series(trial.outcome[:, -1])
         residuals = last - last.groupby(trial.arms).transform("mean")
         sd = np.sqrt((residuals**2).sum() / (last.count() - len(levels)))
@@ -122,6 +125,7 @@ class Imputation:
         shifts = []
         for arm in range(1, len(levels)):
             own = samples[..., arm - 1]
+            # The estimate, and its change for a delta in the other arms and in the reference.
             terms = np.column_stack([own[:, 0], own[:, 2:].sum(axis=1), own[:, 1]])
             covariance = jackknife_covariance(terms[1:])
             row = self._row(blank, -1, arm, terms[0, 0], np.sqrt(covariance[0, 0]))
@@ -143,8 +147,8 @@ class Imputation:
             )
         if not self.result.converged:
             raise DataError("The fit did not converge, so it cannot impute. Use a simpler model.")
-        if not frame.chronology[1]:
-            levels = format_list([frame.visit_levels[index] for index in frame.chronology[0]], 12)
+        if not frame.chronology.is_certain:
+            levels = format_list(frame.chronology.levels, 12)
             raise DataError(
                 f"Dropout is defined by the order of the visits, and that of {quote(frame.within)} "
                 f"is not certain: {levels}. Declare it with an ordered categorical, and fit again."
@@ -152,7 +156,8 @@ class Imputation:
 
     def _read_units(self) -> tuple[Array, pd.DataFrame]:
         """Return the units that have every characteristic, and a row of those for each."""
-        frame, design, rows = self.frame, self.design, {}
+        frame, design = self.frame, self.design
+        rows = {}  # for each column, the row that has each unit's value, or -1
         is_used = np.bincount(frame.used, minlength=len(frame.data)) > 0
         is_fitted = np.isin(frame.units.codes, frame.units.codes[frame.used])
         if self.arm.column in design.time_columns:
@@ -176,27 +181,36 @@ class Imputation:
 
     def _arrange(self, characteristics: pd.DataFrame) -> tuple[Trial, list[str]]:
         """Return the trial, and the names of the covariates of its analysis."""
-        frame, arm, data = self.frame, self.arm, self.frame.arrays
+        frame, data = self.frame, self.frame.arrays
+        arms = self._arm_codes(characteristics)
+        visits = np.array(frame.chronology.order)
+        fitted = np.full(frame.units.size, -1)
+        fitted[frame.units.codes[frame.used]] = data.units
+        fitted = fitted[self.units]
+        # A unit that is not in the fit has the number -1, and so gets the added row of NaN.
+        outcome = np.vstack([data.wide(data.endog[0], np.nan), np.full(len(visits), np.nan)])
+        designs = self._designs(characteristics)
+        groups = self._covariance_groups(arms, fitted)
+        covariates, names = self._covariates(characteristics, arms)
+        trial = Trial(outcome[fitted][:, visits], designs, groups, arms, covariates, fitted, visits)
+        return trial, names
+
+    def _arm_codes(self, characteristics: pd.DataFrame) -> Array:
+        """Return each unit's arm, with 0 for the reference."""
+        arm = self.arm
         column = code_factor(characteristics[arm.column], str(arm.column))
         if unknown := [level for level in column.levels if arm.factor.find(level) is None]:
             raise DataError(
                 f"No unit has an outcome where {arm.name} is {format_list(unknown)}. Leave those "
                 "out with subset=."
             )
-        arms = recode(column.codes, [arm.factor.find(level) for level in column.levels])
-        fitted, visits = np.full(frame.units.size, -1), np.array(frame.chronology[0])
-        fitted[frame.units.codes[frame.used]] = data.units
-        fitted = fitted[self.units]
-        outcome = np.vstack([data.wide(data.endog[0], np.nan), np.full(len(visits), np.nan)])
-        designs, groups = self._designs(characteristics), self._covariance_groups(arms, fitted)
-        covariates, names = self._covariates(characteristics, arms)
-        trial = Trial(outcome[fitted][:, visits], designs, groups, arms, covariates, fitted, visits)
-        return trial, names
+        return recode(column.codes, [arm.factor.find(level) for level in column.levels])
 
     def _designs(self, characteristics: pd.DataFrame) -> Array:
         """Build each unit's design matrix at every visit, in its own arm and in the reference."""
         design, arm = self.design, self.arm
-        rows = np.unique(self.frame.arrays.visits, return_index=True)[1][self.frame.chronology[0]]
+        _, first_rows = np.unique(self.frame.arrays.visits, return_index=True)
+        rows = first_rows[self.frame.chronology.order]
         every = characteristics.merge(design.data[design.time_columns].take(rows), how="cross")
         own = design.new_rows(every)
         every[arm.column] = arm.values.iloc[0]
@@ -210,7 +224,8 @@ class Imputation:
 
     def _covariates(self, characteristics: pd.DataFrame, arms: Array) -> tuple[Array, list[str]]:
         """Build the terms that are left of the formula without the arm and the visit."""
-        design, skipped = self.design, {self.arm.column, *self.design.time_columns}
+        design = self.design
+        skipped = {self.arm.column, *design.time_columns}
         kept = {code: x for code, x in design.predictors.items() if skipped.isdisjoint(x.columns)}
         terms = [(), *(tuple(code for code in term if code in kept) for term in design.terms)]
         analysis = replace(
@@ -267,7 +282,8 @@ class Imputation:
     def _blank_row(self, deltas: Array) -> EstimateRow:
         """Describe the analysis, and keep those notes of the fit that still apply."""
         regression, frame, levels = self.result._regression, self.frame, self.arm.factor.levels
-        n_units, (errors, about_errors) = len(self.units), _VARIANCES[self.variance]
+        n_units = len(self.units)
+        errors, about_errors = _VARIANCES[self.variance]
         notes = [note for note in regression.notes if note.fact != units_left_out(frame)]
         notes = [note for note in notes if note.severity is not Severity.HINT]
         if n_lost := frame.n_enrolled - n_units:
@@ -309,7 +325,7 @@ class Imputation:
         trial, frame = self.trial, self.frame
         is_compared = np.isin(trial.arms, (0, arm))
         n_imputed = int(np.isnan(trial.outcome[is_compared, visit]).sum())
-        group = ((frame.within, frame.visit_levels[trial.visits[visit]]),)
+        group = ((frame.within, frame.chronology.levels[visit]),)
         statistic = float(estimate / std_error)
         return replace(
             with_labels(blank, contrast=self.arm.factor.contrast((arm, 0)), group=group),

@@ -25,7 +25,8 @@ from partoverlap._results.table import ResultsTable
 
 def means_table(regression: Regression, tests: Estimates) -> ResultsTable[Any]:
     """Tabulate marginal means."""
-    warn_of_rows(rows := tests.rows(), regression.notes)
+    rows = tests.rows()
+    warn_of_rows(rows, regression.notes)
     keys = tests.keys if tests.keys.shape[1] else pd.DataFrame({"": ["Overall"]})
     return ResultsTable(
         LinearTests(rows), keys, means_layout(rows[0].estimand), [*tests.keys, *MEAN_COLUMNS]
@@ -40,7 +41,8 @@ def scheme_for(contrasts: Any, adjust: Any) -> Any:
 
 def contrasts_table(regression: Regression, tests: Estimates, adjust: Any) -> ResultsTable[Any]:
     """Tabulate contrasts, with their adjustment for multiplicity."""
-    rows, groups = tests.rows(), list(tests.keys.columns[:-2])
+    rows = tests.rows()
+    groups = tests.keys.columns[:-2]  # those before the two levels
     is_simultaneous = isinstance(adjust, str) and adjust in SIMULTANEOUS
     source = _simultaneous(regression, tests, rows) if is_simultaneous else LinearTests(rows)
     adjust = adjust if is_simultaneous else check_adjust(adjust, SIMULTANEOUS)
@@ -88,7 +90,8 @@ def draw_means(
     several = [name for name, values in at.items() if np.size(values) > 1]
     names = [*(name for name in several if name not in names), *names]
     table = means_table(regression, marginal_means(regression, names, **options))
-    shown, is_time = table._tabulate(TableContents(alpha)).for_display(), x in design.time_columns
+    shown = table._tabulate(TableContents(alpha)).for_display()
+    is_time = x in design.time_columns
     if regression.thresholds:
         return answers_plot(shown, style, ax)
     levels = list(dict.fromkeys(row.labels.group[-1][1] for row in shown.rows if row.labels.group))
@@ -96,8 +99,7 @@ def draw_means(
     if is_time and len(levels) > 2 and x not in at:
         issue_warnings(frame.order_warning("the plot"))
     if is_time and times is None and x not in at and len(levels) == len(frame.visit_levels):
-        order, is_certain = frame.chronology  # x is another name for the visits, which have times
-        visits = [frame.visit_levels[index] for index in order]
+        _, visits, is_certain = frame.chronology  # x renames the visits, which may have times
         times = visit_times(visits, require_units=True) if is_certain else None
     is_change = "baseline" in str(frame.labels.outcome) and frame.baseline is not None
     values = frame.arrays.endog

@@ -203,7 +203,7 @@ def last_visit(design: Design) -> dict[Hashable, Any]:
     if design.frame.arrays.n_visits == 1 or not design.time_columns:
         return {}
     time = design.time_columns[0]
-    is_last = design.frame.arrays.visits == design.frame.chronology[0][-1]
+    is_last = design.frame.arrays.visits == design.frame.chronology.order[-1]
     return {time: [design.data[time][is_last].tolist()[0]]}
 
 
