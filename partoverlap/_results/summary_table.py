@@ -16,6 +16,7 @@ from partoverlap._core.estimates import Adjustment, EstimateRow, TableContents
 from partoverlap._core.multiplicity import check_adjust
 from partoverlap._output.tables.layouts import MANY_RESULTS
 from partoverlap._results.base import Results
+from partoverlap._results.regression.hypotheses import with_intervals
 from partoverlap._results.table import ResultList, ResultsTable, RowSource, index_of
 from partoverlap._twosample.tabulation import FRAME_COLUMNS
 
@@ -90,7 +91,7 @@ def _row_keys(label: Any, table: ResultsTable[Any]) -> list[dict[str, Any]]:
     found = []
     for own in table._keys.take(table._positions).to_dict("records"):
         levels = {name: own.pop(name) for name in ("level1", "level2") if name in own}
-        names = tuple(own.values()) or (label,)
+        names = tuple(name for name in own.values() if name != "") or (label,)
         found.append({"section": label, "outcome": names if names[1:] else names[0], **levels})
     return found
 
@@ -110,6 +111,8 @@ class Sections(RowSource[Any]):
             own = table._tabulate(contents)
             shared = [named(x) for x, each in self.tables.items() if each._source is table._source]
             section = "" if label in self.singles else level_name(label)
+            if own.adjustment and own.adjustment.is_simultaneous and not self.keeps_adjustments:
+                own = replace(own, rows=with_intervals(own.rows, contents))
             for row, kept in zip(own.rows, own.adjustments, strict=True):
                 if kept := kept if self.keeps_adjustments else None:
                     kept = kept._replace(scope=f"{kept.scope} in {join_words(shared)}")

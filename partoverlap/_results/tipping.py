@@ -12,7 +12,7 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_alpha
 from partoverlap._core.arrays import Array
-from partoverlap._core.distributions import critical_value
+from partoverlap._core.distributions import critical_value, tail_size
 from partoverlap._core.errors import DataError, Note, Severity, format_list, named, plural, quote
 from partoverlap._core.estimates import EstimateRow, EstimateTable, TableContents
 from partoverlap._linear.regression import t_pvalue
@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PROCEDURE = (
-    "To find the tipping point, we shifted the imputed values by a constant until the two-sided "
-    "p-value crossed {alpha:g} (Cro, Morris, Kenward and Carpenter, 2020)."
+    "To find the tipping point, we shifted the imputed values by a constant until the p-value "
+    "crossed {alpha:g} (Cro, Morris, Kenward and Carpenter, 2020)."
 )
 
 
@@ -55,15 +55,19 @@ class Shift(NamedTuple):
         """Compute the p-value at some shifts."""
         weights = np.stack(np.broadcast_arrays(1.0, first, second), axis=-1)
         std_error = np.sqrt((weights @ self.covariance * weights).sum(axis=-1))
-        return t_pvalue(weights @ self.terms / std_error, self.row.df, "two-sided")
+        statistic = (weights @ self.terms - self.row.null_value) / std_error
+        return t_pvalue(statistic, self.row.df, self.row.alternative)
 
     def tipping_point(self, alpha: float) -> float:
         """Find the shift nearest 0 at which the p-value is `alpha`; NaN if there is none."""
-        critical = critical_value(self.row.df, alpha / 2)
-        (c, b), (_, a) = (np.outer(self.terms, self.terms) - critical**2 * self.covariance)[:2, :2]
-        if not self.n_shifted or b * b < a * c:
-            return math.nan
-        return float(-c / (b + math.copysign(math.sqrt(b * b - a * c), b)))
+        critical = critical_value(self.row.df, tail_size(alpha, self.row.alternative))
+        line = np.array([self.terms[0] - self.row.null_value, self.terms[1]])
+        (c, b), (_, a) = np.outer(line, line) - critical**2 * self.covariance[:2, :2]
+        roots = np.roots([a, 2 * b, c]) if self.n_shifted else np.empty(0)
+        roots = roots[np.isreal(roots)].real
+        # A one-sided test has the p-value 1 - alpha at one of the roots.
+        roots = roots[np.isclose(self.pvalues(roots, 0 * roots), alpha, rtol=1e-4, atol=0)]
+        return float(min(roots, key=abs, default=math.nan))
 
 
 class TippingPoint(Results):
@@ -182,6 +186,7 @@ def two_sample_tipping_point(
     terms = np.column_stack([coefs[:, 0] - coefs[:, 1], shares[:, first], shares[:, 1 - first]])
     covariance, method = jackknife_covariance(terms[1:]), describe_method(METHODS["mmrm"])
     std_error, df = math.sqrt(covariance[0, 0]), n_units - 1.0
+    statistic = (terms[0, 0] - row.null_value) / std_error
     fact = "The tipping point rests on the mixed model, whichever test gave the result."
     row = EstimateRow(
         method._replace(
@@ -194,9 +199,11 @@ def two_sample_tipping_point(
         alpha=alpha,
         estimate=terms[0, 0],
         std_error=std_error,
-        statistic=terms[0, 0] / std_error,
+        statistic=statistic,
         df=df,
-        pvalue=float(t_pvalue(terms[0, 0] / std_error, df, "two-sided")),
+        pvalue=float(t_pvalue(statistic, df, row.alternative)),
+        null_value=row.null_value,
+        alternative=row.alternative,
         details=row.details,
         sizes=row.sizes,
         notes=(*study.notes, *[Note(fact)] * (row.method.key != "mmrm")),
@@ -227,13 +234,14 @@ def _described(shift: Shift, alpha: float) -> EstimateRow:
         fact = f"The difference {state} {level}, however far {values} may be from the prediction."
     else:
         change = "would no longer be" if is_significant else "would become"
-        is_against = delta * shift.terms[1] * shift.terms[0] < 0
+        is_against = delta * shift.terms[1] * (shift.terms[0] - row.null_value) < 0
+        target = "the result" if row.null_value else "the observed difference"
         size = f"{numbers.number(abs(delta), 2)} ({abs(delta) / shift.sd:.2f} SD)"
         fact = (
             f"The difference {change} significant {level} if {values} "
             f"{'was' if shift.n_shifted == 1 else 'were on average'} {size} "
             f"{'higher' if delta > 0 else 'lower'} than predicted {shift.assumption}, a shift that "
-            f"works {'against' if is_against else 'in favour of'} the observed difference."
+            f"works {'against' if is_against else 'in favour of'} {target}."
         )
     procedure = f"{row.method.procedure} {_PROCEDURE.format(alpha=alpha)}".lstrip()
     return replace(

@@ -431,8 +431,8 @@ class PartOverResults(ResultAttributes):
         """Find how far from their predictions the missing values must be to change the conclusion.
 
         It rests on the mixed model ``"mmrm"``, whichever test gave this result. One sample's
-        missing values are shifted until the two-sided p-value of no difference crosses `alpha`,
-        with standard errors from the jackknife.
+        missing values are shifted until the p-value crosses `alpha`, for the null value and the
+        alternative of this fit, with standard errors from the jackknife.
 
         Parameters
         ----------

@@ -222,6 +222,18 @@ def test_two_samples_against_refits(sample):
     assert "rests on the mixed model" in flat(tipping.summary())
 
 
+def test_two_samples_keep_their_margin_and_side():
+    a, b, x, y = parts(n_c=20)
+    model = po.PartOverTTest.from_samples(a, b, x, y)
+    tipping = model.fit(value=-1.5, alternative="larger").tipping_point("Sample 1")
+    # A margin is a shift of Sample 1, and one side at 5% is both sides at 10%.
+    shifted = po.PartOverTTest.from_samples(a + 1.5, b, x + 1.5, y).fit()
+    expected = shifted.tipping_point("Sample 1", alpha=0.1).summary_frame()["delta"]
+    assert_allclose(tipping.summary_frame()["delta"], expected, rtol=1e-6)
+    assert "lower than predicted" in tipping.report()
+    assert "non-inferiority" in tipping.report()
+
+
 def test_two_samples_that_cannot_be_jackknifed():
     with pytest.raises(po.DataError, match="sample must be one of"):
         po.PartOverTTest.from_samples(*parts()).fit().tipping_point("third")

@@ -288,3 +288,12 @@ def test_regressions_of_different_outcomes_share_a_table():
     assert "NA" not in text
     assert text.count("Smoking") == 1
     assert "programme - control, in percentage points" in text
+
+
+def test_a_new_adjustment_replaces_simultaneous_intervals():
+    res = po.PartOverMMRM.from_formula(
+        "score ~ wave", po.datasets.load_classes(), "pupil", "wave"
+    ).fit()
+    joined = po.summary_table({"Score": res.contrasts("wave", adjust="tukey")}, adjust="holm")
+    expected = res.contrasts("wave").summary_frame()["ci_lower"]
+    assert joined.summary_frame()["ci_lower"].tolist() == pytest.approx(expected.tolist())

@@ -34,6 +34,7 @@ def likelihood_ratio(m: Moments) -> Estimate:
     """Estimate the difference by maximum likelihood, and keep the counts that its test needs."""
     counts, cells, has_empty_margin = _fit(m)
     estimate = cells @ (_YES1 - _YES2)
+    estimate = np.where(np.abs(estimate) < 1e-12, 0.0, estimate)  # the error of the search
     empty = Flag(
         has_empty_margin & (m.n_pairs > 0),
         Severity.WARNING,
