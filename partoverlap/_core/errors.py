@@ -87,10 +87,10 @@ class Note(NamedTuple):
     remedy: str = ""
 
     @classmethod
-    def from_error(cls, error: Exception, severity: Severity = Severity.INVALID) -> Note:
+    def from_error(cls, error: Exception) -> Note:
         """Convert an error, whose first sentence is its cause, to a note."""
         cause, stop, remedy = str(error).partition(". ")
-        return cls(cause + stop.strip(), severity, remedy)
+        return cls(cause + stop.strip(), Severity.INVALID, remedy)
 
     @property
     def text(self) -> str:

@@ -78,7 +78,8 @@ def _fit_independent(model: Gaussian, weights: Array) -> Array:
     for iteration in range(_MAX_ITERATIONS):
         information, score = _normal_equations(model.standardised(coefs), weights)
         step = np.linalg.lstsq(information, score, rcond=1e-15)[0]
-        change = np.abs(drift := model.predictors(step)).max()
+        drift = model.predictors(step)
+        change = np.abs(drift).max()
         if change < _CONVERGED:
             return coefs + step
         is_stuck = iteration >= _PATIENCE or np.linalg.cond(information) > _MAX_CONDITION

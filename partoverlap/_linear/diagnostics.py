@@ -45,9 +45,11 @@ def residuals_by_visit(frame: ModelFrame, residuals: Array) -> pd.DataFrame:
 def interpret_residuals(by_visit: pd.DataFrame, patterns: pd.DataFrame) -> Iterator[str]:
     """State the findings in plain words."""
     observed, n_units = patterns.iloc[:, :-1].to_numpy(), patterns.iloc[:, -1].to_numpy()
-    is_complete, returns = observed.all(axis=1), (observed[:, 1:] > observed[:, :-1]).any(axis=1)
-    n_unused = n_units[is_unused := ~observed.any(axis=1)].sum()
-    unused = f" The fit has no value for the other {plural(n_unused, 'unit')}." * bool(n_unused)
+    is_complete = observed.all(axis=1)
+    returns = (observed[:, 1:] > observed[:, :-1]).any(axis=1)
+    is_unused = ~observed.any(axis=1)
+    n_unused = n_units[is_unused].sum()
+    unused = f" The fit has no value for the other {plural(n_unused, 'unit')}." if n_unused else ""
     yield (
         f"Of {plural(n_units.sum(), 'unit')}, {n_units[is_complete].sum():,} have every visit, "
         f"{n_units[~(is_complete | returns | is_unused)].sum():,} drop out, and "

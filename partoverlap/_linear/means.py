@@ -130,7 +130,8 @@ def marginal_contrasts(
     """Compare the marginal means of a factor within each group."""
     if isinstance(factor, list | tuple):
         raise TypeError('factor must be one name. Put the others in by=, as in by="visit".')
-    design, kind = regression.design, outcome_kind(regression)
+    design = regression.design
+    kind = outcome_kind(regression)
     measure, estimand = _measure(kind, measure)
     grid = make_grid(regression, [factor, *as_list(by)], at, over, weights)
     compared, *others = grid.margins
@@ -148,19 +149,11 @@ def marginal_contrasts(
         )
 
     cells = (len(compared.values) * np.arange(len(groups))[:, None, None] + pairs).reshape(-1, 2)
-    means, gradient = grid.linear_means() if is_linear else grid.response_means()
-    if not is_linear and measure != "difference":
-        means, slopes = apply_link("log" if measure == "ratio" else "logit", means)
-        gradient = slopes[..., None] * gradient
-    gradient = _differences(gradient, cells)
-    if is_linear:  # the means may share an offset that is far larger than their differences
-        means = (gradient @ regression.coefficients.estimates[..., None])[..., 0]
-    else:
-        means = _differences(means, cells)
+    estimates, gradient = _compare_cells(grid, cells, measure, is_linear)
     blank = _blank_row(regression, estimand, notes)
     if measure != "difference":
         base = blank.labels.log_base if kind == "logged" else None
-        means, gradient = _exponential(means, gradient, base)
+        estimates, gradient = _exponential(estimates, gradient, base)
     labels = [
         replace(blank.labels, contrast=compared.factor.contrast(pair), group=group)
         for group, pair in product(groups, pairs)
@@ -171,12 +164,12 @@ def marginal_contrasts(
             f"mean, so their difference cannot be tested. Add {quote(factor)} to it as a factor, "
             "or choose other levels with contrasts= or at=."
         )
-    null = estimand.null if value is None else _null_value(estimand, value)
+    null = _null_value(estimand, value)
     blank = replace(blank, null_value=null, alternative=check_alternative(alternative))
     keys = keys.take(np.repeat(np.arange(len(groups)), len(pairs))).reset_index(drop=True)
     for side, name in enumerate(("level1", "level2")):
         keys[name] = pd.Series([label.contrast.levels[side] for label in labels])
-    return t_tests(regression, keys, grid.rows(blank, cells, labels), gradient, means)
+    return t_tests(regression, keys, grid.rows(blank, cells, labels), gradient, estimates)
 
 
 def outcome_kind(regression: Regression) -> str:
@@ -188,7 +181,9 @@ def outcome_kind(regression: Regression) -> str:
 
 def as_list(names: Any) -> list[Any]:
     """Accept one name, several or None."""
-    return [] if names is None else list(names) if pd.api.types.is_list_like(names) else [names]
+    if names is None:
+        return []
+    return list(names) if pd.api.types.is_list_like(names) else [names]
 
 
 def find_level(margin: Margin, label: Any, argument: str = "reference") -> int:
@@ -207,7 +202,7 @@ def _measure(kind: str, measure: Any) -> tuple[str, Estimand]:
     measure = choices[0] if measure is None else measure
     if not (isinstance(measure, str) and measure in choices):
         described = [f"{name!r} for the {_CONTRASTS[kind, name].name}" for name in choices]
-        remedy = " For a ratio of geometric means, model np.log(y)." * (kind == "identity")
+        remedy = " For a ratio of geometric means, model np.log(y)." if kind == "identity" else ""
         raise ValueError(
             f"measure={quote(measure)} does not apply to this outcome. Use "
             f"{', or '.join(described)}.{remedy}"
@@ -216,6 +211,8 @@ def _measure(kind: str, measure: Any) -> tuple[str, Estimand]:
 
 
 def _null_value(estimand: Estimand, value: Any) -> float:
+    if value is None:
+        return estimand.null
     if estimand.is_percentage:
         return check_number("value, as a difference of proportions,", value, -1, 1)
     return check_number("value", value, *estimand.bounds)
@@ -224,7 +221,8 @@ def _null_value(estimand: Estimand, value: Any) -> float:
 def _pairs(
     design: Design, compared: Margin, contrasts: Any, reference: Any
 ) -> tuple[list[tuple[int, int]], list[Note]]:
-    factor, is_within = compared.factor, compared.column == design.frame.within
+    factor = compared.factor
+    is_within = compared.column == design.frame.within
     if len(factor.levels) < 2:
         raise ValueError(
             f"at leaves one value of {quote(compared.name)}, and a contrast needs two."
@@ -232,7 +230,8 @@ def _pairs(
     if reference is not None:
         if not (isinstance(contrasts, str) and contrasts in ("pairwise", "reference")):
             raise ValueError("reference= chooses the contrasts, so leave out contrasts=.")
-        factor, contrasts = replace(factor, reference=find_level(compared, reference)), "reference"
+        factor = replace(factor, reference=find_level(compared, reference))
+        contrasts = "reference"
     pairs, notes = named_pairs(factor, [*range(len(factor.levels))], contrasts, is_within=is_within)
     return pairs, list(notes)
 
@@ -256,6 +255,18 @@ def answer_labels(frame: ModelFrame) -> list[Any]:
     return [names.get(score, int(score) if score.is_integer() else score) for score in scores]
 
 
+def _compare_cells(grid: Grid, pairs: Array, measure: str, is_linear: bool) -> tuple[Array, Array]:
+    """Subtract the means of pairs of cells, on the log scale for a ratio, with the gradients."""
+    if is_linear:  # the means may share an offset that is far larger than their differences
+        gradient = _differences(grid.linear_means()[1], pairs)
+        return (gradient @ grid.regression.coefficients.estimates[..., None])[..., 0], gradient
+    means, gradient = grid.response_means()
+    if measure != "difference":
+        means, slopes = apply_link("log" if measure == "ratio" else "logit", means)
+        gradient = slopes[..., None] * gradient
+    return _differences(means, pairs), _differences(gradient, pairs)
+
+
 def _differences(values: Array, pairs: Array) -> Array:
     """Subtract along the second axis, with 0 where two values agree but for rounding errors."""
     first, second = values[:, pairs[:, 0]], values[:, pairs[:, 1]]
@@ -265,15 +276,19 @@ def _differences(values: Array, pairs: Array) -> Array:
 def _exponential(values: Array, gradient: Array, base: float | None) -> tuple[Array, Array]:
     factor = math.log(base) if base else 1.0
     with np.errstate(over="ignore", invalid="ignore"):
-        return (powers := np.exp(factor * values)), (factor * powers)[..., None] * gradient
+        powers = np.exp(factor * values)
+        return powers, (factor * powers)[..., None] * gradient
 
 
 def _by_answer(
     grid: Grid, rows: Sequence[EstimateRow], keys: pd.DataFrame
 ) -> tuple[list[EstimateRow], pd.DataFrame]:
     """Repeat the rows and the keys for each answer of an ordinal outcome."""
-    frame, cells = grid.regression.design.frame, np.arange(len(rows))
-    (y,), answers, n = frame.arrays.endog, answer_labels(frame), grid.count(cells)
+    frame = grid.regression.design.frame
+    (y,) = frame.arrays.endog
+    answers = answer_labels(frame)
+    cells = np.arange(len(rows))
+    n = grid.count(cells)
     events = [grid.count(cells, y == score) for score in np.unique(y)]
     found = [
         replace(

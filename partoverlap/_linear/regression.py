@@ -146,7 +146,8 @@ def t_tests(
     estimate: Array | None = None,
 ) -> Estimates:
     """Test estimates, which by default are linear, against the null values of their rows."""
-    coefficients, gradient = regression.coefficients, gradient.reshape(-1, *gradient.shape[-2:])
+    coefficients = regression.coefficients
+    gradient = gradient.reshape(-1, *gradient.shape[-2:])
     if estimate is None:
         estimate = (gradient @ coefficients.estimates[..., None])[..., 0]
     size: Array = np.abs(gradient).max(axis=-1)
@@ -154,7 +155,8 @@ def t_tests(
     with np.errstate(all="ignore"):
         found = coefficients.std_errors(np.where(is_tested[..., None], gradient, 1.0))
         std_error, df = np.where(is_tested, found, np.nan)
-        link, null = interval_link(rows[0].estimand), np.array([row.null_value for row in rows])
+        link = interval_link(rows[0].estimand)
+        null = np.array([row.null_value for row in rows])
         value, slope = apply_link(link, estimate)
         statistic = (value - apply_link(link, null)[0]) / (slope * std_error)
     pvalue = t_pvalue(statistic, df, rows[0].alternative)
@@ -174,16 +176,18 @@ def f_tests(
     differences: Sequence[Array] = (),
 ) -> Estimates:
     """Test that independent combinations are all 0, or given their `differences` from the null."""
-    coefficients, found, noted = regression.coefficients, [], []
+    coefficients = regression.coefficients
+    found, noted = [], []
     for index, (row, weights) in enumerate(zip(rows, hypotheses, strict=True)):
-        n_rows, statistic = weights.shape[-2], np.full(len(coefficients.estimates), np.nan)
-        df_denom, note = statistic, _NOT_ESTIMABLE
+        n_rows = weights.shape[-2]
+        statistic = df_denom = np.full(len(coefficients.estimates), np.nan)
         if n_rows:
             own = differences[index] if differences else weights @ coefficients.estimates[..., None]
             statistic, df_denom = coefficients.f_test(weights, own.reshape(-1, n_rows))
             statistic = np.where(np.isinf(df_denom), n_rows, 1) * statistic
         found.append([statistic, np.full_like(statistic, n_rows or np.nan), df_denom])
-        noted.append(with_note(row, _df_note(regression, df_denom[0]) if n_rows else note))
+        note = _df_note(regression, df_denom[0]) if n_rows else _NOT_ESTIMABLE
+        noted.append(with_note(row, note))
     statistic, df, df_denom = np.transpose(found, (1, 2, 0))
     numbers = {"statistic": statistic, "df": df, "df_denom": df_denom}
     keys = pd.DataFrame({"term": [":".join(row.labels.term) for row in rows]})
@@ -201,9 +205,9 @@ def type3_tests(regression: Regression, with_intercept: bool = False) -> Estimat
             "covariate's mean."
         )
         notes.append(Note(fact, remedy="Other programs may test it at 0."))
-    found = (
-        regression.for_each_outcome(type3_hypotheses) if covariates else [type3_hypotheses(design)]
-    )
+        found = regression.for_each_outcome(type3_hypotheses)
+    else:
+        found = [type3_hypotheses(design)]
     found = found if found[0] else [{("Intercept",): np.eye(1)}]
     method = regression.method._replace(name=f"{regression.method.name}; Type III test")
     rows, hypotheses = [], []
@@ -252,8 +256,12 @@ def apply_link(link: str, mean: Array) -> tuple[Array, Array]:
 def invert_link(link: str, value: Array) -> tuple[Array, Array]:
     """Return the mean at a value of a link function, and its derivative."""
     if link == "logit":
-        return (mean := scipy.special.expit(value)), mean * scipy.special.expit(-value)
-    return ((mean := np.exp(value)), mean) if link == "log" else (value, np.ones_like(value))
+        mean = scipy.special.expit(value)
+        return mean, mean * scipy.special.expit(-value)
+    if link == "log":
+        mean = np.exp(value)
+        return mean, mean
+    return value, np.ones_like(value)
 
 
 def product_without_noise(first: Array, second: Array) -> Array:

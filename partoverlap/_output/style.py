@@ -50,7 +50,8 @@ class Style:
 
     def variable(self, code: Any) -> str:
         """Return the user's text for an outcome or a variable of a formula."""
-        words = in_words(text := level_name(code))
+        text = level_name(code)
+        words = in_words(text)
         return self._lookup(code, text, words, words if self.is_for_paper else text)
 
     def text(self, marked: str) -> str:

@@ -221,7 +221,8 @@ def read_factor(
     factor = replace(factor, codes=codes, column=column, notes=notes + factor.notes)
     declared = getattr(coded.data.dtype, "categories", factor.levels)
     if coded.levels is not None:
-        factor = _reordered(factor, declared := [as_text(level) for level in coded.levels])
+        declared = [as_text(level) for level in coded.levels]
+        factor = _reordered(factor, declared)
     if any_coding and not isinstance(coded.contrast, patsy.Treatment):
         return replace(factor, coding=coded.contrast)
     return replace(factor, reference=_reference(factor, coded.contrast, list(declared)))

@@ -79,9 +79,8 @@ def means_plot(
         ax.tick_params(axis="x", labelrotation=90)
     ax.set_xlim(ticks.min() - 0.4 * step, ticks.max() + 0.4 * step)
     ax.set_xlabel(style.variable(names[-1]) if names else "", **PLAIN)
-    outcome = wrapped(
-        prose.fill("{outcome}" + " = {event}" * bool(rows[0].labels.event), rows[0], style), 45
-    )
+    template = "{outcome} = {event}" if rows[0].labels.event else "{outcome}"
+    outcome = wrapped(prose.fill(template, rows[0], style), 45)
     quantity = f"{rows[0].estimand.name}, {numbers.confidence(rows[0].alpha)}"
     ax.set_ylabel(f"{outcome}\n{quantity}", **PLAIN)
     if len(series) > 1:

@@ -38,12 +38,14 @@ def visits_layout(arms: Arms) -> Layout:
 
 
 def _visits(arms: Arms, table: EstimateTable, columns: list[Column], style: Style) -> Document:
-    first, visits, n_arms = table.rows[0], arms.cells.index.unique(0), len(arms.sizes)
+    first = table.rows[0]
+    visits = arms.cells.index.unique(0)
+    n_arms = len(arms.sizes)
     lines = [(name, _in_blocks(cells, n_arms)) for name, cells in _arm_lines(arms, style)]
     for column in _with_interval(columns):
         cells = ["" if cell == numbers.MISSING else cell for cell in column.cells]
         lines.append((column.header, [["", *block] for block in _in_blocks(cells, n_arms - 1)]))
-    labels = [style.name(visit) * (i == 0) for visit in visits for i in range(len(lines))]
+    labels = ["" if i else style.name(visit) for visit in visits for i in range(len(lines))]
     shown = [
         Column("visit", capitalize(style.variable(visits.name)), labels, is_number=False),
         Column("", "Statistic", [name for name, _ in lines] * len(visits), is_number=False),
@@ -84,8 +86,8 @@ def _arm_lines(arms: Arms, style: Style) -> Iterator[tuple[str, list[str]]]:
     if mean and mean.is_percentage:
         counts = zip(cells["n"] * cells["observed_mean"], cells["n"], strict=True)
         yield symbols("Observed, n/N (%)"), [events_of(*each) for each in counts]
-        percents, digits = 100 * cells[["estimate", "std_error"]], max(style.digits - 1, 0)
-        yield symbols("Adjusted % (SE)"), joined(percents, digits)
+        percents = 100 * cells[["estimate", "std_error"]]
+        yield symbols("Adjusted % (SE)"), joined(percents, max(style.digits - 1, 0))
         return
     yield symbols("n"), list(map(numbers.whole, cells["n"]))
     observed = "rate" if arms.has_exposure else "mean" if mean else "mean score"
@@ -135,8 +137,9 @@ def _subgroups(table: EstimateTable, columns: list[Column], style: Style) -> Doc
     pvalues = []
     for row, test in zip(rows, zip(keys["subgroup"], comparisons, strict=True), strict=True):
         is_shown = test not in seen and not math.isnan(row.pvalue_interaction)
-        pvalues.append(style.pvalue(row.pvalue_interaction) * is_shown)
-        seen |= {test} if is_shown else set()
+        pvalues.append(style.pvalue(row.pvalue_interaction) if is_shown else "")
+        if is_shown:
+            seen.add(test)
     shown += [*columns, Column("pvalue_interaction", symbols("Interaction p"), pvalues)]
     names = [f"{style.variable(a)} {style.name(b)}".strip() for a, b in cells]
     comparison = f" The comparison is {comparisons[0]}." if len(set(comparisons)) == 1 else ""

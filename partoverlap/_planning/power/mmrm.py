@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_OPTIONS = "ratio", "value", "alpha"
-
 
 class PartOverMMRMPower:
     """Power and sample size for two arms compared at the last visit with `PartOverMMRM`.
@@ -173,11 +171,9 @@ class PartOverMMRMPower:
         """
         matrix, retained = _check_visits(corr, retention, baseline)
         alternative = check_alternative(alternative)
-        names, values = (
-            ("effect_size", *_OPTIONS, "power"),
-            (effect_size, ratio, value, alpha, power),
-        )
-        given = dict(zip(names, map(check_number, names, values), strict=True))
+        given = {"effect_size": effect_size, "ratio": ratio, "value": value}
+        given |= {"alpha": alpha, "power": power}
+        given = {name: check_number(name, number) for name, number in given.items()}
         known = check_arguments(**given)
         target = float(known.pop("power"))
         gap = given["effect_size"] - given["value"]
@@ -192,7 +188,8 @@ class PartOverMMRMPower:
         n_total = n + math.ceil(round(given["ratio"] * n, 6))
         test = "Mixed model for repeated measures, unstructured covariance, Kenward-Roger df"
         plan = RecruitmentPlan(test, 2, alternative, given, tuple(retained), matrix.tolist())
-        n_last, reached = n * float(retained[-1]), float(compute(np.array(n)))
+        n_last = n * float(retained[-1])
+        reached = float(compute(np.array(n)))
         return Recruitment(n, n_last, 0.0, n - n_last, reached, "unstructured", n_total, plan)
 
     def plot_power(
@@ -245,7 +242,7 @@ class PartOverMMRMPower:
         ... )
         """
         given = {"effect_size": effect_size, "n_units": n_units}
-        given |= zip(_OPTIONS, (ratio, value, alpha), strict=True)
+        given |= {"ratio": ratio, "value": value, "alpha": alpha}
         power = partial(self.power, retention=retention, baseline=baseline, alternative=alternative)
         if np.ndim(corr) == 1:
             return plot_curves(np.vectorize(power), dep_var, ax, given | {"corr": corr})
@@ -313,7 +310,8 @@ def _power(
         # the baseline has in full: at an earlier visit, it is that of the units who stayed.
         imbalance = n_slopes * size - (np.cumsum(size, axis=-1) - size)
         variance = (size + imbalance / (n1 + n2 - n_slopes - 3)) @ share
-        terms, df_each = share * size, n1 + n2 - n_slopes[0] - 2
+        terms = share * size
+        df_each = n1 + n2 - n_slopes[0] - 2
         earlier = np.cumsum(terms * size, axis=-1) - terms * size
         df = terms.sum(axis=-1) ** 2 / ((terms**2 + 2 * share * earlier) / df_each).sum(axis=-1)
         shift = (effect_size - value) / np.sqrt(variance)

@@ -115,7 +115,8 @@ class RegressionResults(Results):
 
         It allows for any exposure. For an ordinal outcome, it is the mean score.
         """
-        frame, means = self._design.frame, self._means(self._design.matrix)
+        frame = self._design.frame
+        means = self._means(self._design.matrix)
         if self._regression.thresholds:
             means = means @ np.unique(frame.arrays.endog)
         exposure = 1 if frame.exposure is None else frame.exposure[frame.used]
@@ -204,7 +205,8 @@ class RegressionResults(Results):
         """
         if data is not None and exog is not None:
             raise TypeError("exog is another name for data. Pass one of the two.")
-        data, frame = exog if data is None else data, self._design.frame
+        data = exog if data is None else data
+        frame = self._design.frame
         if data is None and not self._regression.thresholds:
             return self.fittedvalues
         fitted = pd.DataFrame(self._design.matrix, frame.index[frame.used])
@@ -252,8 +254,7 @@ class RegressionResults(Results):
         Parameters
         ----------
         r_matrix : str, array_like or tuple
-            As in statsmodels: text in the names of `params`, with commas between hypotheses; a
-            matrix with a column for each coefficient; or a tuple of that and the null values.
+            The hypotheses, as in `t_test`.
 
         Returns
         -------
@@ -279,13 +280,10 @@ class RegressionResults(Results):
         weights, values = independent_constraints(free, values)
         if not len(weights):
             raise ValueError("The model fixes those coefficients, so there is nothing to test.")
-        blank = with_labels(
-            self._regression.blank_row(_JOINT_HYPOTHESIS), term=(shorten(text, 300),)
-        )
+        blank = replace(self._regression.blank_row(_JOINT_HYPOTHESIS), symbol="F")
+        blank = with_labels(blank, term=(shorten(text, 300),))
         differences = self._regression.coefficients.estimates @ weights.T - values
-        (row,) = f_tests(
-            self._regression, [replace(blank, symbol="F")], [weights], [differences]
-        ).rows()
+        (row,) = f_tests(self._regression, [blank], [weights], [differences]).rows()
         warn_of_rows([row], self._regression.notes)
         return FTestResults(row)
 
@@ -315,7 +313,8 @@ class RegressionResults(Results):
         0.008
         """
         tests = type3_tests(self._regression)
-        warn_of_rows(rows := tests.rows(), self._regression.notes)
+        rows = tests.rows()
+        warn_of_rows(rows, self._regression.notes)
         source: RowSource[Any] = LinearTests(rows)
         return ResultsTable(source, tests.keys, ANOVA, FTestResults._frame_columns)
 
@@ -345,8 +344,8 @@ class RegressionResults(Results):
 
     def _means(self, matrix: Array) -> Array:
         regression = self._regression
-        (coefs,), n_thresholds = regression.coefficients.estimates, len(regression.thresholds)
-        if n_thresholds:
+        (coefs,) = regression.coefficients.estimates
+        if n_thresholds := len(regression.thresholds):
             return answer_probabilities(regression.free(matrix)[:, n_thresholds:], coefs)[0]
         return invert_link(regression.link, matrix @ (regression.basis @ coefs))[0]
 

@@ -68,7 +68,8 @@ class ModelFits(RowSource[Any]):
 
     def rows(self, contents: TableContents) -> list[EstimateRow]:
         """Return the rows of the tests, with the numbers and the labels of the contrasts."""
-        rows, contrasts = list(self.tests), with_intervals(self.contrasts, contents)
+        rows = list(self.tests)
+        contrasts = with_intervals(self.contrasts, contents)
         for index, (test, contrast) in enumerate(zip(self.tests, contrasts, strict=True)):
             if contrast.symbol != test.symbol:
                 first, second = contrast.labels.contrast.levels
@@ -126,7 +127,8 @@ class WaldCoefficients:
 
 def compare_structures(result: PartOverMMRMResults, covs: Any, factor: Any) -> ResultsTable[Any]:
     """Fit each structure, and test a contrast and the last term of the formula under it."""
-    design, choices = result._design, [*STRUCTURES, "mixedlm"]
+    design = result._design
+    choices = [*STRUCTURES, "mixedlm"]
     usual = [key for key in choices if key != "spatial_exponential" or key == result.cov]
     listed = usual if covs is None else [covs] if isinstance(covs, str) else list(covs)
     keys = list(dict.fromkeys(check_choice("cov", key, choices) for key in listed))
@@ -210,8 +212,8 @@ def _mixedlm_arguments(result: PartOverMMRMResults) -> tuple[Any, ...]:
         )
     rho = correlations[:, ~np.eye(frame.arrays.n_visits, dtype=bool)].mean()
     codes, units = np.unique(frame.units.codes[frame.used], return_inverse=True)
-    basis, index = result._regression.basis, frame.index[frame.used]
-    names = [design.names[np.flatnonzero(column)[-1]] for column in basis.T]
+    index = frame.index[frame.used]
+    names = [design.names[np.flatnonzero(column)[-1]] for column in result._regression.basis.T]
     return (
         pd.Series(frame.arrays.endog[0], index, name=frame.labels.outcome),
         pd.DataFrame(design.exog, index, names, copy=True),
@@ -236,10 +238,8 @@ def _mixedlm_regression(
     except np.linalg.LinAlgError:
         raise DataError("MixedLM found no fit with standard errors for these data.") from None
     fact = "The Wald test of statsmodels' random-intercept model rejects too often in small studies"
-    notes = [
-        *result.model._notes,
-        Note(fact + ", and ignores the clusters" * bool(design.frame.clusters) + "."),
-    ]
+    ending = ", and ignores the clusters." if design.frame.clusters else "."
+    notes = [*result.model._notes, Note(fact + ending)]
     if not fitted.converged:
         notes.append(Note("The fit did not converge.", Severity.WARNING, "Do not report it."))
     coefficients = WaldCoefficients(fitted.fe_params.to_numpy()[None], root)
@@ -263,11 +263,8 @@ class _Predictor(Variable):
     def eval(self, state: Any, data: Any) -> Any:
         predictor = self.design.predictors[self.code]
         new = pd.DataFrame({name: data[name] for name in predictor.columns})
-        values = (
-            predictor.values
-            if new.equals(self.design.data[new.columns])
-            else self.design.evaluate(self.code, new)
-        )
+        is_fitted = new.equals(self.design.data[new.columns])
+        values = predictor.values if is_fitted else self.design.evaluate(self.code, new)
         if predictor.factor is None:
             return pd.DataFrame(values, new.index)
         codes = pd.Series(pd.Categorical.from_codes(values, range(predictor.width)), new.index)

@@ -19,7 +19,7 @@ from partoverlap._core.estimates import (
     TableContents,
 )
 from partoverlap._linear.means import DIFFERENCE
-from partoverlap._linear.regression import confidence_limits
+from partoverlap._linear.regression import confidence_limits, with_labels
 from partoverlap._linear.simultaneous import MaximumT
 from partoverlap._output.prose import comparison
 from partoverlap._output.style import Style
@@ -52,7 +52,8 @@ class TTestResults(Results):
     _frame_columns = "estimate", "std_error", "statistic", "df", "pvalue", "ci_lower", "ci_upper"
 
     def __init__(self, rows: Sequence[EstimateRow], names: Sequence[str]) -> None:
-        self._rows, self._names = _named(rows, names), names
+        self._rows = [with_labels(row, term=(x,)) for row, x in zip(rows, names, strict=True)]
+        self._names = names
 
     @property
     def effect(self) -> Array:
@@ -248,8 +249,3 @@ def with_intervals(
 def warn_of_rows(rows: Sequence[EstimateRow], known: Sequence[Note] = ()) -> None:
     """Issue the warnings of some rows, except those that the fit has issued already."""
     issue_warnings(note for row in rows for note in row.notes if note not in known)
-
-
-def _named(rows: Sequence[EstimateRow], names: Sequence[str]) -> list[EstimateRow]:
-    pairs = zip(rows, names, strict=True)
-    return [replace(row, labels=replace(row.labels, term=(name,))) for row, name in pairs]

@@ -149,8 +149,8 @@ class PartOverMultiMMRMResults:
         1
         """
         source, keys = self._tests(lambda fit: marginal_contrasts(fit, factor, **options))
-        layout, columns = contrasts_layout(source.blanks[0].estimand), CONTRAST_COLUMNS[2:]
-        return _table(source, keys, layout, columns, adjust)
+        layout = contrasts_layout(source.blanks[0].estimand)
+        return _table(source, keys, layout, CONTRAST_COLUMNS[2:], adjust)
 
     def means(self, factors: Any, **options: Any) -> ResultsTable[TTestResults]:
         """Estimate the marginal means of every outcome.
@@ -215,7 +215,8 @@ class PartOverMultiMMRMResults:
         self, compute: Callable[[Regression], Estimates]
     ) -> tuple[OutcomeTests, pd.DataFrame]:
         """Compute the rows of each batch, and add rows of NaN for the outcomes that have none."""
-        found, reasons, errors = [], dict(self._failures), []
+        reasons = dict(self._failures)
+        found, errors = [], []
         for regression, positions in self._batches:
             try:
                 found.append((compute(regression), positions))
@@ -251,7 +252,8 @@ class PartOverMultiMMRMResults:
     @cached_property
     def _outcomes(self) -> pd.DataFrame:
         """The name, the description and the counts of each outcome."""
-        counts, outcomes = np.zeros((2, len(self)), dtype=int), [Outcome()] * len(self)
+        counts = np.zeros((2, len(self)), dtype=int)
+        outcomes = [Outcome()] * len(self)
         for frame, positions in self._model._read.frames:
             observed = frame.arrays.wide(~np.isnan(frame.arrays.endog))
             counts[:, positions] = observed.sum(axis=(1, 2)), observed.any(axis=2).sum(axis=1)
@@ -277,7 +279,8 @@ class OutcomeTests(RowSource[Any]):
 
     def frame(self, alpha: float, columns: Sequence[str]) -> pd.DataFrame:
         """Compute columns of ``summary_frame()``."""
-        table, first = self.table.assign(df_num=self.table["df"]), self.blanks[0]
+        table = self.table.assign(df_num=self.table["df"])
+        first = self.blanks[0]
         if "ci_lower" in columns:
             estimate, std_error, df = table[["estimate", "std_error", "df"]].to_numpy().T
             critical = critical_value(df, tail_size(alpha, first.alternative))

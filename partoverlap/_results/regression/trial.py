@@ -98,21 +98,17 @@ class VisitTable(Results):
         tests = marginal_contrasts(
             regression, factor, by=by, contrasts="reference", reference=reference, **options
         )
-        self._contrasts, rows = contrasts_table(regression, tests, adjust), tests.rows()
-        averaging = {name: options.get(name) for name in _OPTIONS[:3]}
+        self._contrasts = contrasts_table(regression, tests, adjust)
+        first = tests.blank_rows[0]
+        averaging = {name: options.get(name) for name in ("at", "over", "weights")}
         grid = make_grid(regression, [*by, factor], **averaging)
         _check_cells(grid, len(by) + 1)
         grid = replace(grid, margins=[in_time_order(design, margin) for margin in grid.margins])
-        kind, is_ratio = outcome_kind(regression), rows[0].estimand.scale is Scale.RATIO
-        values, arm = frame.arrays.endog[0], grid.margins[-1]
-        if kind == "logged" and is_ratio:
-            values = np.power(frame.labels.log_base or math.e, values)
-        if frame.exposure is not None:
-            values = values / frame.exposure[frame.used]
-        observed = pd.Series(values).groupby(grid.cells).agg(["size", "mean", "std"])
-        cells = observed.reindex(range(grid.n_cells)).fillna({"size": 0}).astype({"size": int})
-        cells.columns = ["n", "observed_mean", "observed_std"]
-        mean, cells["estimate"], cells["std_error"] = None, np.nan, np.nan
+        kind = outcome_kind(regression)
+        is_ratio = first.estimand.scale is Scale.RATIO
+        cells = _observed_means(grid, is_exponentiated=kind == "logged" and is_ratio)
+        cells[["estimate", "std_error"]] = np.nan
+        mean = None
         if kind != "ordinal":
             scale = "link" if kind == "logged" and not is_ratio else "response"
             means = marginal_means(regression, [*by, factor], scale=scale, **averaging)
@@ -120,10 +116,11 @@ class VisitTable(Results):
             for name in ("estimate", "std_error"):
                 cells[name] = means.numbers[name][0]
 
+        arm = grid.margins[-1]
         visits = grid.margins[0].factor.levels if by else frame.visit_levels
-        levels, first = arm.factor.levels, rows[0].labels.contrast.levels[1]
-        order, names = list(dict.fromkeys([first, *levels])), [(by or [frame.within])[0], factor]
-        cells.index = pd.MultiIndex.from_product([visits, levels])
+        order = list(dict.fromkeys([first.labels.contrast.levels[1], *arm.factor.levels]))
+        names = [by[0] if by else frame.within, factor]
+        cells.index = pd.MultiIndex.from_product([visits, arm.factor.levels])
         self._cells = cells.reindex(pd.MultiIndex.from_product([visits, order], names=names))
         sizes = {level: _arm_size(frame, arm.column, level) for level in order}
         is_pooled = any(design.data[name].nunique() < frame.arrays.n_visits for name in by)
@@ -142,7 +139,9 @@ class VisitTable(Results):
 
     def _frame(self, alpha: float) -> pd.DataFrame:
         names = {"estimate": "contrast", "std_error": "contrast_std_error"}
-        tests = ["ci_lower", "ci_upper", "pvalue", *["pvalue_adj"] * bool(self._contrasts._adjust)]
+        tests = ["ci_lower", "ci_upper", "pvalue"]
+        if self._contrasts._adjust:
+            tests.append("pvalue_adj")
         contrasts = self._contrasts._frame(alpha)
         visits = self._cells.index.unique(0).repeat(len(self._arms.sizes) - 1)
         contrasts.index = pd.MultiIndex.from_arrays([visits, contrasts["level1"]])
@@ -172,8 +171,7 @@ def subgroups_table(
     options["reference"] = overall.blank_rows[0].labels.contrast.levels[1]
     grid = make_grid(regression, [factor], options.get("at"), over, None)
     _check_cells(grid, 1)
-    arm, everyone = grid.margins[0], np.ones(len(design.data), dtype=bool)
-
+    arm = grid.margins[0]
     method = regression.method._replace(procedure=f"{regression.method.procedure} {_PROCEDURE}")
 
     def counted(rows: Sequence[EstimateRow], is_member: Any) -> Iterator[EstimateRow]:
@@ -184,7 +182,7 @@ def subgroups_table(
             details = {**row.details, "n1": n1, "n2": n2}
             yield replace(row, method=method, details=details, sizes=f"{n1:,} and {n2:,} units")
 
-    rows = list(counted(overall.rows(), everyone))
+    rows = list(counted(overall.rows(), np.ones(len(design.data), dtype=bool)))
     keys = [("Overall", "", *row.labels.contrast.levels) for row in rows]
     for name in names:
         groups = _read_subgroups(design, name, arm)
@@ -218,6 +216,19 @@ def _check_cells(grid: Grid, n_margins: int) -> None:
             "This table counts the units of each arm, so at= can only fix one value of each "
             "covariate. For other values, use contrasts()."
         )
+
+
+def _observed_means(grid: Grid, is_exponentiated: bool) -> pd.DataFrame:
+    """Count the values in each cell, and give their mean and SD."""
+    frame = grid.regression.design.frame
+    (values,) = frame.arrays.endog
+    if is_exponentiated:
+        values = np.power(frame.labels.log_base or math.e, values)
+    if frame.exposure is not None:
+        values = values / frame.exposure[frame.used]
+    observed = pd.Series(values).groupby(grid.cells).agg(["size", "mean", "std"])
+    cells = observed.reindex(range(grid.n_cells)).fillna({"size": 0}).astype({"size": int})
+    return cells.set_axis(["n", "observed_mean", "observed_std"], axis=1)
 
 
 def _arm_size(frame: ModelFrame, column: Hashable, level: Any) -> int:
@@ -261,7 +272,8 @@ def _within_levels(
 ) -> dict[int, list[EstimateRow]]:
     """Compute the contrasts at each level, leaving out levels until the model fits."""
     design, frame, blanks = result._design, result._design.frame, overall.blank_rows
-    codes, (arm,) = groups.codes[frame.used], find_margins(design, [factor], None)[0]
+    codes = groups.codes[frame.used]
+    (arm,), _ = find_margins(design, [factor], None)
     cells = pd.crosstab(codes, [arm.factor.codes, frame.arrays.visits]).drop(-1, errors="ignore")
 
     def refit(kept: list[int]) -> tuple[Regression, Estimates] | DataError:
@@ -275,8 +287,10 @@ def _within_levels(
         except DataError as error:
             return error
 
-    kept, found = list(cells.index), {}
-    if isinstance(fit := refit(kept), DataError):  # blame first the levels that fail on their own
+    found = {}
+    kept = list(cells.index)
+    fit = refit(kept)
+    if isinstance(fit, DataError):  # blame first the levels that fail on their own
         kept.sort(key=lambda x: (not isinstance(refit([x]), DataError), cells.loc[x].min()))
     while isinstance(fit, DataError):
         note = Note("This subgroup could not be fitted.", Severity.UNDEFINED, str(fit))
@@ -285,7 +299,8 @@ def _within_levels(
             return found
         fit = refit(kept)
 
-    (regression, tests), notes = fit, list(blanks[0].notes)
+    regression, tests = fit
+    notes = list(blanks[0].notes)
     if n_lost := len(pd.unique(frame.arrays.units[codes < 0])):
         units = plural(n_lost, "unit")
         fact = f"{named(name)} is missing for {units}, which its subgroups leave out."
@@ -307,7 +322,8 @@ def _with_subgroups(
     arms = [code for code in columns if columns[code] == (arm.column,)]
     times = [code for code in columns if [*columns[code]] == design.time_columns[:1]]
     # The new factor takes the place of its own column, and of any other coding of it.
-    rows, same = groups.codes[design.frame.used] >= 0, {name}
+    same = {name}
+    rows = groups.codes[design.frame.used] >= 0
     levels = groups.codes[design.frame.used][rows]
     for column in design.data.columns.drop(arm.column):
         codes = pd.factorize(design.data[column][rows])[0]

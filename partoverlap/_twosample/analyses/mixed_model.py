@@ -61,8 +61,9 @@ class _Factor(Variable):
             values = data[name]
         else:
             term, environment = patsy.EvalFactor(name), patsy.EvalEnvironment([{"np": np}])
-            term.memorize_passes_needed(state := {}, environment)
-            values = term.eval(state, data)
+            term_state: dict[str, Any] = {}
+            term.memorize_passes_needed(term_state, environment)
+            values = term.eval(term_state, data)
             values = values if np.ndim(values) else values.data  # from inside C()
         return pd.Categorical.from_codes(self.levels.get_indexer(np.asarray(values)), self.levels)
 
