@@ -17,6 +17,7 @@ from partoverlap._design.checks import is_straight_line
 from partoverlap._design.grid import Margin, averaged_factors, covariate_means, is_continuous
 from partoverlap._design.matrix import Design, determines
 
+NO_INTERACTION = "The model has no interaction of"
 _RARE_RATIO, _RARE_GAP = 4, 0.1  # between a level's weight and its share of the sample
 _MAX_ROWS, _MAX_COLUMNS, _MAX_BASIS, _FEW_VALUES = 1500, 12, 150, 12  # to find derived columns
 _ROUNDING, _CHANCE = 0.003, 1e-4  # the first is relative to the SD of a column
@@ -95,13 +96,23 @@ def no_interaction_notes(
     """Say that the rows agree because the model makes them, and not because the data do."""
     for group in groups:
         columns = design.time_columns if group.column in design.time_columns else [group.column]
-        if len(group.values) > 1 and not any(design.interact(compared.column, x) for x in columns):
+        has_levels = design.data[group.column].nunique() > 1
+        if has_levels and not any(design.interact(compared.column, x) for x in columns):
             fact = (
-                f"The model has no interaction of {named(compared.name)} with {named(group.name)}, "
+                f"{NO_INTERACTION} {named(compared.name)} with {named(group.name)}, "
                 f"so {quantity} is the same at each level of {named(group.name)}."
             )
             remedy = f"To let it differ, cross {compared.name} and {group.name} with *."
             yield Note(fact, Severity.CAUTION, remedy)
+
+
+def common_baseline_notes(design: Design, margins: Sequence[Margin]) -> Iterator[Note]:
+    """Note a contrast that is averaged over all visits, at one of which it is 0 by design."""
+    if design.common_baseline is not None and {x.column for x in margins}.isdisjoint(
+        design.time_columns
+    ):
+        fact = "The average includes the baseline, at which the arms have the same mean."
+        yield Note(fact, Severity.CAUTION, "List the later visits in over= to leave it out.")
 
 
 def _value(level: object) -> str:

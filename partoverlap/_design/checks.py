@@ -38,7 +38,7 @@ def design_notes(design: Design) -> Iterator[Note]:
     """Note what the model leaves out, and the terms that may not be meant as they are read."""
     frame = design.frame
     yield from frame.notes
-    yield from _visit_notes(frame)
+    yield from _visit_notes(frame, design.common_baseline)
     for predictor in design.predictors.values():
         yield from (_factor_notes if predictor.factor else _slope_notes)(design, predictor)
     for inner, outer in design.nested if design.aliases is not None else ():
@@ -199,7 +199,7 @@ def _excess_ties(gaps: Array) -> int:
     return n_zero if n_zero > 5 * commonest and len(others) > 4 * commonest else 0
 
 
-def _visit_notes(frame: ModelFrame) -> Iterator[Note]:
+def _visit_notes(frame: ModelFrame, common_baseline: int | None) -> Iterator[Note]:
     visit, order, within = frame.visit, frame.visit_order, named(frame.within)
     if unused := [x for i, x in enumerate(visit.levels) if i not in (*order, frame.baseline)]:
         levels = format_list(unused, show=named)
@@ -212,9 +212,10 @@ def _visit_notes(frame: ModelFrame) -> Iterator[Note]:
             f"{frame.counts['n_units']:,}."
         )
         yield Note(fact, remedy="If such a visit was not scheduled, leave it out with subset=.")
-    if frame.baseline is not None:
-        every, is_certain = visit.chronological_order([*order, frame.baseline])
-        if before := [visit.levels[index] for index in every[: every.index(frame.baseline)]]:
+    baseline = common_baseline if frame.baseline is None else frame.baseline
+    if baseline is not None:
+        every, is_certain = visit.chronological_order([*{*order, baseline}])
+        if before := [visit.levels[index] for index in every[: every.index(baseline)]]:
             fact = (
                 f"The outcomes include {within} {format_list(before, show=named)}, which "
                 f"{'comes' if is_certain else 'may come'} before the baseline."

@@ -71,7 +71,7 @@ def with_common_baseline(design: Design, arm: Any, visit: Any) -> Design:
             f"With a common baseline and no interaction with the visit, {quote(arm)} could have "
             "no effect at all. Add the interaction, as in 'y ~ arm * visit'."
         )
-    return replace(design, basis=basis @ null_space(rows @ basis)[1])
+    return replace(design, basis=basis @ null_space(rows @ basis)[1], common_baseline=level)
 
 
 def interacting_covariates(design: Design) -> list[str]:

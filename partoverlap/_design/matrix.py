@@ -47,6 +47,7 @@ class Design:
     data: pd.DataFrame  # the columns that the predictors are computed from
     basis: Array | None = None
     aliases: Array | None = None  # changes of the coefficients that change no fitted value
+    common_baseline: int | None = None  # the level of the visit at which the arms are equal
 
     @cached_property
     def _layout(self) -> tuple[list[str], list[tuple[tuple[str, ...], dict[str, Any]]]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -18,11 +18,11 @@ from partoverlap._core.errors import DataError, Note, format_list, quote, sugges
 from partoverlap._core.estimates import Estimand, EstimateRow, ratio_estimand
 from partoverlap._data.layouts.many import named_pairs
 from partoverlap._data.model_frame import ModelFrame
-from partoverlap._design.averaging_notes import no_interaction_notes
+from partoverlap._design.averaging_notes import common_baseline_notes, no_interaction_notes
 from partoverlap._design.grid import Margin, in_time_order
 from partoverlap._design.matrix import Design
 from partoverlap._linear.averaging import Grid, make_grid
-from partoverlap._linear.regression import Estimates, Regression, apply_link, t_tests
+from partoverlap._linear.regression import Estimates, Regression, apply_link, t_tests, with_labels
 
 MEAN_COLUMNS = "estimate", "std_error", "df", "ci_lower", "ci_upper"
 CONTRAST_COLUMNS = (
@@ -31,6 +31,10 @@ CONTRAST_COLUMNS = (
 )
 DIFFERENCE = Estimand("difference in marginal means")
 _MAX_CONTRASTS = 20_000
+_BACK_TRANSFORMED = (
+    "The model was fitted to the logarithms of the values, and the estimates were transformed "
+    "back to geometric means and their ratios."
+)
 _LOGARITHM = re.compile(r"[\w.]*log(?:2|10)?\((.*)\)")
 
 
@@ -139,7 +143,8 @@ def marginal_contrasts(
     is_linear = regression.link == "identity" or kind == "ordinal"
     notes += grid.notes(compared.column if is_linear else None)
     quantity = "the contrast" + ("" if is_linear else f" on the {regression.link} scale")
-    notes += no_interaction_notes(design, compared, others, quantity)
+    notes += no_interaction_notes(design, compared, [*others, *grid.over], quantity)
+    notes += common_baseline_notes(design, grid.every_margin)
     grid = replace(grid, margins=[*(in_time_order(design, x) for x in others), compared])
     groups, keys = _groups(grid.margins[:-1], CONTRAST_COLUMNS)
     if len(groups) * len(pairs) > _MAX_CONTRASTS:
@@ -170,6 +175,15 @@ def marginal_contrasts(
     for side, name in enumerate(("level1", "level2")):
         keys[name] = pd.Series([label.contrast.levels[side] for label in labels])
     return t_tests(regression, keys, grid.rows(blank, cells, labels), gradient, estimates)
+
+
+def check_key_names(names: Iterable[Any], reserved: Sequence[str]) -> None:
+    """Raise if a column that labels the rows of a table has the name of one of its others."""
+    if clashes := [name for name in names if name in reserved]:
+        raise DataError(
+            f"The column {format_list(clashes)} has the name of a column of the results. Rename it "
+            "in the data, and fit again."
+        )
 
 
 def outcome_kind(regression: Regression) -> str:
@@ -239,7 +253,8 @@ def _pairs(
 def _blank_row(regression: Regression, estimand: Estimand, notes: Sequence[Note]) -> EstimateRow:
     row = regression.blank_row(estimand, notes)
     if outcome_kind(regression) == "logged" and estimand.bounds[0] == 0:
-        return replace(row, labels=replace(row.labels, outcome=unlogged(row.labels.outcome)))
+        method = row.method._replace(procedure=f"{_BACK_TRANSFORMED} {row.method.procedure}")
+        return with_labels(replace(row, method=method), outcome=unlogged(row.labels.outcome))
     return row
 
 
@@ -306,11 +321,7 @@ def _groups(
 ) -> tuple[list[tuple[tuple[Any, Any], ...]], pd.DataFrame]:
     """Return each combination of the margins' levels, as labels and as columns of keys."""
     names = [margin.name for margin in margins]
-    if clashes := [name for name in names if name in (*reserved, "level1", "level2", "pvalue_adj")]:
-        raise DataError(
-            f"The column {format_list(clashes)} has the name of a column of the results. Rename it "
-            "in the data, and fit again."
-        )
+    check_key_names(names, [*reserved, "level1", "level2", "pvalue_adj"])
     cells = list(product(*(margin.factor.levels for margin in margins)))
     keys = {name: pd.Series([cell[i] for cell in cells]) for i, name in enumerate(names)}
     groups = [tuple(zip(names, cell, strict=True)) for cell in cells]

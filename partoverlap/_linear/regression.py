@@ -108,13 +108,10 @@ class Regression:
         """Return a row with this fit's description, counts and notes, and no numbers."""
         frame = self.design.frame
         counts, labels = dict(frame.counts), frame.labels
-        if not self.is_sandwich:
-            del counts["n_clusters"]
+        n_clusters = counts["n_clusters"] if self.is_sandwich else counts.pop("n_clusters")
         if self.thresholds and frame.baseline is None:  # then only the answers' order is used
             labels = replace(labels, answers=())
-        sizes = sizes_text(
-            counts["nobs"], counts["n_units"], frame.clusters and counts["n_clusters"]
-        )
+        sizes = sizes_text(counts["nobs"], counts["n_units"], frame.clusters and n_clusters)
         notes = *notes, *self.notes
         return EstimateRow(
             self.method, estimand, labels, alpha=0.05, details=counts, sizes=sizes, notes=notes

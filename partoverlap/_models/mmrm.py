@@ -20,10 +20,12 @@ from partoverlap._linear.sandwich import Sandwich
 from partoverlap._mmrm.covariance import STRUCTURES
 from partoverlap._mmrm.fit import FitOptions, fit_repeated_measures
 from partoverlap._models import mmrm_fit
+from partoverlap._models.options import explain_options
 from partoverlap._models.regression import RegressionModel, sandwich_notes
 from partoverlap._results.regression.mmrm import PartOverMMRMResults
 
 
+@explain_options
 class PartOverMMRM(RegressionModel):
     r"""A mixed model for repeated measures: covariates, any number of visits, and dropout.
 

@@ -10,7 +10,16 @@ import numpy as np
 
 from partoverlap._core.arguments import check_choice
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, Note, format_list, issue_warnings, warn
+from partoverlap._core.errors import (
+    DataError,
+    Note,
+    Severity,
+    format_list,
+    issue_warnings,
+    named,
+    warn,
+)
+from partoverlap._core.labels import in_words
 from partoverlap._core.progress import progress_bar
 from partoverlap._data.layouts.long import FormulaInput
 from partoverlap._data.layouts.outcomes import (
@@ -28,7 +37,7 @@ from partoverlap._mmrm.fit import Failure, FitOptions, batches, fit_repeated_mea
 from partoverlap._models import mmrm_fit
 from partoverlap._models.mmrm import PartOverMMRM, check_common_baseline, constrained_design
 from partoverlap._results.regression.mmrm import PartOverMMRMResults
-from partoverlap._results.regression.multi import Batch, PartOverMultiMMRMResults
+from partoverlap._results.regression.multi import Batch, PartOverMultiMMRMResults, failure_note
 
 Fits = Iterator[tuple[Array, Regression | DataError]]  # with the outcomes that each is for
 
@@ -213,7 +222,7 @@ class PartOverMultiMMRM:
                     if isinstance(found, DataError):
                         failures |= dict.fromkeys(own.tolist(), found)
                     else:
-                        fitted.append(Batch(found, own))
+                        fitted.append(Batch(found, own, self._lacking_levels(found.design)))
         known = *self._notes, *first.notes
         if not fitted:
             raise DataError(f"No outcome can be fitted. {failures[min(failures)]}")
@@ -224,7 +233,7 @@ class PartOverMultiMMRM:
                 f"{format_list([names[i] for i in sorted(failures)])}. Their rows are NaN, and "
                 f"the column 'note' has the reasons. The first: {failures[min(failures)]}"
             )
-        reasons = {position: Note.from_error(error) for position, error in failures.items()}
+        reasons = {position: failure_note(error) for position, error in failures.items()}
         return PartOverMultiMMRMResults(self, options, names, fitted, reasons)
 
     def _prepare(self, read: OutcomeFrames, cov: str, common_baseline: Any) -> None:
@@ -232,9 +241,21 @@ class PartOverMultiMMRM:
         self._cov = check_choice("cov", cov, STRUCTURES)
         frame = read.frames[0][0]
         mmrm_fit.check_structure(frame, cov)
-        notes = list(design_notes(constrained_design(frame, common_baseline)))
+        design = constrained_design(frame, common_baseline)
+        notes, self._levels = list(design_notes(design)), _levels(design)
         self._notes = [note for note in notes if note not in frame.notes]  # and so true of all
         issue_warnings(notes)
+
+    def _lacking_levels(self, design: Design) -> tuple[Note, ...]:
+        """Note the levels that the first design has, and that of some outcomes lacks."""
+        own = _levels(design)
+        cells = [
+            f"{named(name)} is {named(level)}"
+            for name, level in self._levels
+            if (name, level) not in own
+        ]
+        fact = f"This outcome has no values where {format_list(cells, show=str)}."
+        return (Note(fact, Severity.CAUTION),) if cells else ()
 
     def _single(self, position: int, options: FitOptions) -> PartOverMMRMResults:
         """Fit one outcome on its own."""
@@ -298,6 +319,12 @@ class PartOverMultiMMRM:
             coefficients = fit.coefficients.take(is_good)
             own = fitted[is_good]
             yield own, Regression(design, coefficients, method, notes, outcomes=own)
+
+
+def _levels(design: Design) -> list[tuple[str, Any]]:
+    """List each factor's name with each of its levels."""
+    factors = [x.factor for x in design.predictors.values() if x.factor]
+    return [(in_words(factor.name), level) for factor in factors for level in factor.levels]
 
 
 def _can_share(design: Design, observed: Array) -> Array:

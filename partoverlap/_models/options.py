@@ -11,6 +11,7 @@ from partoverlap._core.errors import PartOverWarning, ignore_warnings, quote
 from partoverlap._data.formula.expressions import capture_environment
 from partoverlap._data.formula.parser import parse
 from partoverlap._data.layouts.calls import formula_call
+from partoverlap._models.regression import RegressionModel
 
 Class = TypeVar("Class", bound=type)
 _MODEL_WITH = {"cluster": "PartOverMMRM", "weights": "PartOverGEE"}
@@ -29,6 +30,7 @@ def explain_options(cls: Class) -> Class:
 
 def _explaining(function: Callable[..., Any]) -> Callable[..., Any]:
     signature = inspect.signature(function)
+    lacking = [key for key in _MODEL_WITH if key not in signature.parameters]
 
     @wraps(function)
     def call(self: Any, /, *args: Any, **kwargs: Any) -> Any:
@@ -37,7 +39,7 @@ def _explaining(function: Callable[..., Any]) -> Callable[..., Any]:
             raise TypeError(f"This model takes a list of contrasts: pass contrasts=[{pair}].")
         if has_formula := "formula" in signature.parameters:  # this frame would hide the caller's
             kwargs["eval_env"] = capture_environment(kwargs.get("eval_env", 0))
-        if not (options := {key: kwargs.pop(key) for key in _MODEL_WITH if key in kwargs}):
+        if not (options := {key: kwargs.pop(key) for key in lacking if key in kwargs}):
             result = function(self, *args, **kwargs)
             if has_formula:
                 given = dict(zip(("formula", "data", "id"), args, strict=False)) | kwargs
@@ -66,6 +68,10 @@ def _without_data(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _remedy(model: Any, options: Mapping[str, Any]) -> str:
     """Write the call of the regression that suits the model's outcome and takes the options."""
+    if isinstance(model, RegressionModel):
+        if "weights" in options:
+            return 'Pass it to PartOverGEE.from_formula, with family="gaussian" and no cov=.'
+        return "Pass it to from_formula."
     labels, name = model._labels, type(model).__name__
     given = dict(getattr(model, "_arguments", {}))
     text = "Use"

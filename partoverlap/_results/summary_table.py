@@ -17,7 +17,7 @@ from partoverlap._core.multiplicity import check_adjust
 from partoverlap._output.tables.layouts import MANY_RESULTS
 from partoverlap._results.base import Results
 from partoverlap._results.regression.hypotheses import with_intervals
-from partoverlap._results.table import ResultList, ResultsTable, RowSource, index_of
+from partoverlap._results.table import ResultList, ResultsTable, RowSource
 from partoverlap._twosample.tabulation import FRAME_COLUMNS
 
 
@@ -76,7 +76,10 @@ def summary_table(results: Mapping[Any, Results], adjust: str | None = None) -> 
         for label, each in results.items()
     }
     keys = pd.DataFrame([key for each in tables.items() for key in _row_keys(*each)], dtype=object)
-    index = index_of(keys if keys.iloc[:, :2].duplicated().any() else keys.iloc[:, :2])
+    shown = keys if keys.iloc[:, :2].duplicated().any() else keys.iloc[:, :2]
+    # Without sorting the levels, which fails for tuples of several lengths and types.
+    codes, levels = zip(*(pd.factorize(shown[name].to_numpy()) for name in shown), strict=True)
+    index = pd.MultiIndex([pd.Index(x, tupleize_cols=False) for x in levels], codes)
     unnamed = {
         x for x, each in tables.items() if {*each._keys} <= {"level1", "level2"} and len(each) == 1
     }

@@ -89,6 +89,8 @@ def test_an_outcome_that_lacks_a_level_is_fitted_without_it():
     res, own = model(values, samples).fit(), single(values, samples, "g1").fit()
     assert_rows_equal(res.contrasts("tissue"), "g1", own.contrasts("tissue"), NUMBERS)
     assert_rows_equal(res.contrasts("batch"), "g1", own.contrasts("batch"), NUMBERS)
+    assert "no values where batch is a" in res.contrasts("tissue")["g1"].report()
+    assert "no values where" not in res.contrasts("tissue")["g0"].report()
     frame = res.contrasts("batch", reference="a").summary_frame()
     assert frame["pvalue"].isna().tolist() == (frame["outcome"] == "g1").tolist()
     assert "reference names 'a'" in frame.loc["g1", "note"].iloc[0]

@@ -297,3 +297,10 @@ def test_a_new_adjustment_replaces_simultaneous_intervals():
     joined = po.summary_table({"Score": res.contrasts("wave", adjust="tukey")}, adjust="holm")
     expected = res.contrasts("wave").summary_frame()["ci_lower"]
     assert joined.summary_frame()["ci_lower"].tolist() == pytest.approx(expected.tolist())
+
+
+def test_sections_with_keys_of_several_kinds():
+    data = po.datasets.load_classes().assign(older=lambda d: d["age"] > 13)
+    res = po.PartOverMMRM.from_formula("score ~ arm * wave", data, "pupil", "wave").fit()
+    tables = {"a": res.sensitivity("arm", reference="control"), "b": res.subgroups("arm", "older")}
+    assert len(po.summary_table(tables).summary_frame()) == 3 + 3

@@ -232,3 +232,56 @@ def test_mixedlm_knows_the_formula():
     data, formula = study(), "y ~ np.exp(x) + C(arm, Sum) * visit"
     found, expected = fit(formula, data).mixedlm(), smf.mixedlm(formula, data, groups="id").fit()
     assert_allclose(found.predict(data.tail(4)), expected.predict(data.tail(4)), atol=1e-3)
+
+
+def test_subgroups_cut_from_a_covariate_are_estimated_at_their_own_values():
+    data = study().assign(high=lambda d: d["x"] > 0)
+    table = fit("y ~ arm * visit + arm * x", data).subgroups("arm", "high")
+    refit = fit("y ~ arm * visit * high + arm * x", data)
+    for is_high, rows in data.groupby("high"):
+        at = {"x": rows["x"].mean(), "high": is_high, "visit": "v3"}
+        expected = refit.contrasts("arm", at=at).summary_frame()[NUMBERS]
+        assert_allclose(table.summary_frame()[NUMBERS].iloc[[1 + is_high]], expected)
+    assert "separate ranges of x" in table.report()
+
+
+def test_the_overall_contrast_says_if_it_is_common_to_all_visits():
+    overall, *subgroups = (
+        fit("y ~ arm + visit", study()).subgroups("arm", "sex").report().splitlines()
+    )
+    assert "no interaction of arm with visit" in overall
+    assert "no interaction" not in " ".join(subgroups)
+
+
+def test_compare_with_clusters():
+    res = fit("y ~ arm * visit", study(), cluster="site")
+    frame = res.compare(["unstructured", "mixedlm"]).summary_frame()
+    expected = res.contrasts("arm", over={"visit": "v3"}).summary_frame()[NUMBERS]
+    assert_allclose(frame[NUMBERS][:1], expected)
+    assert "ignores the clusters" in frame.loc["mixedlm", "note"]
+
+
+def test_the_methods_say_that_a_ratio_comes_from_logarithms():
+    res = fit("np.log(level) ~ arm * visit", study())
+    assert "fitted to the logarithms" in res.visit_table("arm", measure="ratio").methods_text()
+
+
+def test_a_common_baseline_comes_first_and_is_noted_in_an_average():
+    res = fit("y ~ arm * visit", study(), common_baseline=("arm", "v1"))
+    assert "includes the baseline" in res.contrasts("arm").report()
+    assert "baseline, at" not in res.contrasts("arm", over={"visit": ["v2", "v3"]}).report()
+    with pytest.warns(po.PartOverWarning, match="before the baseline"):
+        fit("y ~ arm * visit", study(), common_baseline=("arm", "v3"))
+
+
+def test_an_arm_with_the_name_of_a_result():
+    with pytest.raises(po.DataError, match="'n' has the name"):
+        fit("y ~ n * visit", study().rename(columns={"arm": "n"})).visit_table("n")
+
+
+def test_the_mixed_model_says_where_weights_and_clusters_go():
+    with pytest.raises(TypeError, match='takes no weights=.*PartOverGEE.*family="gaussian"'):
+        fit("y ~ arm", study(), weights="days")
+    assert fit("y ~ arm", study(), weights="days", family="gaussian").nobs
+    with pytest.raises(TypeError, match="takes no cluster=.*from_formula"):
+        mmrm().fit(cluster="site")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from partoverlap._core.arguments import check_number
 from partoverlap._core.arrays import Array
-from partoverlap._core.errors import DataError, format_list, quote
+from partoverlap._core.errors import DataError, format_list, plural, quote
 from partoverlap._data.formula.expressions import Expression
 from partoverlap._data.formula.parser import parse_model, quoting_hint
 from partoverlap._data.formula.transforms import outcome_name, read_outcome
@@ -145,8 +145,8 @@ def _aligned(values: Any, samples: Any, table: Table) -> pd.DataFrame:
         remedy = "Give both the same samples."
     if index is None:
         raise DataError(
-            f"values has {len(matrix):,} rows, and the sample sheet has {table.source_rows:,}. "
-            f"{remedy}"
+            f"values has {plural(len(matrix), 'row')}, and the sample sheet has "
+            f"{table.source_rows:,}. {remedy}"
         )
     if len(unmatched := index.symmetric_difference(matrix.index, sort=False)):
         raise DataError(

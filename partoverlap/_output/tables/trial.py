@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -54,14 +55,19 @@ def _visits(arms: Arms, table: EstimateTable, columns: list[Column], style: Styl
         cells = [blocks[visit][index] for visit in range(len(visits)) for _, blocks in lines]
         header = f"{style.name(level)} ({symbols('N')} = {size:,})"
         shown.append(Column("", header, cells, is_aligned=False))
-    names = [style.name(visit) for visit in visits for _ in range(n_arms - 1)]
+    header = shown[0].header
+    names = [
+        f"{header} {style.name(visit)}" if isinstance(visit, Real) else style.name(visit)
+        for visit in visits
+    ]
+    names = [name for name in names for _ in range(n_arms - 1)]
     if n_arms > 2:
         names = [
             f"{x}, {prose.comparison(row, style)}" for x, row in zip(names, table.rows, strict=True)
         ]
-    counts = "N counts the units of an arm, and n those with a value."
+    counts = "N counts the units of an arm, and n those analysed at a visit."
     if arms.mean and arms.mean.is_percentage:
-        counts = "In a header, N counts the units of an arm; at a visit, those with a value."
+        counts = "In a header, N counts the units of an arm; at a visit, those analysed."
     if arms.is_pooled:
         counts = "In a header, N counts the units of an arm; the other counts are of values."
     opening = prose.fill(symbols(counts) + " Each arm is compared with {second}.", first, style)
@@ -119,7 +125,7 @@ def _with_interval(columns: list[Column]) -> list[Column]:
 def _subgroups(table: EstimateTable, columns: list[Column], style: Style) -> Document:
     rows, keys = table.rows, table.keys
     groups = list(keys["subgroup"])
-    headings = [style.variable(x) if groups.index(x) == i else "" for i, x in enumerate(groups)]
+    headings = list(map(style.variable, groups))
     cells = list(zip(groups, keys["level"], strict=True))
     levels = [style.name(x[1]) if cells.index(x) == i else "" for i, x in enumerate(cells)]
     shown = [
@@ -146,11 +152,15 @@ def _subgroups(table: EstimateTable, columns: list[Column], style: Style) -> Doc
     notes = [
         prose.define_estimate(rows[0], style) + comparison,
         symbols(
-            "Each n counts the units with a value. Each p-value tests whether the estimates in a "
+            "Each n counts the units analysed. Each p-value tests whether the estimates in a "
             "characteristic's subgroups are equal, and is not adjusted for multiplicity."
         ),
     ]
     shown, texts = table_notes(table, shown, style, names)
+    # A characteristic is named once, but again in a row that has the letter of a note.
+    marked = enumerate(zip(groups, headings, shown[0].cells, strict=True))
+    kept = [cell if cell != name or groups.index(x) == i else "" for i, (x, name, cell) in marked]
+    shown[0] = replace(shown[0], cells=kept)
     caption = prose.fill("Subgroup analysis of {outcome}", rows[0], style)
     return style.document(caption, [], [shown], notes + texts)
 

@@ -12,13 +12,14 @@ import pandas as pd
 
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import critical_value, tail_size
-from partoverlap._core.errors import DataError, Note, format_list, quote, suggestion
+from partoverlap._core.errors import DataError, Note, Severity, format_list, quote, suggestion
 from partoverlap._core.estimates import Adjustment, EstimateRow, TableContents
 from partoverlap._core.multiplicity import adjust_pvalues, check_adjust
 from partoverlap._data.values.outcomes import Outcome
 from partoverlap._linear.means import (
     CONTRAST_COLUMNS,
     MEAN_COLUMNS,
+    check_key_names,
     marginal_contrasts,
     marginal_means,
     unlogged,
@@ -47,11 +48,17 @@ _ADDED_COLUMNS = "nobs", "n_units", "note"
 _UNTESTED = Note("There is no standard error or test.")
 
 
+def failure_note(error: DataError) -> Note:
+    """Give the reason for a missing row to the analyst alone, since it may quote the formula."""
+    return Note("This outcome has no result.", Severity.INVALID, str(error))
+
+
 class Batch(NamedTuple):
     """A fit of several outcomes, and their positions among all."""
 
     regression: Regression
     positions: Array
+    notes: tuple[Note, ...] = ()  # that set these outcomes apart
 
 
 class PartOverMultiMMRMResults:
@@ -217,20 +224,16 @@ class PartOverMultiMMRMResults:
         """Compute the rows of each batch, and add rows of NaN for the outcomes that have none."""
         reasons = dict(self._failures)
         found, errors = [], []
-        for regression, positions in self._batches:
+        for regression, positions, _ in self._batches:
             try:
                 found.append((compute(regression), positions))
             except DataError as error:  # these outcomes may lack a level that the call names
                 errors.append(error)
-                reasons |= dict.fromkeys(positions.tolist(), Note.from_error(error))
+                reasons |= dict.fromkeys(positions.tolist(), failure_note(error))
         if not found:
             raise errors[0]
         fullest = max((tests for tests, _ in found), key=lambda tests: len(tests.blank_rows))
-        if clashes := {"outcome", *_ADDED_COLUMNS} & {*fullest.keys}:
-            raise DataError(
-                f"The column {format_list(clashes)} has the name of a column of the results. "
-                "Rename it in the data."
-            )
+        check_key_names(fullest.keys, ["outcome", *_ADDED_COLUMNS])
         found.append((fullest._replace(numbers={}), np.array([*reasons], dtype=int)))
         blanks, parts = list[EstimateRow](), []
         for tests, positions in found:
@@ -259,6 +262,11 @@ class PartOverMultiMMRMResults:
             counts[:, positions] = observed.sum(axis=(1, 2)), observed.any(axis=2).sum(axis=1)
             for position, (_, outcome) in zip(positions, frame.outcomes, strict=True):
                 outcomes[position] = outcome
+        for _, positions, notes in self._batches:
+            for position in positions if notes else ():
+                outcomes[position] = outcomes[position]._replace(
+                    notes=outcomes[position].notes + notes
+                )
         return pd.DataFrame(
             {"name": self._names, "outcome": outcomes, "nobs": counts[0], "n_units": counts[1]}
         )

@@ -18,11 +18,13 @@ from partoverlap._data.formula.predictors import holds_numbers
 from partoverlap._data.frames.columns import recode
 from partoverlap._data.model_frame import MAX_SUBGROUPS, ModelFrame, Reason
 from partoverlap._data.values.factors import Factor, code_factor
-from partoverlap._design.grid import Margin, find_margins, in_time_order
+from partoverlap._design.averaging_notes import NO_INTERACTION
+from partoverlap._design.grid import Margin, find_margins, in_time_order, is_continuous
 from partoverlap._design.matrix import Design, determines
 from partoverlap._linear.means import (
     Grid,
     as_list,
+    check_key_names,
     make_grid,
     marginal_contrasts,
     marginal_means,
@@ -120,6 +122,7 @@ class VisitTable(Results):
         visits = grid.margins[0].factor.levels if by else frame.visit_levels
         order = list(dict.fromkeys([first.labels.contrast.levels[1], *arm.factor.levels]))
         names = [by[0] if by else frame.within, factor]
+        check_key_names(names, [*cells, "contrast", "contrast_std_error"])
         cells.index = pd.MultiIndex.from_product([visits, arm.factor.levels])
         self._cells = cells.reindex(pd.MultiIndex.from_product([visits, order], names=names))
         sizes = {level: _arm_size(frame, arm.column, level) for level in order}
@@ -300,7 +303,15 @@ def _within_levels(
         fit = refit(kept)
 
     regression, tests = fit
-    notes = list(blanks[0].notes)
+    # Unlike the overall model, the refit has the interaction of the arm with the visit.
+    notes = [note for note in blanks[0].notes if not note.fact.startswith(NO_INTERACTION)]
+    if len(kept) > 1 and (source := _cut_from(regression.design, name, options)):
+        tests = _at_own_covariates(regression, factor, name, options)
+        fact = (
+            f"The subgroups of {named(name)} have separate ranges of {named(source)}, so each is "
+            "estimated at its own units' covariates, and not at those of the whole sample."
+        )
+        notes.append(Note(fact, Severity.CAUTION))
     if n_lost := len(pd.unique(frame.arrays.units[codes < 0])):
         units = plural(n_lost, "unit")
         fact = f"{named(name)} is missing for {units}, which its subgroups leave out."
@@ -311,6 +322,40 @@ def _within_levels(
         row = replace(row, notes=tuple(own), statistic=np.nan, pvalue=np.nan)
         found.setdefault(code, []).append(replace(row, pvalue_interaction=pvalue))
     return found
+
+
+def _cut_from(design: Design, name: Any, options: Mapping[str, Any]) -> Hashable | None:
+    """Find a covariate whose ranges in the subgroups do not overlap, unless `at` fixes it."""
+    for column in design.data:
+        if is_continuous(design, column) and column not in (options.get("at") or ()):
+            values = design.data[column].astype(float)
+            ranges = values.groupby(design.data[name], observed=True).agg(["min", "max"])
+            low, high = ranges.sort_values("min").to_numpy().T
+            if (low[1:] >= high[:-1]).all():
+                return column
+    return None
+
+
+def _at_own_covariates(
+    regression: Regression, factor: Any, name: Any, options: Mapping[str, Any]
+) -> Estimates:
+    """Compute each subgroup's contrasts, giving the other units no weight in the averages."""
+    design, frame, found = regression.design, regression.design.frame, []
+    for level in np.unique(design.data[name]):
+        weights = (frame.data[name] == level).to_numpy() * (
+            1.0 if frame.weights is None else frame.weights
+        )
+        own = replace(design, frame=replace(frame, weights=weights))
+        found.append(
+            marginal_contrasts(replace(regression, design=own), factor, by=[name], **options)
+        )
+    n_rows = len(found[0].blank_rows)
+    chosen = np.arange(n_rows) * len(found) // n_rows, 0, np.arange(n_rows)
+    numbers = {
+        x: np.array([each.numbers[x] for each in found])[chosen][None] for x in found[0].numbers
+    }
+    gradient = np.array([each.gradient for each in found])[chosen][None]
+    return found[0]._replace(numbers=numbers, gradient=gradient)
 
 
 def _with_subgroups(
