@@ -22,7 +22,8 @@ class Gaussian:
 
     def start(self) -> Array:
         """Return starting values for the coefficients."""
-        return np.linalg.lstsq(self.exog, self._linearised() - self.offset, rcond=None)[0]
+        products = self.exog.T @ self.exog  # well conditioned, since the columns are orthogonal
+        return np.linalg.solve(products, (self._linearised() - self.offset) @ self.exog)
 
     def standardised(self, coefs: Array) -> Array:
         """Return the derivatives of the mean over its SD, followed by the Pearson residuals."""

@@ -14,6 +14,7 @@ from partoverlap._samples.repeated import RepeatedMeasures, Whitener
 CORRELATIONS = "independence", "exchangeable", "ar1", "unstructured"
 _MAX_ITERATIONS, _MAX_HALVINGS = 200, 20
 _CONVERGED = 1e-10  # the largest change of a linear predictor
+_NEAR = 0.01  # the same, for starting values
 # Under separation, some linear predictors move by about 1 at every step.
 _PATIENCE, _DIVERGING = 25, 0.05
 _MAX_CONDITION = 1e12  # in a large study, the diverging rows lose all weight before that many steps
@@ -58,11 +59,14 @@ def fit_gee(
         centre = np.zeros(len(inverse))
     model = FAMILIES[family](endog, basis, offset)
 
-    coefs, correlation = _fit_independent(model, weights), np.eye(data.n_visits)
-    rows = model.standardised(coefs)
-    scale, correction = _scale(rows[:, -1], weights), None
-    if corr != "independence":
-        coefs, correlation, scale, rows = _fit_correlated(model, coefs, data, corr, weights)
+    if corr == "independence":
+        coefs, correlation = _fit_independent(model, weights, _CONVERGED), np.eye(data.n_visits)
+        rows = model.standardised(coefs)
+        scale = _scale(rows[:, -1], weights)
+    else:
+        start = _fit_independent(model, weights, _NEAR)
+        coefs, correlation, scale, rows = _fit_correlated(model, start, data, corr, weights)
+    correction = None
     if isinstance(model, Ordinal):
         expected = _normal_equations(rows, weights)[0]
         ratio = np.linalg.solve(model.observed_information(coefs, weights), expected)
@@ -71,7 +75,7 @@ def fit_gee(
     return GEEFit(estimates, correlation, scale * unit * unit, exog / unit, rows[:, -1], correction)
 
 
-def _fit_independent(model: Gaussian, weights: Array) -> Array:
+def _fit_independent(model: Gaussian, weights: Array, tolerance: float) -> Array:
     """Maximise the likelihood of independent values by Fisher scoring, with step halving."""
     coefs = model.start()
     best = weights @ model.log_likelihood(coefs)
@@ -80,7 +84,7 @@ def _fit_independent(model: Gaussian, weights: Array) -> Array:
         step = np.linalg.lstsq(information, score, rcond=1e-15)[0]
         drift = model.predictors(step)
         change = np.abs(drift).max()
-        if change < _CONVERGED:
+        if change < tolerance:
             return coefs + step
         is_stuck = iteration >= _PATIENCE or np.linalg.cond(information) > _MAX_CONDITION
         if is_stuck and change > _DIVERGING:
@@ -139,8 +143,8 @@ def _working_correlation(corr: str, products: Array, weights: Array) -> Array:
 
 def _normal_equations(rows: Array, weights: Array) -> tuple[Array, Array]:
     """Return X'WX and X'We, given the rows of X with the residuals e as their last column."""
-    products = (_repeat(weights, rows) * rows[:, :-1].T) @ rows
-    return products[:, :-1], products[:, -1]
+    products = (rows.T if np.all(weights == 1) else _repeat(weights, rows) * rows.T) @ rows
+    return products[:-1, :-1], products[:-1, -1]
 
 
 def _scale(residuals: Array, weights: Array) -> float:

@@ -17,6 +17,7 @@ from partoverlap._samples.repeated import rows_by_size
 
 COV_TYPES = "bias_reduced", "robust"
 _MIN_EIGENVALUE = 1e-10
+_SMALL, _N_POWERS = 0.002, 5  # the first term left out of the series is below 1e-16
 # The estimated variance has at least this share of the true one, unless it rests on one cluster.
 _MIN_SHARE = 0.9
 # An error below this share of the model's own is rounding noise, as when no unit changes.
@@ -57,11 +58,10 @@ class Sandwich:
 
         self._adjusted = np.empty_like(exog)  # A_c W_c X_c
         for rows in rows_by_size(clusters, clusters):
-            q, t = np.linalg.qr(self._z[rows])
-            values, vectors = np.linalg.eigh(np.eye(t.shape[1]) + t @ self._k @ t.swapaxes(1, 2))
-            roots = np.where(values > _MIN_EIGENVALUE, values, np.inf) ** -0.5
-            inner = vectors * roots[:, None] @ (vectors.swapaxes(1, 2) @ t[..., -n_coefs:])
-            self._adjusted[rows] = q @ inner
+            z = self._z[rows]  # QR shrinks the problem only for clusters with many rows
+            q, t = np.linalg.qr(z) if z.shape[1] > z.shape[2] else (np.eye(z.shape[1]), z)
+            roots = _inverse_roots(t @ self._k @ t.swapaxes(1, 2))
+            self._adjusted[rows] = q @ roots @ t[..., -n_coefs:]
         design = self._adjusted if self._is_bias_reduced else self._z[:, -n_coefs:]
         self._scores = triangular_factor(self._cluster_sums(residuals, design))
         if correction is not None:
@@ -96,7 +96,7 @@ class Sandwich:
         white = white / safe_norm(white)[:, None]
         g, n_rows = self._adjusted @ white.T, len(white)
         u = np.stack([self._cluster_sums(column, self._z) for column in g.T], axis=1)
-        between = u @ self._k @ u.swapaxes(1, 2)
+        between = np.tensordot(u, self._k, 1) @ u.swapaxes(1, 2)
         within = between + np.stack([self._cluster_sums(column, g) for column in g.T], axis=1)
         expected = within.sum(axis=0)
         if scipy.linalg.eigvalsh(expected, white @ self._variance @ white.T)[0] < _MIN_SHARE:
@@ -120,6 +120,20 @@ class Sandwich:
         shape = self._clusters.max() + 1, n_rows
         matrix = scipy.sparse.csc_matrix((weights, self._clusters, np.arange(n_rows + 1)), shape)
         return np.asarray(matrix @ values)
+
+
+def _inverse_roots(matrices: Array) -> Array:
+    """Compute the square root of the pseudoinverse of I + P, for symmetric matrices P."""
+    identity = np.eye(matrices.shape[1])
+    # In a large study nearly every P is small, and the binomial series is quicker than eigh.
+    roots = identity
+    for power in range(_N_POWERS, 0, -1):
+        roots = identity + (0.5 / power - 1) * matrices @ roots
+    is_large = np.linalg.norm(matrices, axis=(1, 2)) > _SMALL
+    values, vectors = np.linalg.eigh(identity + matrices[is_large])
+    factors = np.where(values > _MIN_EIGENVALUE, values, np.inf) ** -0.5
+    roots[is_large] = vectors * factors[:, None] @ vectors.swapaxes(1, 2)
+    return roots
 
 
 def _squared_traces(matrices: Array) -> float:

@@ -56,7 +56,7 @@ class Whitener:
         whitened = np.empty_like(values)
         for rows, visits, pattern in self._blocks:
             factors = np.linalg.cholesky(sigma[visits[:, :, None], visits[:, None, :]])
-            whitened[rows] = np.linalg.inv(factors)[pattern] @ values[rows]
+            whitened[rows] = np.linalg.inv(factors)[pattern] @ values.take(rows, axis=0)
         return whitened
 
 

@@ -57,6 +57,18 @@ def test_errors_and_tests_match_dense_matrices(cov_type, is_weighted):
     assert_allclose(np.ravel(sandwich.f_test(ROWS, (ROWS @ estimates)[None])), expected)
 
 
+def test_many_clusters_of_small_and_large_leverage_match_the_definition():
+    rng = np.random.default_rng(0)
+    x, e = rng.standard_t(3, size=(1500, 2, 3)), rng.normal(size=(1500, 2))
+    bread, scores = np.linalg.inv(np.einsum("cij,cik->jk", x, x)), []
+    for own, residuals in zip(x, e, strict=True):
+        values, vectors = np.linalg.eigh(np.eye(2) - own @ bread @ own.T)
+        scores.append(residuals @ (vectors * values**-0.5 @ vectors.T) @ own @ bread)
+    clusters = np.arange(3000) // 2
+    sandwich = Sandwich(np.zeros(3), x.reshape(-1, 3), e.ravel(), clusters, "bias_reduced")
+    assert_allclose(sandwich.covariance()[0], np.transpose(scores) @ scores, rtol=1e-11)
+
+
 @pytest.mark.parametrize("cov_type", ["bias_reduced", "robust"])
 def test_the_effect_of_one_cluster_has_no_error_and_the_others_keep_theirs(cov_type):
     estimates, x, e, clusters, w = regression(has_dummy=True)
