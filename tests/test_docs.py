@@ -91,7 +91,7 @@ def test_the_readme_repeats_the_generated_figures():
         generated_table("performance.md", "speed"),
     )
     rows, outcomes = speed["1M rows, integer ids"], speed["20,000 outcomes, `tnew2`"]
-    small, large = generated_table("performance.md", "mmrm speed").values()
+    small, large, _, gee, _, batch = generated_table("performance.md", "mmrm speed").values()
 
     def highest(key):
         return max((means[key][x].split("-")[1] for x in ("normal", "normal, SD 1:2")), key=float)
@@ -105,5 +105,7 @@ def test_the_readme_repeats_the_generated_figures():
         f"20,000 outcomes in {outcomes['ours, ms']} ms",
         f"{small['times faster']} times faster than R's mmrm with 200 units",
         f"{large['times faster']} times faster with 1,000 units",
+        f"GEE on 20,000 units runs {gee['times faster']} times faster",
+        f"5,000 mixed models take {batch['ours, ms']} ms",
     ):
         assert claim in readme

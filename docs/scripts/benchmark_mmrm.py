@@ -2,7 +2,7 @@
 
 python docs/scripts/benchmark_mmrm.py
 
-The rows for R are left out unless Rscript, with the packages mmrm and car or limma, is on the path.
+The rows for R need Rscript on the path, with the packages mmrm and car, or limma and statmod.
 """
 
 import os
@@ -223,7 +223,7 @@ def many_outcomes():
     yield row(
         name, ours, "a loop of MixedLM", once(partial(loop, mixedlm, *data)) * 5000 / N_LOOPED
     )
-    if found := run_r(R_LIMMA, ["limma"], pd.concat(data, axis=1)):
+    if found := run_r(R_LIMMA, ["limma", "statmod"], pd.concat(data, axis=1)):
         yield row(name, ours, "limma", float(found[0]))
 
 
