@@ -8,6 +8,8 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from partoverlap._core.errors import format_list, quote, suggestion
 
 _ALTERNATIVES = ("two-sided", "larger", "smaller", "greater", "less")
@@ -21,6 +23,13 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
         f"Unknown {name} {quote(value)}.{suggestion(value, choices)} "
         f"Choose from {format_list(choices, limit=len(choices))}."
     )
+
+
+def check_bool(name: str, value: object) -> bool:
+    """Return an argument that must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {quote(value)}.")
+    return bool(value)
 
 
 def check_alternative(alternative: object) -> str:

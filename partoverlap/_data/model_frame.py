@@ -125,6 +125,11 @@ class ModelFrame:
         order = [self.visit_order.index(code) for code in codes]
         return Chronology(order, [self.visit.levels[code] for code in codes], is_certain)
 
+    @property
+    def chronological_visits(self) -> Array:
+        """The position in time of each row's visit, counted from 0."""
+        return np.argsort(self.chronology.order)[self.arrays.visits]
+
     def order_warning(self, use: str) -> tuple[Note, ...]:
         """Warn if `use`, such as "the plot", rests on an order of the visits that was guessed."""
         _, levels, is_certain = self.chronology
@@ -150,6 +155,11 @@ class ModelFrame:
             visit_times(self.visit_levels),
             np.array([outcome.tolerance for _, outcome in self.outcomes]),
         )
+
+    @property
+    def used_weights(self) -> Array:
+        """The sampling weight of each row in use, which is 1 if there are none."""
+        return np.ones(len(self.used)) if self.weights is None else self.weights[self.used]
 
     @property
     def group_levels(self) -> list[Any]:

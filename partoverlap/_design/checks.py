@@ -72,11 +72,11 @@ def derived_value_notes(design: Design) -> Iterator[Note]:
     if data.n_visits == 1:
         return
     y, covariates = data.endog[0], _numeric_covariates(design)
-    rows = np.argsort(np.argsort(frame.chronology.order)[data.visits], kind="stable")
+    rows = np.argsort(frame.chronological_visits, kind="stable")
     ordered = pd.DataFrame({"unit": data.units[rows], "y": y[rows]}, index=rows)
     repeats = ordered.duplicated().sort_index().to_numpy()
-    if notes := list(_derived_visits(frame, covariates, repeats)):
-        yield notes[0]
+    if derived := next(_derived_visits(frame, covariates, repeats), None):
+        yield derived
         return
     # What a value is equal to if it was carried forward, which is 0 for a change from baseline.
     previous = ordered.groupby("unit")["y"].shift().sort_index().to_numpy()

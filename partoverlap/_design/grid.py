@@ -80,10 +80,9 @@ def in_time_order(design: Design, margin: Margin) -> Margin:
     factor, frame = margin.factor, design.frame
     if margin.column not in design.time_columns or factor.is_ordered:
         return margin
-    order, _, is_certain = frame.chronology
+    is_certain = frame.chronology.is_certain
     if margin.column == frame.within or (is_certain and not holds_numbers(margin.values)):
-        times = np.argsort(order)[frame.arrays.visits]
-        first = pd.Series(times).groupby(factor.codes).min()
+        first = pd.Series(frame.chronological_visits).groupby(factor.codes).min()
         return margin.take(first.sort_values(kind="stable").index.tolist())
     return margin.take(factor.chronological_order(range(len(factor.levels)))[0])
 
@@ -132,9 +131,8 @@ def covariate_means(
     columns = (
         x for each in design.predictors.values() if each not in skipped for x in each.columns
     )
-    weights = np.ones((1, len(design.data))) if observed is None else observed * 1.0
-    if design.frame.weights is not None:
-        weights = weights * design.frame.weights[design.frame.used]
+    weights = design.frame.used_weights
+    weights = weights[None] if observed is None else observed * weights
     means = {
         name: weights @ parse_numbers(design.data[name], str(name))[0] / weights.sum(axis=1)
         for name in columns
@@ -168,7 +166,7 @@ def weighted_rows(
     With nested factors, the rows that combine them in an impossible way are left out.
     """
     frame, taken = design.frame, [margin.column for margin in margins]
-    weights = np.ones(len(design.data)) if frame.weights is None else frame.weights[frame.used]
+    weights = frame.used_weights
     varying, mixed = averaged_factors(design, margins), []
     grid = _cross(covariate_means(design, margins), margins)
     if weighting == "counterfactual":

@@ -29,7 +29,7 @@ def missing_patterns(frame: ModelFrame) -> pd.DataFrame:
 
 def residuals_by_visit(frame: ModelFrame, residuals: Array) -> pd.DataFrame:
     """Compute the counts, and the moments of the normalised residuals, at each visit."""
-    visits = np.argsort(frame.chronology.order)[frame.arrays.visits]
+    visits = frame.chronological_visits
     groups = pd.Series(residuals).groupby(visits)
     columns = {
         "n": groups.size(),

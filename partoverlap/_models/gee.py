@@ -227,7 +227,7 @@ class PartOverGEE(RegressionModel):
         frame, family = design.frame, options.family
         notes = [*self._notes_on(design), *sandwich_notes(design, options.cov_type)]
         corr = gee_fit.choose_correlation(frame, family, options.corr)
-        weights = np.ones(len(frame.used)) if frame.weights is None else frame.weights[frame.used]
+        weights = frame.used_weights
         weights = weights / weights.max()
         try:
             fit = gee_fit.solve(design, family, corr, weights)

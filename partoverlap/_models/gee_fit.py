@@ -103,7 +103,7 @@ def check_outcome(design: Design, family: str) -> None:
 def choose_correlation(frame: ModelFrame, family: str, corr: str | None) -> str:
     """Return the user's working correlation if it applies, or else the default."""
     units, cause = frame.arrays.units, ""
-    if frame.weights is not None and not determines(units, frame.weights[frame.used]):
+    if not determines(units, frame.used_weights):
         cause = "weights that change within a unit"
     if family == "ordinal":
         cause = "an ordinal outcome"

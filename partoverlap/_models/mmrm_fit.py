@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from partoverlap._core.arguments import check_choice
+from partoverlap._core.arguments import check_bool, check_choice
 from partoverlap._core.errors import DataError, Note, Severity, format_list, named, plural, quote
 from partoverlap._core.estimates import MISSING_AT_RANDOM, MethodDescription
 from partoverlap._core.labels import structure_name
@@ -45,8 +45,7 @@ def fit_options(
     frame: ModelFrame, cov: str, df_method: Any, reml: Any, information: Any, cov_type: Any
 ) -> FitOptions:
     """Validate the arguments of ``fit``."""
-    if not isinstance(reml, bool | np.bool_):
-        raise TypeError(f"reml must be True or False, not {quote(reml)}.")
+    reml = check_bool("reml", reml)
     default = "bias_reduced" if frame.clusters else "model"
     cov_type = check_choice(
         "cov_type", default if cov_type is None else cov_type, ("model", *COV_TYPES)
@@ -69,7 +68,7 @@ def fit_options(
             "The Kenward-Roger method is defined only for REML. Use reml=True, or "
             'df_method="satterthwaite".'
         )
-    return FitOptions(cov, df_method, bool(reml), information, cov_type)
+    return FitOptions(cov, df_method, reml, information, cov_type)
 
 
 def check_structure(frame: ModelFrame, key: str) -> None:

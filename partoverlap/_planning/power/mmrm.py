@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from partoverlap._core.arguments import check_alternative, check_number
+from partoverlap._core.arguments import check_alternative, check_bool, check_number
 from partoverlap._core.arrays import Array
 from partoverlap._core.distributions import tail_size
-from partoverlap._core.errors import format_list, plural, quote
+from partoverlap._core.errors import format_list, plural
 from partoverlap._output.tables.planning import RecruitmentPlan
 from partoverlap._planning.power.base import check_arguments, check_values, plot_curves
 from partoverlap._planning.power.formulas import noncentral_t_tails, total_power
@@ -251,8 +251,7 @@ class PartOverMMRMPower:
 
 def _check_visits(corr: Any, retention: Any, baseline: Any) -> tuple[Array, Array]:
     """Return the correlation matrix, and the retention at each visit after any baseline."""
-    if not isinstance(baseline, bool | np.bool_):
-        raise TypeError(f"baseline must be True or False, not {quote(baseline)}.")
+    baseline = check_bool("baseline", baseline)
     retained = np.atleast_1d(check_values("retention", retention))
     if retained.ndim > 1 or not retained.size or not retained.all():
         raise ValueError(
