@@ -8,6 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import partoverlap as po
+from partoverlap._data.model_frame import Reason
+from partoverlap._design import matrix
 from tests.helpers import flat, message, mmrm, quietly, run
 
 USUAL = "y ~ base + arm * visit"
@@ -289,3 +291,30 @@ def test_terms_without_their_margins_are_tested_by_their_own_coefficients():
     assert res.t_test(pd.Series({"base": 1, "age": 0})).effect == pytest.approx(res.params["base"])
     with pytest.raises(ValueError, match="not all zero"):
         res.t_test([0, 0])
+
+
+def test_the_model_frame_keeps_every_row_with_the_reason_why_it_is_not_used():
+    data = study(weeks=(0, 4, 8))
+    data.loc[80, "y"] = np.nan
+    data.loc[data["id"] == 3, "age"] = np.nan
+    expected = np.select(
+        [data["week"] == 0, data["y"].isna(), data["age"].isna()],
+        [Reason.BASELINE, Reason.NO_OUTCOME, Reason.MISSING_COVARIATE],
+        Reason.USED,
+    )
+    frame = mmrm(data, "y ~ baseline + age + arm * visit", baseline="Week 0")._design.frame
+    assert frame.reasons.tolist() == expected.tolist()
+    assert (frame.n_enrolled, frame.counts["n_units"]) == (72, 71)
+
+
+def test_a_model_with_one_visit_is_described_as_an_analysis_of_covariance():
+    text = flat(mmrm(study(weeks=(4,)), "y ~ base + arm").fit().methods_text())
+    assert "analysis of covariance" in text
+    assert "repeated measures" not in text
+
+
+def test_the_limit_on_values_times_coefficients_is_stated(monkeypatch):
+    monkeypatch.setattr(matrix, "MAX_SIZE", 216 * 7)  # 72 units by 3 visits, and 7 coefficients
+    assert len(mmrm(study(), USUAL).exog_names) == 7
+    with pytest.raises(po.DataError, match=r"216 values and at least 8 coefficients.*1,512"):
+        mmrm(study(), f"{USUAL} + age")
