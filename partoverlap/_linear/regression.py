@@ -96,7 +96,7 @@ class Regression:
         return product_without_noise(rows, self.basis)
 
     def for_each_outcome(self, compute: Any) -> list[Any]:
-        """Call ``compute(design)`` on the rows of each outcome, once for those that agree."""
+        """Call ``compute(design)`` for each outcome, once for those with the same missing rows."""
         if self.observed is None or self.outcomes is None:
             return [compute(self.design)]
         _, first, position = np.unique(self.observed, True, True, axis=0)
@@ -172,7 +172,10 @@ def f_tests(
     hypotheses: Sequence[Array],
     differences: Sequence[Array] = (),
 ) -> Estimates:
-    """Test that independent combinations are all 0, or given their `differences` from the null."""
+    """Test each hypothesis, a set of linearly independent combinations of the coefficients.
+
+    `differences` are the estimates minus their null values, which by default are 0.
+    """
     coefficients = regression.coefficients
     found, noted = [], []
     for index, (row, weights) in enumerate(zip(rows, hypotheses, strict=True)):
@@ -300,10 +303,10 @@ def _df_note(regression: Regression, df: float) -> Note | None:
     if regression.is_sandwich:
         noun = "cluster" if regression.design.frame.clusters else "unit"
         fact = (
-            f"There is no standard error or test, because this rests on one {noun} or too few, or "
-            "is the same in all."
+            f"There is no standard error or test, because the estimate rests on one {noun} or on "
+            f"too few, or is the same in all {noun}s."
         )
-        remedy = f"A term must not pick out single {noun}s, and each arm needs several."
+        remedy = f"Each level of a factor, such as the arm, needs several {noun}s."
     else:
         fact = "The degrees of freedom cannot be estimated, because there are too few units."
         remedy = "Use a covariance structure with fewer parameters, or fit with another df_method."

@@ -29,7 +29,7 @@ class PartOverGEE(RegressionModel):
 
     The model is for the mean in the population, such as the percentage who smoke [1]_. Its
     standard errors allow for any correlation within a unit or a cluster, and by default stay
-    valid when those are few [2]_ [3]_. It assumes that whether a value is missing depends only on
+    valid with few clusters [2]_ [3]_. It assumes that whether a value is missing depends only on
     the terms of the model. Build it with `from_formula`.
 
     See Also
@@ -180,7 +180,7 @@ class PartOverGEE(RegressionModel):
         ----------
         cov_type : {"bias_reduced", "robust"}, default "bias_reduced"
             The bias-reduced sandwich with Satterthwaite's df, or the usual sandwich with z-tests,
-            as in statsmodels and geepack, which needs some 50 clusters.
+            as in statsmodels and geepack, which needs about 50 clusters or more.
 
         Returns
         -------

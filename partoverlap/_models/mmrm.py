@@ -208,7 +208,7 @@ class PartOverMMRM(RegressionModel):
         cov_type : {"model", "bias_reduced", "robust"}, optional
             The covariance of the coefficients: by default the model's own or, with ``cluster``,
             the bias-reduced sandwich with Satterthwaite's df. ``"robust"`` is the usual sandwich
-            with z-tests, which needs some 50 clusters.
+            with z-tests, which needs about 50 clusters or more.
 
         Returns
         -------

@@ -140,9 +140,9 @@ class PartOverMultiMMRM:
         data, id, within : object
             As in `PartOverMMRM.from_formula`.
         cov, cov_by, baseline, common_baseline, cluster : optional
-            Likewise.
+            The options of the model, as in `PartOverMMRM.from_formula`.
         subset, duplicates, id_match, eval_env : optional
-            Likewise.
+            The options for reading the data, as in `PartOverMMRM.from_formula`.
 
         Returns
         -------
@@ -328,7 +328,7 @@ def _levels(design: Design) -> list[tuple[str, Any]]:
 
 
 def _can_share(design: Design, observed: Array) -> Array:
-    """Check which outcomes would, on their own, have some rows of this design."""
+    """Check for which outcomes the design matrix is a subset of the rows of this one."""
     data, predictors = design.frame.arrays, design.predictors.values()
     is_rowwise = design.basis is None and all(x.is_elementwise for x in predictors)
     is_shared = np.full(len(observed), is_rowwise)

@@ -87,7 +87,7 @@ def _remedy(model: Any, options: Mapping[str, Any]) -> str:
         outcome, within, factors = "y", "time", ["time"]
         given = {"id": "id", "event": labels.event if labels.event not in ("1", "True") else None}
     if name == "PartOverVarianceTest":
-        text = f"No test of spread does. To compare means, {text.lower()}"
+        text = f"Neither does any other test of spread. To compare means, {text.lower()}"
     family = "gaussian" if "weights" in options else None
     if labels.event or name == "PartOverProportionTest":
         family = "binomial"

@@ -211,7 +211,7 @@ class MeansPowerCalculator(PowerCalculator):
         effect_size, n_pairs, n_unpaired1, n_unpaired2, corr, alpha : float or array_like
             As for `power`.
         std_ratio, alternative, method : optional
-            Likewise.
+            As for `power`.
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
 

@@ -48,12 +48,14 @@ class MarginalResults(RegressionResults):
         over : dict, optional
             Average over some levels only, as in ``{"visit": ["week 8", "week 12"]}``.
         weights : {"equal", "proportional", "counterfactual"}, optional
-            How to average over the other variables: over the levels of factors, equally or by
-            their shares of the rows; or over the sample, with each unit counting once. The
+            How to average over the other variables. ``"equal"`` weights the levels of a factor
+            equally, and ``"proportional"`` by their observed frequencies. ``"counterfactual"``
+            averages the predictions over the sample, with each unit counting once. The
             default is ``"equal"`` for the mixed model, and ``"counterfactual"`` for GEE.
         scale : {"link", "response"}, optional
-            ``"response"`` gives probabilities and rates, as is the default for them, or the
-            geometric means of a logged outcome. Their intervals are built on the link scale.
+            ``"response"`` gives probabilities, rates, or the geometric means of a logged outcome,
+            with intervals computed on the link scale. It is the default, except for a logged
+            outcome.
 
         Returns
         -------

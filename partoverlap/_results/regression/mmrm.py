@@ -170,16 +170,21 @@ class PartOverMMRMResults(MarginalResults):
         reference : label
             The arm that the others are compared with, and that the strategies borrow from.
         strategy : str or list of str, default "jump_to_reference"
-            What a unit's means are after it drops out: those of its own arm
-            (``"missing_at_random"``); those of the reference (``"jump_to_reference"``), and also
-            before it dropped out (``"copy_reference"``); its last mean plus the reference's
-            changes (``"copy_increments_in_reference"``); or its last mean
-            (``"last_mean_carried_forward"``). A list shares the refits.
+            The mean that is assumed for a unit that drops out. With a list, the jackknife fits
+            are computed once for all strategies.
+
+            - ``"missing_at_random"``: that of its own arm.
+            - ``"jump_to_reference"``: that of the reference arm, after dropout.
+            - ``"copy_reference"``: that of the reference arm, at every visit.
+            - ``"copy_increments_in_reference"``: its mean at its last visit, plus the later
+              changes in the reference arm.
+            - ``"last_mean_carried_forward"``: its mean at its last visit.
+
         delta : float or dict, default 0
             Added to each value after dropout, in the arms other than the reference, or by arm.
         variance : {"anchored", "jackknife"}, default "anchored"
-            ``"anchored"`` keeps the uncertainty about the missing values near that under missing
-            at random, as multiple imputation does. ``"jackknife"`` is the variance over repeated
+            ``"anchored"`` is the information-anchored variance, which is close to that of multiple
+            imputation with Rubin's rules. ``"jackknife"`` is the variance over repeated
             trials, which is smaller under the strategies that borrow from the reference.
         progress : bool, optional
             Whether to show a progress bar; by default, only if the refits take a while.
